@@ -1,0 +1,95 @@
+"""Small array helpers that every layer uses."""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from math import prod
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+
+# A cost this large counts as infinite. Minima are capped at it, so no inf - inf arises.
+FORBIDDEN = 1e150
+
+# Entries in a block of work: with its temporaries it stays in the processor's cache.
+BLOCK_SIZE = 1 << 16
+
+# A plan of mass 1 holds an exact zero in place of anything below exp(LOG_NEGLIGIBLE).
+LOG_NEGLIGIBLE = -80.0
+
+
+def row_blocks(n_rows: int, row_size: int, block_size: int = BLOCK_SIZE) -> Iterator[slice]:
+    """Cut ``n_rows`` into slices of about ``block_size`` entries."""
+    step = max(1, block_size // max(1, row_size))
+    for start in range(0, n_rows, step):
+        yield slice(start, min(start + step, n_rows))
+
+
+def ratio(numerator: Array, denominator: Array) -> Array:
+    """Divide, with 0 where the denominator is 0."""
+    return numerator / np.where(denominator > 0, denominator, np.inf)
+
+
+def along(values: Array, axes: Sequence[int], ndim: int) -> Array:
+    """View ``values`` so that it broadcasts along ``axes`` of an ``ndim``-tensor."""
+    others = tuple(axis for axis in range(ndim) if axis not in axes)
+    return np.expand_dims(values.transpose(np.argsort(axes)), others)
+
+
+def outer_sum(vectors: Sequence[Array]) -> Array:
+    """The tensor of all sums of one entry from each vector."""
+    return reduce(np.add.outer, vectors)
+
+
+def outer_product(vectors: Sequence[Array]) -> Array:
+    """The tensor of all products of one entry from each vector."""
+    return reduce(np.multiply.outer, vectors)
+
+
+def balanced_split(shape: Sequence[int]) -> int:
+    """The axis at which a tensor folds into the squarest matrix."""
+    return min(range(1, len(shape)), key=lambda axis: prod(shape[:axis]) + prod(shape[axis:]))
+
+
+def to_mass(log_mass: Array) -> Array:
+    """Exponentiate in place the logs of a plan of mass about 1, free of overflow and denormals."""
+    negligible = log_mass < LOG_NEGLIGIBLE
+    np.exp(np.clip(log_mass, LOG_NEGLIGIBLE, -LOG_NEGLIGIBLE, out=log_mass), out=log_mass)
+    log_mass[negligible] = 0.0
+    return log_mass
+
+
+def soft_min(values: Array, eta: float) -> Array:
+    """``-eta * log(sum(exp(-values / eta)))`` for each row; the minimum at ``eta=0``."""
+    least = values.min(axis=1)
+    if eta == 0:
+        return np.minimum(least, FORBIDDEN)
+    return np.minimum(least, FORBIDDEN) - eta * np.log(gibbs_rows(values, eta, least).sum(axis=1))
+
+
+def gibbs_rows(values: Array, eta: float, least: Array, depth: float = 300.0) -> Array:
+    """``exp((least - values) / eta)``, given each row's minimum, raised to ``exp(-depth)``."""
+    if least.max() >= FORBIDDEN:
+        values, least = np.minimum(values, FORBIDDEN), np.minimum(least, FORBIDDEN)
+    exponent = least[:, None] - values
+    exponent /= eta
+    return np.exp(np.maximum(exponent, -depth, out=exponent), out=exponent)
+
+
+def weighted_quantile(values: Array, weights: Array, mass: float) -> float:
+    """The least value at which the weight of the values up to it reaches ``mass``."""
+    order = np.argsort(values)
+    # Extended precision: a sum that falls short by rounding would select an outlier.
+    reached = np.cumsum(weights[order], dtype=np.longdouble)
+    return float(values[order[np.searchsorted(reached, min(mass, reached[-1]) * (1 - 1e-13))]])
+
+
+def expectation(masses: Array, costs: Array) -> Array:
+    """``(masses * costs)`` summed over each row, where no mass at infinite cost costs nothing."""
+    with np.errstate(invalid="ignore"):
+        totals = np.einsum("ij,ij->i", masses, costs)
+    if np.isnan(totals).any():
+        totals = np.einsum("ij,ij->i", masses, np.where(masses > 0, costs, 0.0))
+    return totals

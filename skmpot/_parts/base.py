@@ -1,0 +1,50 @@
+"""What every part of a plan can do."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+
+from .._arrays import Array
+
+
+class Part(ABC):
+    """A non-negative tensor with an axis per measure, and a last one for the hub if any."""
+
+    @abstractmethod
+    def marginals(self) -> list[Array]:
+        """The mass on each index of each axis."""
+
+    @abstractmethod
+    def pair(self, i: int, j: int) -> Array:
+        """The joint mass on two different axes."""
+
+    @abstractmethod
+    def rescale(self, factors: Sequence[Array]) -> None:
+        """Multiply the leading axes, in place, each by a vector with entries in [0, 1]."""
+
+    @abstractmethod
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        """Draw ``n`` index tuples in proportion to their mass."""
+
+    @abstractmethod
+    def toarray(self, ndim: int) -> Array:
+        """A new dense tensor over the first ``ndim`` axes."""
+
+    def moments(self, values: Sequence[Array]) -> list[Array]:
+        """For each axis and index, the sum of ``mass * sum(values[l][v[l]])`` over its tuples."""
+        totals = [mass[:, None] * own for mass, own in zip(self.marginals(), values, strict=True)]
+        for i in range(len(values)):
+            for j in range(i):
+                joint = self.pair(i, j)
+                totals[i] += joint @ values[j]
+                totals[j] += joint.T @ values[i]
+        return totals
+
+    def to_fields(self) -> dict[str, Any]:
+        return dict(vars(self))
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(**fields)

@@ -1,0 +1,71 @@
+"""The matrix on an edge of a tree-shaped plan: dense, sparse, or computed block by block."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from .._arrays import Array, gibbs_rows, row_blocks
+from .._metric import Metric, PairCost
+
+# A share of a row below this is a clamped exponential, and stands for an exact zero.
+LEAST_SHARE = 1e-50
+
+
+@dataclass(frozen=True)
+class StreamedLink:
+    """Row ``i`` is the softmax of ``(potential - cost[i]) / eta``."""
+
+    cost: PairCost
+    potential: Array
+    eta: float
+
+    __array_ufunc__ = None  # so that ``array @ link`` comes here
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.cost.shape
+
+    def __getitem__(self, rows: Array | slice) -> Array:
+        values = self.cost.rows(rows) - self.potential
+        masses = gibbs_rows(values, self.eta, values.min(axis=1))
+        masses[masses < LEAST_SHARE] = 0.0
+        masses /= masses.sum(axis=1, keepdims=True)
+        return masses
+
+    def __matmul__(self, values: Array) -> Array:
+        return np.concatenate([self[rows] @ values for rows in row_blocks(*self.shape)])
+
+    def __rmatmul__(self, values: Array) -> Array:
+        total = np.zeros((*values.shape[:-1], self.shape[1]))
+        for rows in row_blocks(*self.shape):
+            total += values[..., rows] @ self[rows]
+        return total
+
+
+Link = Any  # an array, a csr_array or a StreamedLink
+
+
+def dense_link(link: Link) -> Array:
+    if isinstance(link, StreamedLink):
+        return link[:]
+    return link.toarray() if sparse.issparse(link) else link
+
+
+def link_to_state(link: Link) -> dict[str, Any]:
+    if isinstance(link, StreamedLink):
+        cost = vars(link.cost) | {"metric": dict(vars(link.cost.metric)), "stored": None}
+        return {"kind": "streamed", "cost": cost, "potential": link.potential, "eta": link.eta}
+    if sparse.issparse(link):
+        return {"kind": "csr", "arrays": (link.data, link.indices, link.indptr), "shape": link.shape}
+    return {"kind": "dense", "matrix": link}
+
+
+def link_from_state(state: dict[str, Any]) -> Link:
+    if state["kind"] == "streamed":
+        cost = PairCost(**state["cost"] | {"metric": Metric(**state["cost"]["metric"])})
+        return StreamedLink(cost, state["potential"], state["eta"])
+    if state["kind"] == "csr":
+        return sparse.csr_array(state["arrays"], shape=state["shape"])
+    return state["matrix"]
