@@ -1,0 +1,48 @@
+"""The reference that the tests trust: the whole linear program, solved by SciPy."""
+
+import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
+
+_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+
+
+def full_lp(C, weights, s):
+    """Return the least cost of moving mass ``s``, and a plan that attains it.
+
+    Tuples of infinite cost are left out. Raises ``ValueError`` where no plan has mass ``s``.
+    """
+    C = np.asarray(C, dtype=float)
+    plan = np.zeros(C.shape)
+    if s == 0:
+        return 0.0, plan
+    allowed = np.nonzero(~np.isposinf(C))
+    costs = C[allowed]
+    if costs.size == 0:
+        raise ValueError("Infeasible: every tuple is forbidden.")
+
+    columns, ones = np.arange(costs.size), np.ones(costs.size)
+    marginals = sparse.vstack(
+        [
+            sparse.coo_array((ones, (points, columns)), shape=(n, costs.size))
+            for points, n in zip(allowed, C.shape, strict=True)
+        ]
+    )
+    # HiGHS's tolerances are absolute, so it gets a mass of 1 and typical costs of 1.
+    excess = costs - costs.min()
+    unit = np.quantile(excess[excess > 0], 0.25, method="lower") if excess.any() else 1.0
+    result = linprog(
+        excess / unit,
+        A_ub=marginals,
+        b_ub=np.concatenate([np.asarray(r, dtype=float) for r in weights]) / s,
+        A_eq=ones[np.newaxis],
+        b_eq=[1.0],
+        method="highs",
+        options=_TOLERANCES,
+    )
+    if result.status == 2:
+        raise ValueError(f"Infeasible: no plan has mass {s}.")
+    if not result.success:
+        raise RuntimeError(result.message)
+    plan[allowed] = s * np.maximum(result.x, 0.0)
+    return float(costs @ plan[allowed]), plan
