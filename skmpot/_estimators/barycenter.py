@@ -1,0 +1,281 @@
+"""The partial barycenter of two or more measures."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array, row_blocks
+from .._metric import Metric
+from .._objectives import Barycentric
+from .base import BaseTransport
+from .conversion import as_points, as_vector, first_fault
+from .inputs import Measures, check_same_columns, read_for_fit
+from .labels import listed
+from .score import STRATIFY
+
+
+class PartialBarycenter(BaseTransport):
+    r"""The measure of mass ``s`` that is nearest to several measures, outliers left out.
+
+    For measures :math:`P_1, \dots, P_m` with shares :math:`\lambda_k`, it solves
+
+    .. math::
+
+        \min_{\beta \text{ of mass } s} \sum_k \lambda_k \, \mathrm{POT}_s(\beta, P_k),
+
+    where :math:`\mathrm{POT}_s` is the least cost of filling :math:`\beta` from a part of
+    :math:`P_k`. The optimum lies between ``lower_bound_`` and ``cost_``. :meth:`transform` maps
+    points onto the barycenter.
+
+    Parameters
+    ----------
+    s : float, default=None
+        The mass to transport. ``None`` is the smallest total mass.
+    relative_s : bool, default=False
+        Read ``s`` as a share of the smallest total mass.
+    measure_weights : array-like of shape (n_measures,) or dict, default=None
+        The shares of the measures, in their order or by label. They are scaled to sum to 1, and
+        are equal by default. A measure of share 0 still limits ``s``.
+    support : array-like of shape (n_candidates, n_features) or (n_candidates,), default=None
+        The points on which the barycenter may put mass. ``None`` leaves them free.
+    metric : str or callable, default="sqeuclidean"
+        A name that :func:`scipy.spatial.distance.cdist` knows, or a callable on a point of
+        the support and a point of a measure. A free support needs ``"sqeuclidean"``.
+    eta : float or "auto", default="auto"
+        The entropic regularisation, in the cost's units. ``"auto"`` lowers it until the gap is
+        met.
+    gap_rtol : float, default=1e-2
+        The gap to meet is ``gap_ <= max(gap_atol, gap_rtol * abs(cost_))``.
+    gap_atol : float, default=0.0
+        See ``gap_rtol``.
+    form : {"auto", "first", "second"}, default="auto"
+        Which equivalent form of :mod:`skmpot.forms` to use. ``"auto"`` takes the first where its
+        mass condition holds. The default solver's answer does not depend on it.
+    solver : {"sinkhorn", "exact", "approx_mpot"}, default="sinkhorn"
+        ``"exact"`` finds the unregularised optimum, as a sparse plan. ``"approx_mpot"`` is
+        Algorithm 1 of Le et al., on the dense extended tensor.
+    tol : float, default=1e-4
+        Sinkhorn stops when the L1 error of the marginals, over ``s``, is below this.
+    max_iter : int, default=10_000
+        The largest number of sweeps.
+    discard_cost : float or "auto", default="auto"
+        The price of a unit of mass left out, used by :meth:`score` alone. ``"auto"`` sets it a
+        little above the cost of matching the measures' inliers at random, whatever ``s`` and
+        ``eta`` are.
+    warm_start : bool, default=False
+        Start from the last fit, if its measures had the same sizes.
+    max_memory : float or "auto", default="auto"
+        The memory to stay within, in bytes. ``"auto"`` is half of the machine's.
+    n_jobs : int, default=None
+        The number of workers of :meth:`fit_many`, as in joblib.
+    verbose : int, default=0
+        1 shows a progress bar.
+
+    Attributes
+    ----------
+    support_ : ndarray of shape (n_atoms, n_features)
+        The barycenter's points; with a fixed support, all the candidates in their order.
+    weights_ : ndarray of shape (n_atoms,)
+        Their masses, which sum to ``s_``.
+    cost_ : float
+        The cost of moving the measures onto these atoms, weighted by their shares.
+    lower_bound_ : float
+        A proved lower bound on the unregularised optimum, which is at most ``cost_``.
+    gap_ : float
+        ``cost_ - lower_bound_``.
+    potentials_ : list of ndarray
+        With ``mass_price_``, the feasible dual point that proves the bound.
+    mass_price_ : float
+        The dual variable of the mass: an estimate of the cost's derivative in ``s``.
+    plan_ : TransportPlan
+        The plan. It is feasible even if iteration stopped early.
+    marginals_ : list of ndarray
+        For each measure, the mass transported from each point.
+    kept_fraction_ : ndarray of shape (n_samples,)
+        For each input point, in input order, its transported mass over its weight.
+    measure_labels_ : ndarray of shape (n_measures,)
+        The labels of the measures, in the order of the plan's axes.
+    s_ : float
+        The mass transported.
+    eta_ : float
+        The last regularisation used.
+    form_ : str
+        ``"first"`` or ``"second"``.
+    structure_ : str
+        The name of the cost structure that was used.
+    n_iter_ : int
+        The number of sweeps.
+    converged_ : bool
+        Whether the target was met: the gap at ``eta="auto"``, and ``tol`` at a given ``eta``.
+    history_ : dict of ndarray
+        ``"eta"`` and ``"error"`` for each sweep; ``"cost"`` and ``"lower_bound"`` for each sweep
+        in ``"checked_at"``.
+    n_features_in_ : int
+        The dimension of the points.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        The names of the columns, if they are all strings.
+
+    See Also
+    --------
+    MultiMarginalPartialOT : The same matching under other costs, without a barycenter.
+
+    Notes
+    -----
+    Without ``sample_measure``, ``fit`` reads ``y`` as the labels of the measures. In a pipeline
+    before a classifier it would then align the classes with one another, and erase what tells
+    them apart. Pass each row's batch as ``sample_measure``.
+
+    Examples
+    --------
+    Two measures on a line, each with one stray point in four:
+
+    >>> import numpy as np
+    >>> from skmpot import Measure, PartialBarycenter
+    >>> measures = [Measure([0, 1, 2, 50]), Measure([2, 3, 4, -40])]
+    >>> barycenter = PartialBarycenter(s=0.75, solver="exact").fit(measures)
+    >>> np.sort(barycenter.support_.ravel()).round(2), barycenter.weights_.round(2)
+    (array([1., 2., 3.]), array([0.25, 0.25, 0.25]))
+    """
+
+    _parameter_constraints = {
+        **BaseTransport._parameter_constraints,
+        "measure_weights": ["array-like", Mapping, None],
+        "support": ["array-like", None],
+    }
+
+    def __init__(
+        self,
+        s: float | None = None,
+        *,
+        relative_s: bool = False,
+        measure_weights: Any = None,
+        support: Any = None,
+        metric: str | Callable[..., Any] = "sqeuclidean",
+        eta: float | str = "auto",
+        gap_rtol: float = 1e-2,
+        gap_atol: float = 0.0,
+        form: str = "auto",
+        solver: str = "sinkhorn",
+        tol: float = 1e-4,
+        max_iter: int = 10_000,
+        discard_cost: float | str = "auto",
+        warm_start: bool = False,
+        max_memory: float | str = "auto",
+        n_jobs: int | None = None,
+        verbose: int = 0,
+    ) -> None:
+        self.s = s
+        self.relative_s = relative_s
+        self.measure_weights = measure_weights
+        self.support = support
+        self.metric = metric
+        self.eta = eta
+        self.gap_rtol = gap_rtol
+        self.gap_atol = gap_atol
+        self.form = form
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.discard_cost = discard_cost
+        self.warm_start = warm_start
+        self.max_memory = max_memory
+        self.n_jobs = n_jobs
+        self.verbose = verbose
+
+    def _pose(
+        self, X: Any, y: Any, sample_weight: Any, sample_measure: Any, cost_tensor: Any
+    ) -> tuple[Measures, dict[str, Any], Any]:
+        if cost_tensor is not None:
+            raise ValueError(
+                "A barycenter needs points, not a cost_tensor. Use "
+                "MultiMarginalPartialOT(cost='precomputed')."
+            )
+        measures = read_for_fit(X, y, sample_weight, sample_measure)
+        metric = Metric.for_points(self.metric, measures.points)
+        if self.support is None and metric.function != "sqeuclidean":
+            raise ValueError(
+                f"A free support needs metric='sqeuclidean', not {self.metric!r}. For another "
+                "metric, give candidate points with support=, such as the measures' own."
+            )
+        shares, support = self._shares(measures), self._candidates(measures)
+        problem = {"metric": self.metric, "shares": shares, "fixed_support": support is not None}
+        return measures, problem, Barycentric(measures.points, metric, shares, support)
+
+    def _shares(self, measures: Measures) -> Array:
+        labels, given = measures.labels, self.measure_weights
+        if given is None:
+            return np.full(len(labels), 1 / len(labels))
+        # A pandas Series is read by label, unless its index merely counts.
+        if isinstance(given, Mapping) or (
+            hasattr(given, "keys") and list(given.keys()) != list(range(len(given)))
+        ):
+            if set(given.keys()) != set(labels):
+                raise ValueError(
+                    f"measure_weights has the labels {listed(list(given.keys()))}, but the "
+                    f"measures are {listed(labels)}. Give one weight for each. {STRATIFY}"
+                )
+            given = [given[label] for label in labels]
+        shares = as_vector(given, "measure_weights", len(labels), "measure")
+        if fault := first_fault(shares, signed=False):
+            raise ValueError(
+                f"measure_weights is {fault[1]} for measure {labels[fault[0]]!r}. Make each a "
+                "finite number, 0 or more."
+            )
+        if not shares.any():
+            raise ValueError("measure_weights are all zero. Make at least one positive.")
+        shares /= shares.max()  # their sum cannot overflow then
+        return shares / shares.sum()
+
+    def _candidates(self, measures: Measures) -> Array | None:
+        if self.support is None:
+            return None
+        check_same_columns(self.support, "support", measures.columns)
+        support, d = as_points(self.support, "support", line=True), measures.points[0].shape[1]
+        if not len(support) or support.shape[1] != d:
+            raise ValueError(
+                f"support has {len(support)} points of {support.shape[1]} features, but the "
+                f"measures have {d}. Give it shape (n_candidates, {d}), with at least one row."
+            )
+        if fault := first_fault(support, signed=True):
+            raise ValueError(
+                f"support has a coordinate that is {fault[1]}, in row {fault[0]}. Drop that row."
+            )
+        return support
+
+    def _objective(self) -> Barycentric:
+        points, problem = self._measures.points, self._problem
+        support = self.support_ if problem["fixed_support"] else None
+        metric = Metric.for_points(problem["metric"], points)
+        return Barycentric(points, metric, problem["shares"], support)
+
+    def _destination(self) -> tuple[float, ...]:
+        shares = self._problem["shares"]
+        return (0.0,) * len(shares) + (1.0,) if self._problem["fixed_support"] else tuple(shares)
+
+    def _tuple_cost(self, tuples: Array) -> Array:
+        objective = self._objective()
+        if objective.support is None:
+            return objective.as_pairwise().at(tuples)
+        spokes, costs = objective.spokes(), np.empty(len(tuples))
+        for rows in row_blocks(len(tuples), len(objective.support)):
+            terms = zip(spokes, tuples[rows].T, strict=True)
+            costs[rows] = np.min(sum(spoke.T.rows(drawn) for spoke, drawn in terms), axis=1)
+        return costs
+
+    def _centres(self) -> tuple[Callable[[Any, Array], Array], Array]:
+        metric, atoms = self._objective().metric, self.support_[self.weights_ > 0]
+        return lambda _, points: metric.matrix(atoms, points).T, self.weights_[self.weights_ > 0]
+
+    def _score_terms(self, scored: Measures) -> tuple[list[Any], Array]:
+        positions, shares = self._positions(scored), self._problem["shares"]
+        if scored.source == "keys" and positions == [None] * len(shares):
+            return list(range(len(shares))), shares
+        if None in positions:
+            return positions, np.full(len(positions), 1 / len(positions))
+        if not shares[positions].any():
+            raise ValueError(
+                f"score has only the measures {listed(scored.labels)}, whose measure_weights are "
+                f"zero. Include one that counts. {STRATIFY}"
+            )
+        return positions, shares[positions] / shares[positions].sum()
