@@ -1,0 +1,23 @@
+"""Multimarginal partial optimal transport, certified, in the style of scikit-learn."""
+
+from ._estimators.barycenter import PartialBarycenter
+from ._estimators.multimarginal import MultiMarginalPartialOT
+from ._estimators.no_split import NoSplit
+from ._estimators.stack import stack_measures
+from ._measure import Measure
+from ._plan import TransportPlan
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "Measure",
+    "MultiMarginalPartialOT",
+    "NoSplit",
+    "PartialBarycenter",
+    "TransportPlan",
+    "stack_measures",
+]
+
+# Pickles name a class by its module, and only this one is promised to stay.
+for _name in __all__:
+    globals()[_name].__module__ = __name__
