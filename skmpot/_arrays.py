@@ -93,3 +93,22 @@ def expectation(masses: Array, costs: Array) -> Array:
     if np.isnan(totals).any():
         totals = np.einsum("ij,ij->i", masses, np.where(masses > 0, costs, 0.0))
     return totals
+
+
+def unique_rows(rows: Array) -> tuple[Array, Array]:
+    """The distinct rows, and each row's place among them; far quicker than ``np.unique``."""
+    order = np.lexsort(rows.T)
+    ordered = rows[order]
+    is_first = np.ones(len(rows), dtype=bool)
+    is_first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
+    inverse = np.empty(len(rows), dtype=np.intp)
+    inverse[order] = np.cumsum(is_first) - 1
+    return ordered[is_first], inverse
+
+
+def sum_at(vectors: Sequence[Array], tuples: Array) -> Array:
+    """For each tuple, the sum of its points' entries."""
+    total = np.zeros(len(tuples))
+    for k, vector in enumerate(vectors):
+        total += vector[tuples[:, k]]
+    return total

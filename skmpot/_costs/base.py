@@ -35,6 +35,7 @@ class Cost(ABC):
 
     # Whether the sweep runs on movable points that approximate the cost: see `adapt` and `audit`.
     adaptive = False
+    hub_size = 0  # how many tuples `adapt` wants
     # Whether `audit` is a proof. If not, `relaxations` gives the bound.
     auditable = True
 
@@ -42,6 +43,11 @@ class Cost(ABC):
     def axes(self) -> tuple[int, ...]:
         """The shape of a sparse part."""
         return self.shape
+
+    @property
+    def gains_from_threads(self) -> bool:
+        """Whether its matrix products outlast the waking of BLAS's threads."""
+        return max(self.axes) >= 400
 
     @abstractmethod
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
@@ -56,13 +62,13 @@ class Cost(ABC):
     def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
         """The masses ``exp((sum(F[k][v[k]]) - C[v]) / eta)``."""
 
-    @abstractmethod
     def total(self, part: Part) -> float:
-        """The cost of a part made by `gibbs`."""
+        """The cost of a part made by `gibbs`; needed unless `adaptive`."""
+        raise NotImplementedError
 
-    @abstractmethod
     def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        """The shares of every axis, and the mean cost, when points are matched at random."""
+        """Every axis's shares, and the mean cost, of a random match; needed unless `adaptive`."""
+        raise NotImplementedError
 
     @abstractmethod
     def at(self, tuples: Array) -> Array:

@@ -37,6 +37,14 @@ class DenseCost(Cost):
         self._absorbed: list[Array] = []
         self._eta = 0.0
 
+    @property
+    def tensor(self) -> Array:
+        return self._matrix.reshape(self.shape)
+
+    @property
+    def gains_from_threads(self) -> bool:
+        return self._matrix.size >= 10**7
+
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         F = list(potentials)
         if eta == 0:
@@ -81,7 +89,7 @@ class DenseCost(Cost):
         return list(shares), float(mean)
 
     def at(self, tuples: Array) -> Array:
-        return self._matrix.reshape(self.shape)[tuple(tuples.T)]
+        return self.tensor[tuple(tuples.T)]
 
     def cheapest(self, potentials: Sequence[Array]) -> Array:
         found = []
@@ -179,6 +187,8 @@ class DenseCost(Cost):
 def _slices(tensor: Array, axis: int) -> Array:
     """A matrix with a row for each index of ``axis``."""
     before = prod(tensor.shape[:axis])
-    return tensor.reshape(before, tensor.shape[axis], -1).swapaxes(0, 1).reshape(
-        tensor.shape[axis], -1
+    return (
+        tensor.reshape(before, tensor.shape[axis], -1)
+        .swapaxes(0, 1)
+        .reshape(tensor.shape[axis], -1)
     )

@@ -84,4 +84,6 @@ class PairSumCost(Cost):
 
 def row_means(term: PairCost, shares: Array) -> Array:
     """Each row's mean cost, with ``shares`` on the columns."""
-    return np.concatenate([expectation(np.broadcast_to(shares, C.shape), C) for _, C in term.blocks()])
+    return np.concatenate(
+        [expectation(np.broadcast_to(shares, C.shape), C) for _, C in term.blocks()]
+    )

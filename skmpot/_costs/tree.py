@@ -144,7 +144,9 @@ class HubCost(TreeCost):
         self.spokes = spokes
 
     def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        means = np.sum([row_means(s, share) for s, share in zip(self.spokes, shares, strict=True)], 0)
+        means = np.sum(
+            [row_means(s, share) for s, share in zip(self.spokes, shares, strict=True)], 0
+        )
         best = np.arange(len(means)) == means.argmin()
         return [*shares, best.astype(float)], float(means.min())
 

@@ -2,14 +2,24 @@
 
 from typing import Any
 
-from .base import Part
+from .base import Part, sample_parts
 from .dense import DensePart
 from .product import ProductPart
 from .sparse import SparsePart
 from .tree import TreePart
 from .triangle import TrianglePart
 
-__all__ = ["DensePart", "Part", "ProductPart", "SparsePart", "TreePart", "TrianglePart"]
+__all__ = [
+    "DensePart",
+    "Part",
+    "ProductPart",
+    "SparsePart",
+    "TreePart",
+    "TrianglePart",
+    "part_from_state",
+    "part_to_state",
+    "sample_parts",
+]
 
 # These names, and the fields of each part, belong to the stored format.
 _KINDS: dict[str, type[Part]] = {

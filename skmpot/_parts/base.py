@@ -7,6 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from .._arrays import Array
+from .._sampling import draw
 
 
 class Part(ABC):
@@ -48,3 +49,13 @@ class Part(ABC):
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
         return cls(**fields)
+
+
+def sample_parts(parts: Sequence[Part], n: int, rng: np.random.Generator) -> Array:
+    """Draw ``n`` tuples from a sum of parts."""
+    if len(parts) == 1:
+        return parts[0].sample(n, rng)
+    masses = np.array([part.marginals()[0].sum() for part in parts])
+    counts = np.bincount(draw(masses, n, rng), minlength=len(parts))
+    drawn = [part.sample(count, rng) for part, count in zip(parts, counts, strict=True) if count]
+    return rng.permutation(np.vstack(drawn))

@@ -58,7 +58,11 @@ def link_to_state(link: Link) -> dict[str, Any]:
         cost = vars(link.cost) | {"metric": dict(vars(link.cost.metric)), "stored": None}
         return {"kind": "streamed", "cost": cost, "potential": link.potential, "eta": link.eta}
     if sparse.issparse(link):
-        return {"kind": "csr", "arrays": (link.data, link.indices, link.indptr), "shape": link.shape}
+        return {
+            "kind": "csr",
+            "arrays": (link.data, link.indices, link.indptr),
+            "shape": link.shape,
+        }
     return {"kind": "dense", "matrix": link}
 
 

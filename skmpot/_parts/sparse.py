@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array
+from .._arrays import Array, unique_rows
 from .._sampling import draw
 from .base import Part
 
@@ -21,8 +21,8 @@ class SparsePart(Part):
         """The sum with ``others``, without repeated or empty tuples."""
         tuples = np.vstack([part.tuples for part in (self, *others)])
         masses = np.concatenate([part.masses for part in (self, *others)])
-        tuples, inverse = np.unique(tuples[masses > 0], axis=0, return_inverse=True)
-        return SparsePart(self.shape, tuples, np.bincount(inverse.ravel(), masses[masses > 0]))
+        tuples, inverse = unique_rows(tuples[masses > 0])
+        return SparsePart(self.shape, tuples, np.bincount(inverse, masses[masses > 0]))
 
     def marginals(self) -> list[Array]:
         return [

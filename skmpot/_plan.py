@@ -1,0 +1,213 @@
+"""The transport plan that users see."""
+
+from collections.abc import Sequence
+from math import prod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from ._arrays import Array
+from ._memory import memory_limit, require_memory
+from ._parts import Part, SparsePart, part_from_state, part_to_state, sample_parts
+
+_FORMAT = 1
+
+
+class TransportPlan:
+    """The mass on each tuple of one point from every measure, stored without the tensor.
+
+    Estimators return it as ``plan_``. Only :meth:`toarray` and ``np.asarray(plan)`` build the
+    tensor, and both refuse one that exceeds the estimator's ``max_memory``.
+
+    Attributes
+    ----------
+    shape : tuple of int
+        The number of points in each measure.
+
+    Examples
+    --------
+    >>> from skmpot import Measure, MultiMarginalPartialOT
+    >>> measures = [Measure([0.0, 1.0, 9.0]), Measure([1.1, 0.2, -7.0])]
+    >>> plan = MultiMarginalPartialOT(s=2 / 3, solver="exact").fit(measures).plan_
+    >>> plan.pair(0, 1).round(2)
+    array([[0.  , 0.33, 0.  ],
+           [0.33, 0.  , 0.  ],
+           [0.  , 0.  , 0.  ]])
+    """
+
+    __module__ = "skmpot"
+
+    shape: tuple[int, ...]
+    _mass: float
+    _parts: list[Part]  # of mass 1 together
+    _indices: list[Array]  # the points that the parts' axes stand for
+    _max_memory: float | str
+
+    @classmethod
+    def _of(
+        cls,
+        shape: Sequence[int],
+        mass: float,
+        parts: list[Part],
+        indices: list[Array],
+        max_memory: float | str,
+    ) -> "TransportPlan":
+        plan = cls()
+        plan.shape, plan._mass, plan._parts = tuple(shape), mass, parts
+        plan._indices, plan._max_memory = indices, max_memory
+        return plan
+
+    def marginal(self, k: int) -> Array:
+        """The mass transported from each point of one measure.
+
+        Parameters
+        ----------
+        k : int
+            The position of the measure.
+
+        Returns
+        -------
+        ndarray of shape (n_k,)
+            Sums to ``s_``.
+        """
+        k = self._axis(k)
+        masses = np.zeros(self.shape[k])
+        for part in self._parts:
+            masses[self._indices[k]] += self._mass * part.marginals()[k]
+        return masses
+
+    def pair(self, i: int, j: int) -> Array:
+        """The plan between two of the measures.
+
+        Parameters
+        ----------
+        i, j : int
+            The positions of two different measures.
+
+        Returns
+        -------
+        ndarray of shape (n_i, n_j)
+            The mass of all tuples that hold both points.
+        """
+        i, j = self._axis(i), self._axis(j)
+        if i == j:
+            raise ValueError(f"pair needs two different measures; for one, use marginal({i}).")
+        self._require_memory([i, j], f"pair({i}, {j})", "Use marginal(k) or sample(n)")
+        return self._assemble([i, j], lambda part: part.pair(i, j))
+
+    def sample(self, n: int, random_state: Any = 0) -> Array:
+        """Draw tuples in proportion to their mass, by stratified sampling.
+
+        Parameters
+        ----------
+        n : int
+            The number of tuples.
+        random_state : int, numpy.random.Generator or None, default=0
+            The seed. By default every call gives the same tuples.
+
+        Returns
+        -------
+        ndarray of shape (n, n_measures)
+            In each row, the index of one point from every measure.
+        """
+        if not isinstance(n, Integral) or n < 0:
+            raise ValueError(f"n must be a whole number of tuples, 0 or more, but is {n!r}.")
+        if n == 0:
+            return np.empty((0, len(self.shape)), dtype=np.intp)
+        if not self._parts:
+            raise ValueError("A plan of mass 0 has no tuples to draw. Fit with s > 0.")
+        return self._embedded(sample_parts(self._parts, n, np.random.default_rng(random_state)))
+
+    def toarray(self) -> Array:
+        """The whole tensor.
+
+        Returns
+        -------
+        ndarray of shape (n_1, ..., n_m)
+            The mass of every tuple.
+        """
+        axes = list(range(len(self.shape)))
+        self._require_memory(axes, "The plan's tensor", "Use marginal(k), pair(i, j) or sample(n)")
+        return self._assemble(axes, lambda part: part.toarray(len(axes)))
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        if copy is False:
+            raise ValueError("A TransportPlan stores no array to share; allow a copy.")
+        return self.toarray().astype(dtype, copy=False)
+
+    def __repr__(self) -> str:
+        return f"TransportPlan(shape={self.shape}, mass={self._mass:.6g})"
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {
+            "format": _FORMAT,
+            "shape": self.shape,
+            "mass": self._mass,
+            "parts": [part_to_state(part) for part in self._parts],
+            "indices": self._indices,
+            "max_memory": self._max_memory,
+        }
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state["format"] > _FORMAT:
+            raise ValueError(
+                f"This plan was stored in format {state['format']}, but this skmpot reads "
+                f"formats up to {_FORMAT}. Upgrade skmpot."
+            )
+        self.shape, self._mass = state["shape"], state["mass"]
+        self._parts = [part_from_state(*part) for part in state["parts"]]
+        self._indices, self._max_memory = state["indices"], state["max_memory"]
+
+    def _moments(self, values: Sequence[Array]) -> list[Array]:
+        """For each point, the sum of ``mass * sum(values[l][v[l]])`` over its tuples.
+
+        A plan with a fixed hub takes the hub's values last.
+        """
+        indices: list[Any] = [*self._indices, slice(None)]
+        used = [own[indices[k]] for k, own in enumerate(values)]
+        totals = [np.zeros(own.shape) for own in values]
+        for part in self._parts:
+            for k, moment in enumerate(part.moments(used)):
+                totals[k][indices[k]] += self._mass * moment
+        return totals
+
+    def _centres(self, n: int) -> tuple[Array, Array]:
+        """At most ``n`` tuples, with their masses, that stand for the plan."""
+        if not self._parts:
+            return self.sample(0), np.empty(0)
+        part = self._parts[0]
+        if len(self._parts) == 1 and isinstance(part, SparsePart) and len(part.masses) <= n:
+            return self._embedded(part.tuples), self._mass * part.masses
+        tuples, counts = np.unique(self.sample(n), axis=0, return_counts=True)
+        return tuples, counts * (self._mass / n)
+
+    def _axis(self, k: int) -> int:
+        m = len(self.shape)
+        if not isinstance(k, Integral) or not -m <= k < m:
+            raise IndexError(
+                f"The plan has {m} measures, at positions 0 to {m - 1}, but got {k!r}. "
+                "measure_labels_ gives the label at each position."
+            )
+        return int(k) % m
+
+    def _embedded(self, tuples: Array) -> Array:
+        return np.column_stack([own[tuples[:, k]] for k, own in enumerate(self._indices)])
+
+    def _require_memory(self, axes: list[int], what: str, remedies: str) -> None:
+        size = prod(self.shape[k] for k in axes)
+        require_memory(8 * size, memory_limit(self._max_memory), what, remedies)
+
+    def _assemble(self, axes: list[int], dense: Any) -> Array:
+        shape = tuple(self.shape[k] for k in axes)
+        if not self._parts:
+            return np.zeros(shape)
+        total = dense(self._parts[0])
+        for part in self._parts[1:]:
+            total += dense(part)
+        total *= self._mass
+        if total.shape == shape:
+            return total
+        whole = np.zeros(shape)
+        whole[np.ix_(*(self._indices[k] for k in axes))] = total
+        return whole

@@ -1,0 +1,50 @@
+"""The barycenter that a plan stands for."""
+
+import numpy as np
+
+from .._arrays import Array, unique_rows
+from .._costs import HubCost
+from .._objectives import Barycentric
+from .._parts import Part, SparsePart
+from .columns import generate_columns, likely_tuples
+from .problem import Problem, Settings
+from .progress import Progress
+from .repair import raked_sample, repair
+from .rounding import round_onto
+
+
+def atoms(
+    objective: Barycentric, parts: list[Part], s: float, sent: list[Array]
+) -> tuple[Array, Array]:
+    """The points and weights, given the plan's parts and its marginals ``sent``."""
+    if objective.support is not None:
+        return objective.support.copy(), sent[-1] if parts else np.zeros(len(objective.support))
+    if not parts:
+        return np.empty((0, objective.points[0].shape[1])), np.empty(0)
+    (part,) = parts
+    assert isinstance(part, SparsePart)
+    points, place = unique_rows(objective.means(part.tuples))
+    return points, s * np.bincount(place, part.masses)
+
+
+def place_on_atoms(
+    objective: Barycentric, problem: Problem, progress: Progress, eta: float, settings: Settings
+) -> None:
+    """Replace a dense plan by a list of tuples, each of which stands for an atom."""
+    m, potentials = len(problem.weights), progress.dual.shifted()
+    if objective.support is not None:
+        tensor = np.sum([part.toarray(m) for part in progress.parts], axis=0)
+        hub = HubCost([spoke.in_memory() for spoke in objective.spokes()])
+        progress.parts = [
+            SparsePart(hub.axes, hub.with_hub(np.argwhere(tensor)), tensor[tensor > 0])
+        ]
+        return
+    core = progress.parts[0]
+    targets = [sum(own) for own in zip(*(part.marginals() for part in progress.parts), strict=True)]
+    progress.discard_plan()
+    if isinstance(settings.eta, str):
+        generate_columns(problem, progress, potentials, likely_tuples(problem, core), eta)
+    else:
+        rounded = round_onto(problem, raked_sample(problem, core, targets, potentials), targets)
+        progress.offer_plan(*repair(problem, rounded, potentials, eta, settings.tol))
+    progress.record_check()

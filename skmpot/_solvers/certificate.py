@@ -1,0 +1,74 @@
+"""A feasible dual point, and the lower bound that it proves."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import FORBIDDEN, Array, weighted_quantile
+from .problem import InfeasibleError, Problem
+
+_AUDITS = 3
+
+
+@dataclass(frozen=True)
+class Dual:
+    """``potentials <= 0`` with ``price + sum(potentials[k][v[k]]) <= C[v]`` for every tuple."""
+
+    potentials: list[Array]
+    price: float
+    weights: Sequence[Array]
+    resolution: float = 0.0  # what was taken off the price to cover rounding errors
+    ranks: list[Array] | None = None  # the lower a point's, the cheaper it is to use
+
+    @cached_property
+    def bound(self) -> float:
+        return self.price + float(sum(map(np.dot, self.potentials, self.weights)))
+
+    def shifted(self) -> list[Array]:
+        """Potentials that include the price."""
+        return [f + self.price / len(self.potentials) for f in self.potentials]
+
+
+def trivial_dual(problem: Problem) -> Dual:
+    """No tuple costs less than the cheapest."""
+    if problem.least >= FORBIDDEN:
+        raise InfeasibleError
+    return Dual([np.zeros(len(r)) for r in problem.weights], problem.least, problem.weights)
+
+
+def certify(problem: Problem, potentials: Sequence[Array], enough: float, slack: float) -> Dual:
+    """Make any ``potentials`` feasible, and improve them unless the bound reaches ``enough``.
+
+    An adaptive cost may give up ``slack`` of the bound to save time.
+    """
+    dual = tighten(problem, potentials)
+    if not problem.cost.adaptive:
+        return dual if dual.bound >= enough else tighten(problem, dual.shifted())
+    audited = []
+    for _ in range(_AUDITS):
+        missed = problem.cost.audit(dual.shifted(), slack)
+        price = dual.price - missed
+        audited.append(Dual(dual.potentials, price, dual.weights, dual.resolution, dual.ranks))
+        if missed <= 2 * slack or audited[-1].bound >= enough or len(audited) == _AUDITS:
+            break
+        dual = tighten(problem, dual.shifted())
+    return max(audited, key=lambda dual: dual.bound)
+
+
+def tighten(problem: Problem, potentials: Sequence[Array]) -> Dual:
+    """Give each measure in turn its best potential. Feasible on the tuples that a sweep sees."""
+    m = len(potentials)
+    levels, ranks = [0.0] * m, [np.empty(0)] * m
+
+    def update(k: int, g: Array) -> Array:
+        ranks[k], levels[k] = g, weighted_quantile(g, problem.weights[k], 1.0)
+        if levels[k] > FORBIDDEN / 1e3:
+            raise InfeasibleError
+        return np.minimum(g, levels[k])
+
+    tight = problem.cost.sweep(potentials, 0.0, update)
+    resolution = 4 * np.finfo(float).eps * sum(float(np.abs(F).max()) for F in tight)
+    lowered = [F - level for F, level in zip(tight, levels, strict=True)]
+    return Dual(lowered, sum(levels) - resolution, problem.weights, resolution, ranks)

@@ -1,0 +1,193 @@
+"""One solve, from the user's weights to the values of the fitted attributes."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from .._arrays import Array
+from .._costs import DenseCost
+from .._memory import memory_limit
+from .._objectives import Barycentric, Objective
+from .._plan import TransportPlan
+from .._structure import choose_cost, extensible_tensor
+from ..forms import _resolve_form
+from .approx_mpot import approx_mpot
+from .atoms import atoms, place_on_atoms
+from .problem import InfeasibleError, Problem, Settings
+from .progress import Progress, Report
+from .schedule import Start, start_from
+from .sinkhorn import Sinkhorn
+from .strategies import relaxed_dual, solve_at, solve_sparse, solve_to_gap
+
+_EXACT_RTOL = 1e-7
+
+
+@dataclass(frozen=True)
+class Solution:
+    plan: TransportPlan
+    cost: float
+    lower_bound: float
+    potentials: list[Array]
+    mass_price: float
+    marginals: list[Array]
+    eta: float
+    form: str
+    structure: str
+    n_iter: int
+    shortfall: str | None  # why the target was missed, and what to change
+    history: dict[str, Array]
+    start: Start | None
+    atoms: tuple[Array, Array] | None  # a barycenter's points and weights
+
+    @property
+    def converged(self) -> bool:
+        return self.shortfall is None
+
+
+def solve(
+    objective: Objective,
+    weights: Sequence[Array],
+    s: float,
+    settings: Settings,
+    start: Start | None = None,
+    report: Report | None = None,
+) -> Solution:
+    """Transport the mass ``s``, at most the smallest total of the checked ``weights``."""
+    form = _resolve_form(settings.form, weights, s)
+    indices = [np.arange(len(r)) for r in weights]
+    if objective.is_non_negative and not all(r.all() for r in weights):
+        indices = [np.flatnonzero(r) for r in weights]
+        objective = objective.subset(indices)
+    # Beyond 1e30 times the mass, a point's weight only brings overflow closer.
+    unit = s or min(float(r.sum()) for r in weights)
+    shares = [
+        np.minimum(r[own], 1e30 * unit) / unit for r, own in zip(weights, indices, strict=True)
+    ]
+    limit = memory_limit(settings.max_memory)
+    if settings.solver == "approx_mpot":
+        problem = Problem(DenseCost(extensible_tensor(objective, shares, limit)), shares)
+    else:
+        problem = Problem(choose_cost(objective, shares, limit), shares)
+    rtol, atol = settings.gap_rtol, settings.gap_atol / unit
+    if settings.solver == "exact":
+        rtol, atol = _EXACT_RTOL, 0.0
+    eta = 0.0 if isinstance(settings.eta, str) else float(settings.eta)
+    shortfall = None
+    try:
+        progress = Progress(problem, rtol, atol, settings.max_iter, _in_units(report, s))
+        if s > 0:
+            with _blas().limit(limits=None if problem.cost.gains_from_threads else 1):
+                eta, error, start = _optimise(objective, problem, progress, form, settings, start)
+            shortfall = _shortfall(problem, progress, settings, error, s)
+    except InfeasibleError:
+        raise InfeasibleError(
+            f"No plan of mass s={s:.9g} avoids the forbidden tuples (those of cost inf). "
+            "Lower s, or allow more tuples."
+        ) from None
+
+    shape, dual = [len(r) for r in weights], progress.dual
+    by_part = [part.marginals() for part in progress.parts]
+    sent = [s * sum(masses) for masses in zip(*by_part, strict=True)]
+    cost = s * progress.cost if s else 0.0
+    # No cost is negative where points were set aside, so this potential is feasible for them.
+    aside = min(0.0, -dual.price)
+    return Solution(
+        plan=TransportPlan._of(shape, s, progress.parts, indices, settings.max_memory),
+        cost=cost,
+        lower_bound=min(cost, s * dual.bound),
+        potentials=_embed(dual.potentials, indices, shape, aside),
+        mass_price=float(dual.price),
+        marginals=_embed(sent, indices, shape, 0.0),
+        eta=0.0 if settings.solver == "exact" else eta,
+        form=form,
+        structure=problem.cost.structure,
+        n_iter=progress.n_iter,
+        shortfall=shortfall,
+        history=progress.history(s),
+        start=start,
+        atoms=atoms(objective, progress.parts, s, sent)
+        if isinstance(objective, Barycentric)
+        else None,
+    )
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _optimise(
+    objective: Objective,
+    problem: Problem,
+    progress: Progress,
+    form: str,
+    settings: Settings,
+    start: Start | None,
+) -> tuple[float, float, Start | None]:
+    """Leave the plan and bound in ``progress``; return the last eta, its error and a warm start."""
+    if settings.solver == "approx_mpot":
+        eta, error = approx_mpot(problem, form, settings, progress)
+        if isinstance(objective, Barycentric):
+            place_on_atoms(objective, problem, progress, eta, settings)
+        return eta, error, None
+    has_free_support = isinstance(objective, Barycentric) and objective.support is None
+    sparse = has_free_support or problem.cost.adaptive
+    if not problem.cost.auditable:
+        progress.offer_dual(relaxed_dual(problem, min(max(progress.rtol / 4, 1e-3), 1e-2)))
+    sinkhorn = Sinkhorn(problem, progress)
+    if settings.solver == "exact" or (sparse and isinstance(settings.eta, str)):
+        solve_sparse(sinkhorn, start)
+    elif isinstance(settings.eta, str):
+        solve_to_gap(sinkhorn, start)
+    else:
+        solve_at(sinkhorn, float(settings.eta), settings.tol, sparse, start)
+    return sinkhorn.eta, sinkhorn.error, start_from(sinkhorn)
+
+
+def _shortfall(
+    problem: Problem, progress: Progress, settings: Settings, error: float, s: float
+) -> str | None:
+    truth = "The plan is feasible, and the optimum lies between lower_bound_ and cost_."
+    if settings.solver != "exact" and not isinstance(settings.eta, str):
+        if error < settings.tol:
+            return None
+        return (
+            f"Sinkhorn stopped after max_iter={settings.max_iter} iterations with a marginal "
+            f"error of {error:.2g}, above tol={settings.tol:g}. {truth} Raise max_iter, tol or "
+            "eta, or use eta='auto'."
+        )
+    if progress.is_closed:
+        return None
+    if not progress.remaining:
+        cause, remedy = f"max_iter={settings.max_iter} iterations ended", "Raise max_iter"
+    elif not problem.cost.auditable:
+        cause = "With this many measures in over three dimensions the bound is loose, and progress stopped"
+        remedy = "Reduce the points to three dimensions"
+    else:
+        cause, remedy = "Rounding errors stopped progress", "Bring the costs to a narrower range"
+    accept = "use solver='sinkhorn' with a larger" if settings.solver == "exact" else "raise"
+    share = f" ({progress.gap / abs(progress.cost):.2g} of the cost)" if progress.cost else ""
+    return (
+        f"{cause} at a gap of {s * progress.gap:.3g}{share}, above the "
+        f"{s * progress.target(progress.cost):.3g} asked for. {truth} {remedy}, or {accept} "
+        "gap_rtol to accept this gap."
+    )
+
+
+def _in_units(report: Report | None, s: float) -> Report | None:
+    if report is None:
+        return None
+    return lambda n_iter, eta, gap: report(n_iter, eta, None if gap is None else s * gap)
+
+
+def _embed(
+    values: Sequence[Array], indices: list[Array], shape: list[int], elsewhere: float
+) -> list[Array]:
+    """Vectors over all points, from vectors over those that were not set aside."""
+    embedded = [np.full(n, elsewhere) for n in shape]
+    for whole, own, part in zip(embedded, indices, values, strict=False):
+        whole[own] = part
+    return embedded

@@ -1,0 +1,78 @@
+"""What the solvers are given."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._arrays import FORBIDDEN, Array
+from .._costs import Cost
+
+# A plan of mass 1 may lack this much: a tenth of what the estimators promise.
+MASS_TOLERANCE = 1e-10
+
+
+class InfeasibleError(ValueError):
+    """No plan of the wanted mass avoids the forbidden tuples."""
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The estimators' parameters of the same names."""
+
+    eta: float | str = "auto"
+    gap_rtol: float = 1e-2
+    gap_atol: float = 0.0
+    form: str = "auto"
+    solver: str = "sinkhorn"
+    tol: float = 1e-4
+    max_iter: int = 10_000
+    max_memory: float | str = "auto"
+
+
+@dataclass(frozen=True)
+class Scale:
+    """Sizes of the cost that neither outliers nor forbidden tuples sway."""
+
+    term: float  # the spread among the cheaper values of one term
+    random: float  # how much dearer a random tuple is than the cheapest
+    small: float  # the size of a small cost that is not 0
+
+
+@dataclass(frozen=True)
+class Problem:
+    """Transport a mass of 1, with at most ``weights[k][i]`` from each point."""
+
+    cost: Cost
+    weights: Sequence[Array]
+
+    @cached_property
+    def is_full(self) -> list[bool]:
+        """For each measure, whether all of its mass must move."""
+        return [bool(r.sum() - 1 <= 1e-12) for r in self.weights]
+
+    @cached_property
+    def scale(self) -> Scale:
+        spreads, medians, smalls = [], [], []
+        for values in self.cost.sample_terms(self.weights, np.random.default_rng(0)):
+            values = _without_barriers(np.sort(values[values < FORBIDDEN]))
+            if len(excess := values[values > values[:1].sum()] - values[:1].sum()):
+                spreads.append(excess[len(excess) // 4])
+                medians.append(excess[len(excess) // 2])
+            if len(sizes := np.sort(np.abs(values[values != 0]))):
+                smalls.append(sizes[len(sizes) // 100])
+        small = float(min(smalls, default=0.0))
+        term = float(np.median(spreads)) if spreads else small or 1.0
+        return Scale(term, max(term, float(np.median(medians or [0])) * len(medians)), small)
+
+    @cached_property
+    def least(self) -> float:
+        return self.cost.least()
+
+
+def _without_barriers(ordered: Array) -> Array:
+    """Drop the huge values, such as 1e30, that stand for a forbidden tuple."""
+    jumps = np.flatnonzero((ordered[1:] >= 1e15) & (ordered[1:] > 1e9 * np.abs(ordered[:-1])))
+    jumps = jumps[(ordered[jumps] != 0) | (ordered[0] != 0) | (ordered[jumps + 1] >= 1e29)]
+    return ordered[: jumps[0] + 1] if len(jumps) else ordered

@@ -1,0 +1,115 @@
+"""Lowering eta in stages, from a cold start, a smaller problem or an earlier fit."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from .._arrays import Array
+from .problem import Problem
+from .sinkhorn import Sinkhorn
+
+COOLING = 3.0
+_ADAPTATIONS = 2
+
+# The eta to end at, given an estimate of the cost.
+Goal = Callable[[float], float]
+# The potentials, eta and hub that one fit leaves for the next.
+Start = dict[str, Any]
+
+
+def anneal(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> float | None:
+    """Bring the potentials within one stage of the goal, and return the eta to solve at next.
+
+    Returns None where a stage stalls, or half of the iterations are used up.
+    """
+    reserve = sinkhorn.progress.remaining // 2
+    tol = loose_tolerance(sinkhorn)
+    if not (start and _resume(sinkhorn, goal, start)):
+        eta, estimate = _start_cold(sinkhorn, goal)
+        if estimate is not None and eta <= 1.5 * goal(estimate):
+            return goal(estimate)
+        if not run_stage(sinkhorn, eta, tol, reserve):
+            return None
+    while sinkhorn.eta > 1.2 * COOLING * goal(sinkhorn.estimate):
+        if sinkhorn.progress.remaining <= reserve:
+            return None
+        if not run_stage(sinkhorn, sinkhorn.eta / COOLING, tol, reserve):
+            return None
+    return goal(sinkhorn.estimate)
+
+
+def run_stage(sinkhorn: Sinkhorn, eta: float, tol: float, reserve: int = 0) -> bool:
+    """Solve at one ``eta``; an adaptive cost first moves its hub to where the mass is."""
+    cost = sinkhorn.problem.cost
+    patience = 100 + 5 * len(cost.shape)  # news crosses a chain at one measure a sweep
+    for _ in range(_ADAPTATIONS * cost.adaptive):
+        if sinkhorn.progress.remaining > reserve + 1:
+            sinkhorn.run(eta, 3 * loose_tolerance(sinkhorn), patience=10, reserve=reserve + 1)
+            cost.adapt(_hub_tuples(sinkhorn))
+    return sinkhorn.run(eta, tol, patience=patience, reserve=reserve)
+
+
+def loose_tolerance(sinkhorn: Sinkhorn) -> float:
+    return 0.02 * (len(sinkhorn.marginals) - 1)
+
+
+def start_from(sinkhorn: Sinkhorn) -> Start:
+    """What a later fit needs to go on from here."""
+    hub = _hub_tuples(sinkhorn) if sinkhorn.problem.cost.adaptive else None
+    return {"potentials": sinkhorn.potentials, "eta": sinkhorn.eta, "hub": hub}
+
+
+def _hub_tuples(sinkhorn: Sinkhorn) -> Array:
+    return sinkhorn.gibbs().sample(sinkhorn.problem.cost.hub_size, np.random.default_rng(0))
+
+
+def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
+    """Find the lowest eta at which the earlier potentials are nearly right for this problem."""
+    cost, cold = sinkhorn.problem.cost, sinkhorn.potentials
+    if tuple(len(h) for h in start["potentials"]) != cost.shape:
+        return False
+    if cost.adaptive and start["hub"] is not None:
+        cost.adapt(start["hub"])
+    eta, tol = max(start["eta"], goal(0.0)), loose_tolerance(sinkhorn)
+    highest = max(sinkhorn.problem.scale.term, goal(0.0))
+    while 1e-6 * highest < eta <= highest and sinkhorn.progress.remaining > 10:
+        sinkhorn.potentials = start["potentials"]
+        sinkhorn.run(eta, tol, patience=2)
+        if sinkhorn.error < 2 * tol:
+            return True
+        eta *= COOLING**2
+    sinkhorn.potentials = cold
+    return False
+
+
+def _start_cold(sinkhorn: Sinkhorn, goal: Goal) -> tuple[float, float | None]:
+    """The first eta; and the cost of a smaller problem, where one gave the potentials."""
+    problem, progress = sinkhorn.problem, sinkhorn.progress
+    first = max(problem.scale.term, goal(0.0))
+    if progress.remaining < 100 or (coarsening := problem.cost.coarsening(problem.weights)) is None:
+        return first, None
+    smaller = Sinkhorn(
+        Problem(problem.cost.subset(coarsening.indices), coarsening.weights), progress
+    )
+    eta = anneal(smaller, lambda estimate: max(goal(estimate), coarsening.resolution))
+    reserve = progress.remaining // 2
+    if eta is None or not run_stage(smaller, eta, loose_tolerance(smaller) / 4, reserve):
+        return first, None
+    sinkhorn.potentials = [
+        _lift(sinkhorn, smaller, coarsening.indices, k) for k in range(len(problem.weights))
+    ]
+    return eta, smaller.estimate
+
+
+def _lift(sinkhorn: Sinkhorn, smaller: Sinkhorn, indices: list[Array], k: int) -> Array:
+    """The potential of all points of measure ``k``, against the few points of the others."""
+    cost, eta, marginal = sinkhorn.problem.cost, smaller.eta, sinkhorn.marginals[k]
+    potentials = smaller.with_weights(eta)
+    potentials[k] = np.zeros(cost.shape[k])
+    mixed = cost.subset([*indices[:k], np.arange(cost.shape[k]), *indices[k + 1 :]])
+
+    def update(axis: int, g: Array) -> Array:
+        return marginal.update(g, eta).potential if axis == k else potentials[axis]
+
+    return mixed.sweep(potentials, eta, update)[k] - eta * marginal.log_weights
