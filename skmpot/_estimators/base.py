@@ -388,8 +388,8 @@ class BaseTransport(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metac
         if measures.columns and all(isinstance(name, str) for name in measures.columns):
             fitted["feature_names_in_"] = np.array(measures.columns, dtype=object)
         for name in ("n_features_in_", "feature_names_in_"):
-            vars(self).pop(name, None)
-        vars(self).update(
+            self.__dict__.pop(name, None)
+        self.__dict__.update(
             fitted, _measures=measures, _problem=problem, _start=solution.start, _cache={}
         )
 

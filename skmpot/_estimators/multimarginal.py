@@ -1,7 +1,8 @@
 """Partial optimal transport between two or more measures."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from functools import partial
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -152,7 +153,7 @@ class MultiMarginalPartialOT(BaseTransport):
         **BaseTransport._parameter_constraints,
         "cost": [StrOptions({"pairwise", "chain", "precomputed"}), callable],
         "pair_weights": ["array-like", None],
-        "reference": [Hashable],
+        "reference": [str, Real, None],
     }
 
     def __init__(
@@ -162,7 +163,7 @@ class MultiMarginalPartialOT(BaseTransport):
         relative_s: bool = False,
         cost: str | Callable[..., Any] = "pairwise",
         pair_weights: Any = None,
-        reference: Hashable = None,
+        reference: str | int | None = None,
         metric: str | Callable[..., Any] = "sqeuclidean",
         eta: float | str = "auto",
         gap_rtol: float = 1e-2,
