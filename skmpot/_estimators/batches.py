@@ -7,12 +7,13 @@ import traceback
 import uuid
 import warnings
 from collections.abc import Iterable, Iterator, Mapping, Sized
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
 from functools import cache
 from itertools import chain, islice
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from sklearn.base import BaseEstimator, clone
 from threadpoolctl import ThreadpoolController
 
@@ -39,13 +40,17 @@ def fit_batch(
     )
     window = _WINDOW_PER_WORKER * n_workers if stream else None
     total = len(problems) if isinstance(problems, Sized) else None
+    n_threads = n_workers if getattr(get_active_backend()[0], "uses_threads", False) else 1
 
     def results() -> Iterator[Any]:
-        with batch_progress(type(template).__name__, template.verbose, total) as advance:
+        # OpenBLAS has one limit for the whole process, which worker threads cannot set safely.
+        with (
+            _share_of_cores(n_threads),
+            batch_progress(type(template).__name__, template.verbose, total) as advance,
+        ):
             for first in tasks:
-                with _cancelled_on_exit(
-                    parallel(islice(chain([first], tasks), window))
-                ) as outcomes:
+                outcomes = parallel(islice(chain([first], tasks), window))
+                try:
                     for result, notices in outcomes:
                         for notice in notices:
                             warn(*notice)
@@ -53,21 +58,15 @@ def fit_batch(
                             raise result
                         advance()
                         yield result
+                finally:
+                    with suppress(_Cancelled):
+                        outcomes.throw(_Cancelled())
 
     return results()
 
 
 class _Cancelled(Exception):
     """Ends a joblib generator. Closing it would warn about the results that were not read."""
-
-
-@contextmanager
-def _cancelled_on_exit(outcomes: Any) -> Iterator[Any]:
-    try:
-        yield outcomes
-    finally:
-        with suppress(_Cancelled):
-            outcomes.throw(_Cancelled())
 
 
 def _this_process() -> tuple[str, int]:
@@ -80,7 +79,11 @@ def _fit_one(
 ) -> tuple[Any, list[Notice]]:
     arguments = problem if isinstance(problem, Mapping) and "X" in problem else {"X": problem}
     remote = caller != _this_process()
-    with collected_warnings() as notices, _worker.busy(n_workers, remote, notices):
+    with (
+        _share_of_cores(n_workers),
+        collected_warnings() as notices,
+        _other_warnings.added_to(notices) if remote else nullcontext(),
+    ):
         try:
             result = clone(template)
             result.verbose = 0  # the batch has the bar
@@ -110,21 +113,40 @@ def _named(error: Exception, index: int) -> Exception:
     return error
 
 
-class _Worker:
-    """Settings of the whole process, made by the first fit to start and undone by the last."""
+def _share_of_cores(n_workers: int) -> AbstractContextManager[Any]:
+    """Lower the number of BLAS threads to one worker's share."""
+    if n_workers == 1:
+        return nullcontext()
+    blas, n_cores = _machine()
+    in_use = [library.num_threads for library in blas.lib_controllers]
+    return blas.limit(limits=min([max(1, n_cores // n_workers), *in_use]))
+
+
+@cache
+def _machine() -> tuple[ThreadpoolController, int]:
+    """The BLAS libraries and the number of cores; finding them takes longer than a small fit."""
+    return ThreadpoolController().select(user_api="blas"), cpu_count()
+
+
+class _OtherWarnings:
+    """Catches what other code, such as a user's cost, warns about in a worker process.
+
+    A Dask worker may run several fits at once, and ``catch_warnings`` acts on the whole process.
+    So the first fit to start enters it, and the last to end leaves it.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
         self._n_running = 0
-        self._settings = ExitStack()
+        self._catching = ExitStack()
         self._caught: list[warnings.WarningMessage] = []
 
     @contextmanager
-    def busy(self, n_workers: int, remote: bool, notices: list[Notice]) -> Iterator[None]:
-        """Share the cores and, away from the caller, add other code's warnings to ``notices``."""
+    def added_to(self, notices: list[Notice]) -> Iterator[None]:
         with self._lock:
             if not self._n_running:
-                self._set_up(n_workers, remote)
+                self._caught = self._catching.enter_context(warnings.catch_warnings(record=True))
+                warnings.simplefilter("default")  # the caller's filters decide
             self._n_running += 1
         try:
             yield
@@ -135,23 +157,7 @@ class _Worker:
                     notices.append((str(caught.message), caught.category))
                 self._n_running -= 1
                 if not self._n_running:
-                    self._settings.close()
-
-    def _set_up(self, n_workers: int, remote: bool) -> None:
-        if n_workers > 1:
-            blas, n_cores = _machine()
-            in_use = [library.num_threads for library in blas.lib_controllers]
-            limit = min([max(1, n_cores // n_workers), *in_use])
-            self._settings.enter_context(blas.limit(limits=limit))
-        if remote:
-            self._caught = self._settings.enter_context(warnings.catch_warnings(record=True))
-            warnings.simplefilter("default")  # the caller's filters decide
+                    self._catching.close()
 
 
-@cache
-def _machine() -> tuple[ThreadpoolController, int]:
-    """The BLAS libraries and the number of cores; finding them takes longer than a small fit."""
-    return ThreadpoolController().select(user_api="blas"), cpu_count()
-
-
-_worker = _Worker()
+_other_warnings = _OtherWarnings()

@@ -5,15 +5,13 @@ from collections.abc import Callable
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from .._arrays import FORBIDDEN, Array
-from .._memory import TooLargeError, memory_limit, require_memory
+from .._arrays import Array
+from .._memory import memory_limit, require_memory
 from .._objectives import Tensor
 from .._solvers import Settings, solve
+from .._solvers.problem import InfeasibleError
 from .inputs import Measures
 from .warn import warn
-
-# Fixed, so that scores at different eta and gap_rtol can be compared.
-_GAP_RTOL = 1e-3
 
 ROUTING = "sklearn.set_config(enable_metadata_routing=True)"
 
@@ -40,14 +38,11 @@ def assignment_cost(
     )
     costs = costs_of(points)
     mass = float(min(weights.sum(), masses.sum()))
-    settings = Settings(gap_rtol=_GAP_RTOL, max_memory=max_memory)
+    # Exact, so that scores at different eta and gap_rtol can be compared.
+    settings = Settings(solver="exact", max_memory=max_memory)
     try:
         solution = solve(Tensor(costs), [weights, masses], mass, settings)
-    except ValueError as error:
-        if isinstance(error, TooLargeError) or not (
-            costs.min() > -np.inf and costs.max() >= FORBIDDEN
-        ):
-            raise
+    except InfeasibleError:
         return np.inf  # forbidden matches leave some centre unfilled
     if solution.shortfall:
         warn(

@@ -7,7 +7,7 @@ from tests.oracle import full_lp
 
 from .helpers import both_estimators, clouds, contaminated
 
-ACCURACY = 1e-3
+ACCURACY = 1e-6
 
 
 def filling_cost(costs, weights, total, masses):
