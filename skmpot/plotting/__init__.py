@@ -1,0 +1,11 @@
+"""Pictures of fitted estimators, as Display classes in the manner of scikit-learn.
+
+Drawing needs matplotlib, which comes with the ``plot`` extra.
+"""
+
+from ._barycenter import BarycenterDisplay
+from ._convergence import ConvergenceDisplay
+from ._matching import MatchingDisplay
+from ._path import CostPathDisplay
+
+__all__ = ["BarycenterDisplay", "ConvergenceDisplay", "CostPathDisplay", "MatchingDisplay"]

@@ -1,0 +1,196 @@
+"""A barycenter over the measures that it averages."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._arrays import Array
+from ._axes import axes_or_new, legend_entries
+from ._points import as_columns, choose_features, fitted_measures
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_DEFAULT_BINS = 40
+_TYPICAL_MARKER_AREA = 20.0
+
+
+class BarycenterDisplay:
+    """A barycenter over its input measures.
+
+    On a line, all are drawn as histograms of mass per bin. In the plane they are drawn as markers,
+    whose areas are in proportion to their weights within each measure.
+
+    Use :meth:`from_estimator` to make one.
+
+    Parameters
+    ----------
+    points : sequence of m array-likes of shape (n_k, 2) or (n_k,)
+        The points of each input measure.
+    weights : sequence of m array-likes of shape (n_k,)
+        Their weights.
+    support : array-like of shape (n_atoms, 2) or (n_atoms,)
+        The barycenter's atoms.
+    support_weights : array-like of shape (n_atoms,)
+        Their weights.
+    labels : sequence of length m, default=None
+        The measures' names in the legend.
+    feature_names : sequence of str, default=None
+        The axes' labels.
+
+    Attributes
+    ----------
+    ax_ : matplotlib Axes
+        The axes drawn on.
+    figure_ : matplotlib Figure
+        Their figure.
+    measures_ : list of m matplotlib Artists
+        The inputs: a StepPatch each on a line, a PathCollection each in the plane.
+    barycenter_ : matplotlib Artist
+        The barycenter, likewise.
+
+    Examples
+    --------
+    >>> from skmpot import Measure, PartialBarycenter
+    >>> from skmpot.datasets import make_contaminated_histograms
+    >>> from skmpot.plotting import BarycenterDisplay
+    >>> grid, histograms = make_contaminated_histograms()
+    >>> barycenter = PartialBarycenter(s=0.8).fit([Measure(grid, h) for h in histograms])
+    >>> display = BarycenterDisplay.from_estimator(barycenter)
+    """
+
+    def __init__(
+        self,
+        *,
+        points: Sequence[ArrayLike],
+        weights: Sequence[ArrayLike],
+        support: ArrayLike,
+        support_weights: ArrayLike,
+        labels: Sequence[Any] | None = None,
+        feature_names: Sequence[str] | None = None,
+    ) -> None:
+        self.points = points
+        self.weights = weights
+        self.support = support
+        self.support_weights = support_weights
+        self.labels = labels
+        self.feature_names = feature_names
+
+    @classmethod
+    def from_estimator(
+        cls,
+        estimator: Any,
+        *,
+        features: Sequence[int | str] | None = None,
+        bins: int | ArrayLike | None = None,
+        ax: Axes | None = None,
+    ) -> Self:
+        """Draw a fitted barycenter.
+
+        Parameters
+        ----------
+        estimator : PartialBarycenter
+            A fitted estimator.
+        features : sequence of one or two ints or strs, default=None
+            The features to draw, by position or name. By default, the first two.
+        bins : int or array-like, default=None
+            As in :meth:`plot`.
+        ax : matplotlib Axes, default=None
+            Where to draw. By default, in a new figure.
+
+        Returns
+        -------
+        BarycenterDisplay
+            The display, which holds what was drawn.
+        """
+        points, weights = fitted_measures(estimator)
+        if not hasattr(estimator, "support_"):
+            raise TypeError(
+                f"BarycenterDisplay needs a PartialBarycenter; got {type(estimator).__name__}. "
+                "MatchingDisplay draws either estimator."
+            )
+        columns, names = choose_features(estimator, features)
+        support = estimator.support_.reshape(-1, estimator.n_features_in_)
+        return cls(
+            points=[x[:, columns] for x in points],
+            weights=weights,
+            support=support[:, columns],
+            support_weights=estimator.weights_,
+            labels=list(estimator.measure_labels_),
+            feature_names=names,
+        ).plot(ax, bins=bins)
+
+    def plot(self, ax: Axes | None = None, *, bins: int | ArrayLike | None = None) -> Self:
+        """Draw the display.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, default=None
+            Where to draw. By default, in a new figure.
+        bins : int or array-like, default=None
+            On a line, the number of bins or their edges. By default there is a bin for each point
+            where the measures share their points, and there are 40 otherwise.
+
+        Returns
+        -------
+        BarycenterDisplay
+            This display.
+        """
+        points = [as_columns(x) for x in (*self.points, self.support)]
+        weights = [np.asarray(r, dtype=np.float64) for r in (*self.weights, self.support_weights)]
+        entries = legend_entries(self.labels, len(self.points))
+        styles = [
+            {"color": f"C{k}", "alpha": 0.4, "linewidth": 0, "label": entry}
+            for k, entry in enumerate(entries)
+        ]
+        styles.append({"color": "black", "label": "barycenter"})
+
+        ax = axes_or_new(ax)
+        if points[0].shape[1] == 1:
+            artists = _draw_histograms(ax, points, weights, styles, bins)
+        else:
+            artists = _draw_markers(ax, points, weights, styles)
+        self.measures_, self.barycenter_ = artists[:-1], artists[-1]
+        ax.set(**dict(zip(("xlabel", "ylabel"), self.feature_names or (), strict=False)))
+        ax.legend()
+        self.ax_, self.figure_ = ax, ax.figure
+        return self
+
+
+def _draw_histograms(
+    ax: Axes, points: list[Array], weights: list[Array], styles: list[dict[str, Any]], bins: Any
+) -> list[Any]:
+    edges = _bin_edges([x[:, 0] for x in points], bins)
+    styles = [{**style, "fill": True} for style in styles[:-1]] + [{**styles[-1], "linewidth": 1.6}]
+    ax.set_ylabel("mass per bin")
+    return [
+        ax.stairs(np.histogram(x[:, 0], edges, weights=r)[0], edges, **style)
+        for x, r, style in zip(points, weights, styles, strict=True)
+    ]
+
+
+def _bin_edges(positions: list[Array], bins: Any) -> Array:
+    everything, grid = np.concatenate(positions), np.unique(positions[0])
+    shared = len(grid) > 1 and all(np.array_equal(np.unique(x), grid) for x in positions[1:-1])
+    if bins is not None or not shared:
+        return np.histogram_bin_edges(everything, _DEFAULT_BINS if bins is None else bins)
+    middles = (grid[1:] + grid[:-1]) / 2
+    first = min(2 * grid[0] - middles[0], everything.min())
+    last = max(2 * grid[-1] - middles[-1], everything.max())
+    return np.concatenate([[first], middles, [last]])
+
+
+def _draw_markers(
+    ax: Axes, points: list[Array], weights: list[Array], styles: list[dict[str, Any]]
+) -> list[Any]:
+    artists = []
+    for x, r, style in zip(points, weights, styles, strict=True):
+        shares = r / r.sum() if r.any() else r
+        # The weighted mean, unlike the plain one, ignores a crowd of nearly empty atoms.
+        areas = _TYPICAL_MARKER_AREA * shares / (shares @ shares or 1.0)
+        artists.append(ax.scatter(x[:, 0], x[:, 1], s=areas, **{**style, "linewidth": 0}))
+    return artists

@@ -1,0 +1,60 @@
+"""The fitted points, and their projection onto the features that are drawn."""
+
+from collections.abc import Sequence
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from .._arrays import Array
+
+
+def as_columns(points: ArrayLike) -> Array:
+    """Points as rows of one or two coordinates."""
+    array = np.asarray(points, dtype=np.float64)
+    if array.ndim == 1:
+        return array[:, np.newaxis]
+    if array.ndim != 2 or array.shape[1] not in (1, 2):
+        raise ValueError(
+            f"Points to draw must have one or two coordinates; got shape {array.shape}. "
+            "Project them first, or use from_estimator with features=."
+        )
+    return array
+
+
+def fitted_measures(estimator: Any) -> tuple[list[Array], list[Array]]:
+    """The points and the weights of each measure."""
+    check_is_fitted(estimator)
+    measures = estimator._measures
+    if not measures.points:
+        raise ValueError(
+            "A precomputed cost has no points to draw. Build the display from your own points, "
+            "with its constructor and plot()."
+        )
+    return measures.points, measures.weights
+
+
+def choose_features(
+    estimator: Any, features: Sequence[int | str] | None
+) -> tuple[list[int], list[str]]:
+    """The columns to draw and their names; by default the first two."""
+    n_features = estimator.n_features_in_
+    names = list(getattr(estimator, "feature_names_in_", [f"x{i}" for i in range(n_features)]))
+    if features is None:
+        features = range(min(n_features, 2))
+    if isinstance(features, str | Integral) or len(features) not in (1, 2):
+        raise ValueError(f"features must be a list of one or two features; got {features!r}.")
+    columns = []
+    for feature in features:
+        if feature in names:
+            columns.append(names.index(feature))
+        elif isinstance(feature, int | np.integer) and 0 <= feature < n_features:
+            columns.append(int(feature))
+        else:
+            raise ValueError(
+                f"Unknown feature {feature!r}. Give a position below {n_features}, or a name in "
+                "feature_names_in_."
+            )
+    return columns, [str(names[column]) for column in columns]
