@@ -9,11 +9,12 @@ from scipy.cluster.hierarchy import DisjointSet
 
 from ._arrays import Array
 from ._costs import Cost, DenseCost, FreeHubCost, HubCost, TreeCost, TriangleCost
-from ._costs.free_hub import hub_size
+from ._costs.free_hub import MOST_AUDITED_FEATURES, hub_size
 from ._memory import require_memory
 from ._objectives import Barycentric, Objective, Pairwise
 
-_MOST_DENSE_TUPLES = 2**25  # where the free hub could serve instead
+# Where the free hub could serve instead: with a bound that closes, and without.
+_MOST_DENSE_TUPLES, _MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS = 2**23, 2**25
 _LARGEST_STORED_MATRIX = 25_000_000  # entries, for two measures
 _LARGEST_KERNEL = 450e6  # bytes, for each direction between two measures
 
@@ -48,7 +49,9 @@ def choose_cost(objective: Objective, weights: Sequence[Array], limit: float) ->
             return TriangleCost({p: objective.term(*p).in_memory() for p in objective.pairs()})
         if strengths is None:
             strengths = _hub_strengths(objective)
-        if strengths is not None and prod(shape) > _MOST_DENSE_TUPLES:
+        closes = objective.points[0].shape[1] <= MOST_AUDITED_FEATURES
+        most = _MOST_DENSE_TUPLES if closes else _MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS
+        if strengths is not None and prod(shape) > most:
             entries = 2 * hub_size(shape) * sum(shape)
             require_memory(_TREE_BYTES * entries, limit, _describe(shape), _FEWER_POINTS)
             return FreeHubCost(objective.points, strengths, weights)

@@ -90,6 +90,10 @@ class Cost(ABC):
         """Complete tuples of the measures' points with the best point of a fixed hub."""
         return tuples
 
+    def edges(self) -> list[tuple[int, int, "Cost"]]:
+        """``(parent, child, cost)``, parents first, if `gibbs` parts are trees of several edges."""
+        return []
+
     def coarsening(self, weights: Sequence[Array]) -> Coarsening | None:
         """Points for a smaller problem that starts this one, where that pays."""
         return None

@@ -16,7 +16,7 @@ from .box_search import search_boxes
 from .tree import HubCost, TreeCost
 
 _SQUARED = Metric("sqeuclidean")
-_MOST_AUDITED_FEATURES = 3
+MOST_AUDITED_FEATURES = 3
 _DESCENT_STEPS = 2
 
 
@@ -37,7 +37,7 @@ class FreeHubCost(Cost):
 
     def __init__(self, points: Sequence[Array], strengths: Array, weights: Sequence[Array]) -> None:
         self.shape = tuple(len(X) for X in points)
-        self.auditable = points[0].shape[1] <= _MOST_AUDITED_FEATURES
+        self.auditable = points[0].shape[1] <= MOST_AUDITED_FEATURES
         self.hub_size = hub_size(self.shape)
         self._strengths, self._shares = strengths, strengths / strengths.sum()
         rng = np.random.default_rng(0)
@@ -83,6 +83,9 @@ class FreeHubCost(Cost):
             for k, r in enumerate(weights)
             if self._strengths[k] > 0
         ]
+
+    def edges(self) -> list[tuple[int, int, Cost]]:
+        return self._hub_cost.edges()
 
     def adapt(self, tuples: Array) -> None:
         self._set_hub(self._means(tuples))

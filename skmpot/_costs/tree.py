@@ -116,6 +116,14 @@ class TreeCost(PairSumCost):
             tuples[unknown, child] = best_child[child][tuples[unknown, parent]]
         return tuples
 
+    def edges(self) -> list[tuple[int, int, Cost]]:
+        if len(self._parents) == 1:
+            return []
+        return [
+            (parent, child, TreeCost({(0, 1): self._up[child].cost}, 2))
+            for child, parent in self._parents.items()
+        ]
+
     def subset(self, indices: Sequence[Array]) -> Cost:
         return TreeCost(self._terms_on(indices), len(self.shape), self._kernel_memory)
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 
-_MEMORY = 10
+_MEMORY = 20
 _LONGEST_STEP = 16.0
 
 

@@ -55,7 +55,7 @@ def approx_mpot(
 def _theoretical_eta(problem: Problem, progress: Progress, extended_mass: float) -> float:
     """``epsilon / (2 m M log(n + 1))``, with epsilon from a preliminary bound."""
     shape = problem.cost.shape
-    progress.offer_dual(certify(problem, [np.zeros(n) for n in shape], np.inf, 0.0))
+    progress.offer_dual(certify(problem, [np.zeros(n) for n in shape], np.inf, progress.target))
     epsilon = progress.target(progress.dual.bound or problem.scale.term)
     epsilon = max(epsilon, 1e-9 * problem.scale.term)
     return epsilon / (2 * len(shape) * extended_mass * float(np.log(max(shape) + 1)))
@@ -88,7 +88,7 @@ def _complete(
     problem: Problem, progress: Progress, cropped: Array, potentials: list[Array], eta: float | None
 ) -> None:
     """Repair the cropped plan to mass 1; by a sparse solve, if need be, only given ``eta``."""
-    dual = certify(problem, potentials, np.inf, 0.0)
+    dual = certify(problem, potentials, np.inf, progress.target)
     progress.offer_dual(dual)
     assert dual.ranks is not None
     rounded = round_within(problem, DensePart(cropped), dual.ranks)

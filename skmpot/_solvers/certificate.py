@@ -1,7 +1,7 @@
 """A feasible dual point, and the lower bound that it proves."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -38,23 +38,24 @@ def trivial_dual(problem: Problem) -> Dual:
     return Dual([np.zeros(len(r)) for r in problem.weights], problem.least, problem.weights)
 
 
-def certify(problem: Problem, potentials: Sequence[Array], enough: float, slack: float) -> Dual:
+def certify(
+    problem: Problem, potentials: Sequence[Array], enough: float, target: Callable[[float], float]
+) -> Dual:
     """Make any ``potentials`` feasible, and improve them unless the bound reaches ``enough``.
 
-    An adaptive cost may give up ``slack`` of the bound to save time.
+    To save time an adaptive cost gives up a little of the gap ``target(bound)``.
     """
     dual = tighten(problem, potentials)
     if not problem.cost.adaptive:
         return dual if dual.bound >= enough else tighten(problem, dual.shifted())
+    slack = target(dual.bound) / 8
     audited = []
-    for _ in range(_AUDITS):
+    while True:
         missed = problem.cost.audit(dual.shifted(), slack)
-        price = dual.price - missed
-        audited.append(Dual(dual.potentials, price, dual.weights, dual.resolution, dual.ranks))
+        audited.append(replace(dual, price=dual.price - missed))
         if missed <= 2 * slack or audited[-1].bound >= enough or len(audited) == _AUDITS:
-            break
+            return max(audited, key=lambda dual: dual.bound)
         dual = tighten(problem, dual.shifted())
-    return max(audited, key=lambda dual: dual.bound)
 
 
 def tighten(problem: Problem, potentials: Sequence[Array]) -> Dual:

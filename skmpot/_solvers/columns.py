@@ -5,27 +5,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._arrays import FORBIDDEN, Array
-from .._parts import Part
+from .._parts import Part, SparsePart
 from .certificate import Dual, certify, tighten
-from .master import Master, Vertex
-from .problem import InfeasibleError, Problem
+from .edge_master import EdgeMaster
+from .gluing import glue
+from .master import Master, TupleMaster, Vertex
+from .problem import MASS_TOLERANCE, InfeasibleError, Problem
 from .progress import Progress
 from .rounding import round_within
 
 _SAMPLES_PER_POINT = 4
 _IDLE_ROUNDS = 4
+_ROUNDS_PER_FREE_SOLVE = 4
 import os
+import time
 
 DEBUG = os.environ.get("DBG")
-
-
-def likely_tuples(problem: Problem, part: Part, n: int | None = None) -> Array:
-    """A sample from a nearly optimal ``part``."""
-    shape = problem.cost.shape
-    if not part.marginals()[0].sum() > 0:
-        return np.empty((0, len(problem.cost.axes)), dtype=np.intp)
-    tuples = part.sample(n or _SAMPLES_PER_POINT * sum(shape), np.random.default_rng(0))
-    return problem.cost.with_hub(tuples[:, : len(shape)])
 
 
 def generate_columns(
@@ -36,62 +31,110 @@ def generate_columns(
     The duals stay in a box around the best ones so far: left free they swing, and stall.
     """
     cost = problem.cost
-    slack = max(progress.target(progress.dual.bound), 0.1 * eta) / 4
-    centre = _bounded(problem, progress, potentials, slack)
-    master = Master(problem)
-    master.add(np.vstack([tuples, cost.cheapest(centre.shifted())]))
-    width, growth, idle = 2 * eta, 4.0, 0
-    while True:
+    centre = _bounded(problem, progress, potentials)
+    master = EdgeMaster(problem) if cost.edges() and not cost.adaptive else TupleMaster(problem)
+    master.add(tuples)
+    if cost.adaptive and len(tuples):
+        _solve_freely(problem, progress, master, centre)
+    if not progress.is_closed:
+        master.add(cost.cheapest(centre.shifted()))
+    width, growth, idle, overused_rounds = 2 * eta, 4.0, 0, 0
+    while not (progress.is_closed or (progress.parts and not progress.remaining)):
         width = max(width, 16 * centre.resolution)
-        import time
-
         t0 = time.time()
         vertex = master.solve(centre, width)
         t1 = time.time()
-        cost_before = progress.cost
+        cost_before, is_final = progress.cost, vertex.overuse <= MASS_TOLERANCE
         _offer(problem, progress, master, vertex, centre)
-        added, dual = 0, centre
-        if not progress.is_closed:
-            if cost.adaptive:
-                cost.adapt(
-                    vertex.part.tuples[:: 1 + len(vertex.part.tuples) // (2 * cost.hub_size)]
-                )
-            slack = max(progress.target(centre.bound), 0.1 * min(progress.gap, eta)) / 4
-            dual = _bounded(problem, progress, vertex.dual.shifted(), slack)
+        overused_rounds = 0 if is_final else (overused_rounds + 1) % _ROUNDS_PER_FREE_SOLVE
+        if not (is_final or overused_rounds):
+            _solve_freely(problem, progress, master, centre)
+        if cost.adaptive:
+            cost.adapt(vertex.part.tuples[:: 1 + len(vertex.part.tuples) // (2 * cost.hub_size)])
+        is_trusted = False
+        if cost.auditable and not progress.is_closed:
+            dual = _bounded(problem, progress, vertex.dual.shifted())
+            is_trusted = dual.bound - centre.bound > 0.5 * (vertex.dual.bound - centre.bound)
+            centre = max(centre, dual, key=lambda dual: dual.bound)
         progress.count(0.0, vertex.overuse)
         progress.record_check()
-        if DEBUG:
+        if DEBUG and len(cost.shape) >= int(DEBUG):
             print(
-                f"round cost {progress.cost:.9g} lb {progress.dual.bound:.9g} this {dual.bound:.9g} lp {vertex.dual.bound:.9g} over {vertex.overuse:.2g} w {width:.2g} cols {len(master.tuples)} boxed {vertex.is_boxed_in} lp {t1 - t0:.2f} rest {time.time() - t1:.2f}"
+                f"round cost {progress.cost:.9g} lb {progress.dual.bound:.9g} lp {vertex.dual.bound:.9g} over {vertex.overuse:.2g} w {width:.2g} boxed {vertex.is_boxed_in} lp {t1 - t0:.2f} rest {time.time() - t1:.2f}"
             )
-        if progress.is_closed or (progress.parts and not progress.remaining):
-            return
+        if progress.is_closed:
+            break
         added = master.add(cost.cheapest(vertex.dual.shifted()), vertex.dual, width)
-        if dual.bound > centre.bound or not cost.auditable:
-            centre = dual
-        if cost.auditable:
-            is_idle = not added and not vertex.is_boxed_in
-        else:
-            is_idle = cost_before - progress.cost < 0.02 * progress.target(progress.cost)
-        idle = idle + 1 if is_idle else 0
-        if idle >= _IDLE_ROUNDS and progress.parts:
-            return
+        idle = idle + 1 if not added and not vertex.is_boxed_in else 0
+        has_stalled = idle >= _IDLE_ROUNDS
+        if not cost.auditable and not overused_rounds:  # no bound will tell when to stop
+            has_stalled = cost_before - progress.cost <= 0.1 * progress.target(progress.cost)
+        if has_stalled and progress.parts:
+            break
         if vertex.is_boxed_in and not (added and progress.remaining):
             width, growth = width * growth, min(growth**2, 1e3)
+        elif vertex.is_boxed_in and is_trusted:
+            width *= 2
         elif not added:
             width, growth = width / 100, 4.0  # what is left hides below the LP's tolerance
         if width > FORBIDDEN / 1e10:
             raise InfeasibleError
+    progress.record_check()
 
 
-def _bounded(
-    problem: Problem, progress: Progress, potentials: Sequence[Array], slack: float
-) -> Dual:
+def near_optimum(
+    problem: Problem, potentials: Sequence[Array], tuples: Array, eta: float
+) -> tuple[SparsePart, float]:
+    """A sparse plan within a tenth of ``eta`` of the optimum, and its cost."""
+    progress = Progress(problem, rtol=0.0, atol=0.1 * eta, max_iter=100)
+    generate_columns(problem, progress, potentials, tuples, eta)
+    (part,) = progress.parts
+    assert isinstance(part, SparsePart)
+    return part, progress.cost
+
+
+def likely_tuples(problem: Problem, part: Part, n: int | None = None) -> Array:
+    """A sample from a nearly optimal ``part``."""
+    cost, m = problem.cost, len(problem.weights)
+    if not part.marginals()[0].sum() > 0:
+        return np.empty((0, len(cost.axes)), dtype=np.intp)
+    # A tuple gives a column to each edge of a tree.
+    n_columns = _SAMPLES_PER_POINT * (2 * max(cost.axes) if cost.edges() else sum(cost.shape))
+    return cost.with_hub(part.sample(n or n_columns, np.random.default_rng(0))[:, :m])
+
+
+def hub_plan(problem: Problem, part: Part, potentials: Sequence[Array], eta: float) -> Array:
+    """The tuples of a feasible plan: each measure is matched with the hub's masses in ``part``.
+
+    With many measures, tuples drawn at random hardly ever combine into one.
+    """
+    hub, m = part.marginals()[-1], len(problem.weights)
+    if not hub.sum() > 0:
+        return np.empty((0, m), dtype=np.intp)
+    drawn = part.sample(2 * (len(hub) + max(problem.cost.shape)), np.random.default_rng(0))
+    plans = []
+    for _, k, spoke in problem.cost.edges():
+        edge = Problem(spoke, [hub / hub.sum(), problem.weights[k]])
+        plan, _ = near_optimum(edge, [np.zeros(len(hub)), potentials[k]], drawn[:, [m, k]], eta)
+        plans.append((m, k, plan.tuples, plan.masses))
+    return glue((*problem.cost.shape, len(hub)), plans).tuples[:, :m]
+
+
+def _solve_freely(problem: Problem, progress: Progress, master: Master, centre: Dual) -> None:
+    """Offer the best plan on the tuples so far, from a box too wide to bind."""
+    width = max(problem.scale.random, 16 * centre.resolution)
+    t0 = time.time()
+    _offer(problem, progress, master, master.solve(centre, width), centre)
+    if DEBUG and len(problem.weights) >= int(DEBUG):
+        print("free", progress.cost, progress.dual.bound, time.time() - t0, time.process_time())
+
+
+def _bounded(problem: Problem, progress: Progress, potentials: Sequence[Array]) -> Dual:
     """The improved potentials; ``progress`` gets their bound where it is a proof."""
     if not problem.cost.auditable:
         return tighten(problem, potentials)
     enough = progress.cost - progress.target(progress.cost) if progress.parts else np.inf
-    dual = certify(problem, potentials, enough, slack)
+    dual = certify(problem, potentials, enough, progress.target)
     progress.offer_dual(dual)
     return dual
 
@@ -101,8 +144,9 @@ def _offer(
 ) -> None:
     assert centre.ranks is not None
     rounded = round_within(problem, vertex.part, centre.ranks)
-    (part,) = rounded.parts[:1]
-    if len(part.tuples) <= sum(problem.cost.shape) + 1:
+    (part,) = rounded.parts
+    assert isinstance(part, SparsePart)
+    if len(part.tuples) <= sum(problem.cost.shape) + 1 or vertex.overuse <= MASS_TOLERANCE:
         progress.offer_plan([part], rounded.cost)
-    if rounded.patch is not None:
+    if isinstance(rounded.patch, SparsePart) and not problem.cost.adaptive:
         master.add(rounded.patch.tuples)

@@ -4,9 +4,8 @@ import numpy as np
 
 from .._arrays import Array, ratio
 from .._parts import Part, SparsePart
-from .columns import generate_columns, likely_tuples
+from .columns import likely_tuples, near_optimum
 from .problem import InfeasibleError, Problem
-from .progress import Progress
 from .rounding import Rounded, cost_of, round_onto
 from .sinkhorn import Sinkhorn
 
@@ -34,7 +33,7 @@ def repair(
 ) -> tuple[list[Part], float]:
     """The rounded plan and its cost, if the patch is fair.
 
-    If not, the deficit is placed by a sparse solve, with more of the core freed until that is cheap.
+    If not, a sparse solve places the deficit, with more of the core freed until that is cheap.
     """
     if is_fair(problem, rounded, tol):
         return rounded.parts, rounded.cost
@@ -55,25 +54,15 @@ def repair(
             mass = min(1 - sent[0].sum(), *(r.sum() for r in spare))
             try:
                 rest = Problem(problem.cost, [r / mass for r in spare])
-                patch, patch_cost = _solve_sparse(rest, potentials, tuples, eta)
+                patch, patch_cost = near_optimum(rest, potentials, tuples, eta)
             except InfeasibleError:
                 continue
             patch.masses *= mass
             repaired = Rounded(core, cost_of(problem.cost, core), patch, mass * patch_cost, mass)
             if is_fair(problem, repaired, tol):
                 return repaired.parts, repaired.cost
-    patch, patch_cost = _solve_sparse(problem, potentials, tuples, eta)
+    patch, patch_cost = near_optimum(problem, potentials, tuples, eta)
     return [patch], patch_cost
-
-
-def _solve_sparse(
-    problem: Problem, potentials: list[Array], tuples: Array, eta: float
-) -> tuple[SparsePart, float]:
-    progress = Progress(problem, rtol=1e-3, atol=0.1 * eta, max_iter=300)
-    generate_columns(problem, progress, potentials, tuples, eta)
-    (part,) = progress.parts
-    assert isinstance(part, SparsePart)
-    return part, progress.cost
 
 
 def raked_sample(

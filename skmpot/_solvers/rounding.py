@@ -8,6 +8,7 @@ import numpy as np
 from .._arrays import FORBIDDEN, Array, ratio
 from .._costs import Cost
 from .._parts import Part, ProductPart, SparsePart
+from .gluing import staircase
 from .problem import MASS_TOLERANCE, Problem
 
 
@@ -86,20 +87,10 @@ def _patched(cost: Cost, part: Part, deficits: list[Array], missing: float) -> R
         return Rounded(part, core_cost, None, np.inf, missing)
     shares = [deficit / deficit.sum() for deficit in deficits]
     if isinstance(part, SparsePart):
-        patch = _staircase(cost, shares, mass)
+        indices, masses = staircase(shares)
+        patch = SparsePart(cost.axes, cost.with_hub(np.column_stack(indices)), mass * masses)
         return Rounded(part, core_cost, patch, cost_of(cost, patch), mass)
     shares, mean = cost.independent(shares)
     if missing <= MASS_TOLERANCE and not mass * abs(mean) <= 1e-9 * abs(core_cost):
         return Rounded(part, core_cost, None, 0.0, 0.0)
     return Rounded(part, core_cost, ProductPart(mass, shares), mass * mean, mass)
-
-
-def _staircase(cost: Cost, shares: Sequence[Array], mass: float) -> SparsePart:
-    """The north-west corner plan, which has no more tuples than there are points."""
-    used = [np.flatnonzero(share) for share in shares]
-    reached = [np.cumsum(share[own]) for share, own in zip(shares, used, strict=True)]
-    cuts = np.unique(np.concatenate(reached))
-    cuts = cuts[cuts <= min(own[-1] for own in reached)]
-    tuples = [own[np.searchsorted(sums, cuts)] for own, sums in zip(used, reached, strict=True)]
-    masses = mass * np.diff(cuts, prepend=0.0)
-    return SparsePart(cost.axes, cost.with_hub(np.column_stack(tuples)), masses)

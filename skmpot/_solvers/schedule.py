@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
+from .._arrays import Array, sum_at, unique_rows
 from .problem import Problem
 from .sinkhorn import Sinkhorn
 
@@ -57,29 +57,40 @@ def loose_tolerance(sinkhorn: Sinkhorn) -> float:
 def start_from(sinkhorn: Sinkhorn) -> Start:
     """What a later fit needs to go on from here."""
     hub = _hub_tuples(sinkhorn) if sinkhorn.problem.cost.adaptive else None
-    return {"potentials": sinkhorn.potentials, "eta": sinkhorn.eta, "hub": hub}
+    return {
+        "weights": list(sinkhorn.problem.weights),
+        "potentials": sinkhorn.potentials,
+        "eta": sinkhorn.eta,
+        "hub": hub,
+    }
 
 
 def _hub_tuples(sinkhorn: Sinkhorn) -> Array:
-    return sinkhorn.gibbs().sample(sinkhorn.problem.cost.hub_size, np.random.default_rng(0))
+    """A sample of the plan, and the tuples that it would gain most from: samples alone clump."""
+    cost, potentials = sinkhorn.problem.cost, sinkhorn.potentials
+    drawn = sinkhorn.gibbs().sample(cost.hub_size // 2, np.random.default_rng(0))
+    found, _ = unique_rows(cost.cheapest(potentials))
+    order = np.argsort(cost.at(found) - sum_at(potentials, found), kind="stable")
+    return np.vstack([drawn[:, : len(potentials)], found[order[: cost.hub_size]]])
 
 
 def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
-    """Find the lowest eta at which the earlier potentials are nearly right for this problem."""
-    cost, cold = sinkhorn.problem.cost, sinkhorn.potentials
-    if tuple(len(h) for h in start["potentials"]) != cost.shape:
+    """Go on from earlier potentials, at an eta that covers how far the weights have moved."""
+    problem, cold = sinkhorn.problem, sinkhorn.potentials
+    if tuple(len(r) for r in start["weights"]) != problem.cost.shape:
         return False
-    if cost.adaptive and start["hub"] is not None:
-        cost.adapt(start["hub"])
-    eta, tol = max(start["eta"], goal(0.0)), loose_tolerance(sinkhorn)
-    highest = max(sinkhorn.problem.scale.term, goal(0.0))
-    while 1e-6 * highest < eta <= highest and sinkhorn.progress.remaining > 10:
-        sinkhorn.potentials = start["potentials"]
-        sinkhorn.run(eta, tol, patience=2)
-        if sinkhorn.error < 2 * tol:
-            return True
-        eta *= COOLING**2
-    sinkhorn.potentials = cold
+    changes = zip(problem.weights, start["weights"], strict=True)
+    moved = max(np.abs(new - old).sum() / new.sum() for new, old in changes)
+    term = problem.scale.term
+    if not 1e-7 * term < start["eta"] < 1e7 * term:  # the units must have changed
+        return False
+    eta = max(goal(0.0), min(term, max(start["eta"], moved * term)))
+    if problem.cost.adaptive and start["hub"] is not None:
+        problem.cost.adapt(start["hub"])
+    sinkhorn.potentials, tol = start["potentials"], loose_tolerance(sinkhorn)
+    if sinkhorn.run(eta, tol, patience=15, reserve=sinkhorn.progress.remaining // 2):
+        return True
+    sinkhorn.potentials = cold  # the costs must have changed too
     return False
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array
 from .certificate import Dual, certify
-from .columns import generate_columns, likely_tuples
+from .columns import generate_columns, hub_plan, likely_tuples
 from .problem import Problem
 from .progress import Progress
 from .repair import is_fair, repair, round_gibbs
@@ -27,8 +27,7 @@ def solve_at(sinkhorn: Sinkhorn, eta: float, tol: float, sparse: bool, start: St
     rounded = round_gibbs(sinkhorn, sparse)
     progress.offer_plan(*repair(problem, rounded, sinkhorn.potentials, eta, tol))
     if problem.cost.auditable:
-        slack = max(progress.target(progress.cost), 0.1 * eta) / 4
-        progress.offer_dual(certify(problem, sinkhorn.potentials, np.inf, slack))
+        progress.offer_dual(certify(problem, sinkhorn.potentials, np.inf, progress.target))
     progress.record_check()
 
 
@@ -46,7 +45,9 @@ def solve_to_gap(sinkhorn: Sinkhorn, start: Start | None) -> None:
         rounded = round_gibbs(sinkhorn, sparse=False)
         progress.offer_plan(rounded.parts, rounded.cost)
         target = progress.target(rounded.core_cost)
-        progress.offer_dual(certify(problem, sinkhorn.potentials, rounded.cost - target, 0.0))
+        progress.offer_dual(
+            certify(problem, sinkhorn.potentials, rounded.cost - target, progress.target)
+        )
         progress.record_check()
         blur = rounded.core_cost + rounded.deficit * progress.dual.bound - progress.dual.bound
         if progress.is_closed or (progress.parts and not progress.remaining):
@@ -60,7 +61,7 @@ def solve_to_gap(sinkhorn: Sinkhorn, start: Start | None) -> None:
         if blur > 0.75 * target:
             eta *= max(0.65 * target / blur, 1 / COOLING)
         del rounded
-    _finish_by_columns(sinkhorn)
+    _finish_by_columns(sinkhorn, sinkhorn.progress)
 
 
 def solve_sparse(sinkhorn: Sinkhorn, start: Start | None) -> None:
@@ -68,7 +69,7 @@ def solve_sparse(sinkhorn: Sinkhorn, start: Start | None) -> None:
     eta = anneal(sinkhorn, _goal(sinkhorn, _RTOL_BEFORE_COLUMNS), start)
     if eta is not None and sinkhorn.progress.remaining:
         run_stage(sinkhorn, eta, loose_tolerance(sinkhorn) / 4)
-    _finish_by_columns(sinkhorn)
+    _finish_by_columns(sinkhorn, sinkhorn.progress)
 
 
 def relaxed_dual(problem: Problem, rtol: float) -> Dual:
@@ -100,21 +101,25 @@ def _goal(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
 def _affordable_error(sinkhorn: Sinkhorn, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
     blur = eta * (len(sinkhorn.marginals) - 1)
-    return float(np.clip(0.5 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
+    return float(np.clip(2 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
 
 
-def _finish_by_columns(sinkhorn: Sinkhorn) -> None:
-    problem, progress = sinkhorn.problem, sinkhorn.progress
-    tuples = likely_tuples(problem, progress.parts[0] if progress.parts else sinkhorn.gibbs())
-    generate_columns(problem, progress, sinkhorn.potentials, tuples, sinkhorn.eta)
+def _finish_by_columns(sinkhorn: Sinkhorn, progress: Progress) -> None:
+    problem, potentials, eta = sinkhorn.problem, sinkhorn.potentials, sinkhorn.eta
+    part = progress.parts[0] if progress.parts else sinkhorn.gibbs()
+    if problem.cost.adaptive:
+        tuples = hub_plan(problem, part, potentials, eta)
+    else:
+        tuples = likely_tuples(problem, part)
+    del part
+    generate_columns(problem, progress, potentials, tuples, eta)
 
 
 def _restart_from_optimum(sinkhorn: Sinkhorn, eta: float) -> None:
     """Go on from the LP's duals if they are better: a sweep moves a potential by about eta."""
     problem, progress = sinkhorn.problem, sinkhorn.progress
     optimum = Progress(problem, rtol=0.0, atol=eta, max_iter=100)
-    tuples = likely_tuples(problem, sinkhorn.gibbs())
-    generate_columns(problem, optimum, sinkhorn.potentials, tuples, sinkhorn.eta)
+    _finish_by_columns(sinkhorn, optimum)
     progress.offer_dual(optimum.dual)
     sinkhorn.run(eta, 0.0, patience=0)
     stalled, value = sinkhorn.potentials, sinkhorn.value

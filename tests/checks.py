@@ -1,0 +1,131 @@
+"""Every route through the solvers, each with its own cost tensor, and what a fit must satisfy."""
+
+from contextlib import nullcontext
+from functools import reduce
+from itertools import combinations
+from unittest import mock
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, _structure
+
+# The number of measures, and the structure that the default solver must use.
+ROUTES = {
+    "pair": (2, "pair"),
+    "streamed": (2, "pair"),
+    "triangle": (3, "triangle"),
+    "chain": (4, "tree"),
+    "star": (4, "tree"),
+    "dense": (4, "dense"),
+    "callable": (3, "dense"),
+    "precomputed": (3, "dense"),
+    "free_hub": (4, "free_hub"),
+    "free_support": (3, "triangle"),
+    "fixed_support": (4, "hub"),
+}
+STAR = np.array([[0, 2, 0, 0], [2, 0, 1, 0.5], [0, 1, 0, 0], [0, 0.5, 0, 0]])
+
+
+def pair_sum(points, pair_weights=None, metric="sqeuclidean"):
+    m = len(points)
+    C = np.zeros([len(X) for X in points])
+    for i, j in combinations(range(m), 2):
+        weight = 1 if pair_weights is None else pair_weights[i][j]
+        if weight:
+            others = tuple(k for k in range(m) if k not in (i, j))
+            C += weight * np.expand_dims(cdist(points[i], points[j], metric), others)
+    return C
+
+
+def hub_minimum(points, shares, support, metric="sqeuclidean"):
+    spokes = [share * cdist(support, X, metric) for share, X in zip(shares, points, strict=True)]
+    return np.min([reduce(np.add.outer, rows) for rows in zip(*spokes, strict=True)], axis=0)
+
+
+def uneven_shares(m):
+    return np.arange(1, m + 1) / (m * (m + 1) / 2)
+
+
+def spread(*batches):
+    return sum(np.square(a - b).sum(axis=1) for a, b in combinations(batches, 2))
+
+
+def tensor_of(route, points):
+    """The cost of every tuple, computed without the library."""
+    m, shares = len(points), uneven_shares(len(points))
+    if route == "fixed_support":
+        return hub_minimum(points, shares, np.vstack([X[:2] for X in points]))
+    weights = {"chain": np.eye(m, k=1), "star": STAR, "free_support": np.outer(shares, shares)}
+    return pair_sum(points, weights.get(route))
+
+
+def fit(route, points, weights, s, **params):
+    """Fit the estimator whose cost is ``tensor_of(route, points)``."""
+    if route == "precomputed":
+        estimator = MultiMarginalPartialOT(s, cost="precomputed", **params)
+        return estimator.fit(weights, cost_tensor=pair_sum(points))
+    if route.endswith("support"):
+        support = np.vstack([X[:2] for X in points]) if route == "fixed_support" else None
+        shares = uneven_shares(len(points))
+        estimator = PartialBarycenter(s, measure_weights=shares, support=support, **params)
+    else:
+        own = {
+            "chain": {"cost": "chain"},
+            "star": {"pair_weights": STAR},
+            "callable": {"cost": spread},
+        }
+        estimator = MultiMarginalPartialOT(s, **own.get(route, {}), **params)
+    with as_if_large(route):
+        return estimator.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
+
+
+def as_if_large(route):
+    """Send a small problem down a route that is meant for large ones."""
+    thresholds = {
+        "free_hub": {"_MOST_DENSE_TUPLES": 0, "_MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS": 0},
+        "streamed": {"_LARGEST_STORED_MATRIX": 0, "_LARGEST_KERNEL": 0},
+    }
+    return (
+        mock.patch.multiple(_structure, **thresholds[route])
+        if route in thresholds
+        else nullcontext()
+    )
+
+
+def random_problem(route, seed, n_features=2):
+    """Measures of unequal sizes and masses, and a mass to move."""
+    rng = np.random.default_rng(seed)
+    sizes = rng.integers(3, 8, ROUTES[route][0])
+    points = [rng.normal(size=(n, n_features)) + rng.normal(size=n_features) for n in sizes]
+    weights = [rng.dirichlet(np.full(n, 3)) * rng.uniform(1, 2) for n in sizes]
+    return points, weights, rng.uniform(0.3, 0.95) * min(r.sum() for r in weights)
+
+
+def assert_certified(estimator, C, weights, optimum):
+    """The plan is feasible, the potentials prove the bound, and the optimum lies between."""
+    s, plan = estimator.s_, estimator.plan_.toarray()
+    assert plan.min() >= 0
+    np.testing.assert_allclose(plan.sum(), s, rtol=1e-9)
+    assert not plan[np.isinf(C)].any()
+    for k, r in enumerate(weights):
+        sent = plan.sum(axis=tuple(axis for axis in range(plan.ndim) if axis != k))
+        assert (sent <= np.asarray(r) * (1 + 1e-9)).all()
+        np.testing.assert_allclose(estimator.marginals_[k], sent, rtol=1e-8, atol=1e-12 * s)
+
+    price, potentials = estimator.mass_price_, estimator.potentials_
+    size = abs(price) + sum(np.abs(f).max() for f in potentials)
+    assert all(f.max() <= 0 for f in potentials)
+    assert (price + reduce(np.add.outer, potentials) <= C + 1e-14 * size).all()
+    proved = s * price + sum(f @ r for f, r in zip(potentials, weights, strict=True))
+    noise = 1e-13 * s * size
+    np.testing.assert_allclose(estimator.lower_bound_, proved, rtol=1e-9, atol=noise)
+
+    cost = plan[plan > 0] @ C[plan > 0]
+    if getattr(estimator, "support", None) is None:
+        np.testing.assert_allclose(estimator.cost_, cost, rtol=1e-8, atol=noise)
+    else:  # the plan may also spread over atoms that are not a tuple's best
+        assert cost <= estimator.cost_ + 1e-8 * abs(cost) + noise
+    slack = 1e-8 * abs(optimum) + noise
+    assert estimator.lower_bound_ - slack <= optimum <= estimator.cost_ + slack
+    assert estimator.gap_ == estimator.cost_ - estimator.lower_bound_ >= 0
