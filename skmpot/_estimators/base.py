@@ -22,6 +22,7 @@ from .inputs import (
     Measures,
     Table,
     check_same_columns,
+    column_names,
     is_table,
     read_sequence,
     refuse_row_data,
@@ -243,8 +244,7 @@ class BaseTransport(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metac
         if guessed and fitted.source == "sample_measure":
             warn(
                 "fit was given sample_measure and score was not, so each row was counted to the "
-                "measure of the nearest fitted point. Pass sample_measure to score; in a search, "
-                f"call {ROUTING} first."
+                f"measure of the nearest fitted point. Pass sample_measure to score. {ROUTING}"
             )
         warn_about_weights(fitted, scored, self._problem["absolute_s"])
         positions, shares = self._score_terms(scored)
@@ -404,9 +404,11 @@ class BaseTransport(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metac
             raise _needs_points(method)
 
     def _check_features(self, points: Any) -> None:
-        validate_data(self, points, reset=False, skip_check_array=True)
-        if not hasattr(self, "feature_names_in_"):  # scikit-learn compares only string names
-            check_same_columns(points, "X", self._measures.columns)
+        columns = self._measures.columns
+        if columns is None or column_names(points) != columns:
+            validate_data(self, points, reset=False, skip_check_array=True)
+            # scikit-learn compares only string names, and only of the frames that it knows.
+            check_same_columns(points, "X", columns)
 
     def _read_new(
         self, X: Any, column: Any, source: str, sample_weight: Any

@@ -52,7 +52,7 @@ class Table:
             raise ValueError("X is empty: it has 0 samples. Give a row for each point.")
         if sample_weight is not None:
             sample_weight = as_vector(sample_weight, "sample_weight", len(points), "row of X")
-        return cls(points, sample_weight, _columns(X))
+        return cls(points, sample_weight, column_names(X))
 
     def check_finite(self) -> None:
         _check_points(self.points, "The table", np.arange(len(self.points)))
@@ -179,13 +179,13 @@ def read_sequence(X: Any, check: FeatureCheck | None = None) -> Measures:
                 "same columns, or use cost='precomputed'."
             )
         if is_frame(measure.points):
-            frames[label] = _columns(measure.points)
+            frames[label] = column_names(measure.points)
     return Measures(labels, points, weights, source, weighted, _common_columns(frames))
 
 
 def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> None:
     """Refuse a frame whose columns are not the measures' own, in their order."""
-    own = _columns(values)
+    own = column_names(values)
     if own is not None and columns is not None and own != columns:
         raise ValueError(
             f"{what} has the columns {listed(own)}, but the measures have {listed(columns)}. "
@@ -231,7 +231,8 @@ def _read_points(values: Any, what: str, check: FeatureCheck | None, *, line: bo
     return points
 
 
-def _columns(values: Any) -> list[Any] | None:
+def column_names(values: Any) -> list[Any] | None:
+    """The names of a frame's columns, as plain data; ``None`` for anything else."""
     if not is_frame(values):
         return None
     # Other names, such as dates, would bring pandas classes into a pickle.

@@ -13,7 +13,10 @@ from .._solvers.problem import InfeasibleError
 from .inputs import Measures
 from .warn import warn
 
-ROUTING = "sklearn.set_config(enable_metadata_routing=True)"
+ROUTING = (
+    "In a search, call sklearn.set_config(enable_metadata_routing=True) first; with a Pipeline, "
+    "that needs a recent scikit-learn."
+)
 
 STRATIFY = (
     "In cross-validation, use StratifiedKFold(shuffle=True) on the measures' labels, so that "
@@ -61,7 +64,7 @@ def warn_about_weights(fitted: Measures, scored: Measures, absolute_s: bool) -> 
     if not scored.weighted:
         warn(
             "fit was given sample_weight and score was not, so score weighs all points of a "
-            f"measure equally. Pass sample_weight to score; in a search, call {ROUTING} first."
+            f"measure equally. Pass sample_weight to score. {ROUTING}"
         )
     if absolute_s:
         warn(

@@ -20,11 +20,14 @@ EXPECTED_FAILURES = {
     )
 }
 
-
-@estimator_checks.parametrize_with_checks(
+CHECKS = estimator_checks.parametrize_with_checks(
     [MultiMarginalPartialOT(), PartialBarycenter()],
     expected_failed_checks=lambda _: EXPECTED_FAILURES,
 )
+
+
+# Old scikit-learn hands pytest a generator, which new pytest warns about.
+@pytest.mark.parametrize(CHECKS.args[0], list(CHECKS.args[1]), **CHECKS.kwargs)
 def test_estimator_checks(estimator, check):
     check(estimator)
 

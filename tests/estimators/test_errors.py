@@ -137,6 +137,13 @@ def test_columns_in_another_order_are_never_read_by_position(Estimator, names):
         PartialBarycenter(support=swapped).fit([frame, frame])
 
 
+@pytest.mark.filterwarnings("ignore:X does not have valid feature names")  # scikit-learn 1.6
+def test_polars_columns_in_another_order_are_refused():
+    frame = pl.DataFrame({"u": [0, 1], "v": [2, 3]})
+    with pytest.raises(ValueError, match="same order"):
+        PartialBarycenter().fit([frame, frame]).transform(frame.select("v", "u"))
+
+
 @both_estimators
 def test_s_above_the_smallest_mass(Estimator):
     measures = {"heavy": (GOOD, [1, 1, 1]), "light": (GOOD, [0.25, 0.25, 0.25])}

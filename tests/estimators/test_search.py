@@ -5,6 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 from sklearn import config_context
+from sklearn.metrics import check_scoring
 from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold, cross_val_score
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -16,7 +17,7 @@ from .helpers import both_estimators, clouds, contaminated
 GRID = {"s": [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]}
 FOLDS = StratifiedKFold(3, shuffle=True, random_state=0)
 
-# Since scikit-learn 1.7, a search passes sample_weight to score even without routing.
+# In newer scikit-learn, a search passes sample_weight to score even without routing.
 WEIGHTS_REACH_SCORE = hasattr(GridSearchCV, "_check_scorers_accept_sample_weight")
 
 
@@ -100,8 +101,12 @@ def test_routing_through_a_pipeline_in_a_search(Estimator):
     pipeline = make_pipeline(StandardScaler(), Estimator(0.7))
     expected = cross_val_score(pipeline, X, labels, cv=folds).mean()
     with config_context(enable_metadata_routing=True):
-        found = search(pipeline, {}, cv=folds).fit(X, X[:, 0], sample_measure=labels)
-    assert found.best_score_ == pytest.approx(expected)
+        routed = (
+            check_scoring(pipeline).get_metadata_routing().consumes("score", ["sample_measure"])
+        )
+        with nullcontext() if routed else pytest.warns(match="recent scikit-learn"):
+            found = search(pipeline, {}, cv=folds).fit(X, X[:, 0], sample_measure=labels)
+    assert not routed or found.best_score_ == pytest.approx(expected)
 
 
 def test_an_ordered_categorical_from_stack_measures_survives_the_folds():
