@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, MappingView, Sequence
 from dataclasses import dataclass
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from scipy import sparse
 
 from .._arrays import Array
 from .._measure import Measure
+from .._memory import memory_limit, require_memory
 from .conversion import as_floats, as_points, as_vector, depth, first_fault, is_frame
 from .labels import listed, plain, read_labels
 
@@ -93,7 +95,7 @@ def read_for_fit(X: Any, y: Any, sample_weight: Any, sample_measure: Any) -> Mea
 
 
 def read_precomputed(
-    X: Any, cost_tensor: Any, sample_weight: Any, sample_measure: Any
+    X: Any, cost_tensor: Any, sample_weight: Any, sample_measure: Any, max_memory: float | str
 ) -> tuple[Measures, Array]:
     """Weight vectors, and a cost tensor that may be the caller's own."""
     usage = "With cost='precomputed' the call is fit([weights_1, ..., weights_m], cost_tensor=C)."
@@ -111,10 +113,16 @@ def read_precomputed(
         vector = as_floats(item, f"The weight vector of measure {label!r}")
         weights.append(_checked_weights(vector, len(vector), f"Measure {label!r}"))
     measures = _at_least_two(Measures(labels, [], weights, source, weighted=True))
-    tensor = (
-        as_floats(cost_tensor, "cost_tensor", copy=False) if depth(cost_tensor) else np.zeros(())
-    )
     sizes = tuple(map(len, weights))
+    require_memory(  # before a conversion copies it
+        8 * prod(sizes),
+        memory_limit(max_memory),
+        f"A cost tensor of shape {sizes}",
+        "Fit on points with cost='pairwise' or 'chain', use fewer points",
+    )
+    tensor = np.zeros(())
+    if depth(cost_tensor):
+        tensor = as_floats(cost_tensor, "cost_tensor", copy=False)
     if tensor.shape != sizes:
         raise ValueError(
             f"cost_tensor has shape {tensor.shape}, but the measures {listed(labels)} have sizes "

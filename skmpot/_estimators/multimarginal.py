@@ -207,7 +207,9 @@ class MultiMarginalPartialOT(BaseTransport):
                 "precomputed cost has none. Put the weights into that cost itself."
             )
         if self.cost == "precomputed":
-            measures, tensor = read_precomputed(X, cost_tensor, sample_weight, sample_measure)
+            measures, tensor = read_precomputed(
+                X, cost_tensor, sample_weight, sample_measure, self.max_memory
+            )
             return measures, {}, Tensor(tensor)
         if cost_tensor is not None:
             raise ValueError("cost_tensor is only used with cost='precomputed'. Set that too.")

@@ -193,6 +193,7 @@ def test_bad_parameters(estimator, message):
         ([[1, 1], [1, -1]], np.ones((2, 2)), "Measure 1.*negative"),
         ([GOOD, GOOD], np.ones((3, 3)), "Measure 0 is not a 1-D vector"),
         ([[1, 1]], np.ones(2), "At least two"),
+        (np.ones((5, 1000)), np.broadcast_to(1, [1000] * 5), "needs .* GB.*max_memory"),
         ([[1, 1], [1, 1]], [[0, np.nan], [0, 0]], "NaN"),
         ([[1, 1], [1, 1]], [[0, -np.inf], [0, 0]], "-inf"),
         ([[1, 1], [1, 1]], [[np.inf, np.inf], [0, 0]], "(?i)forbid"),
