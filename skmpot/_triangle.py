@@ -60,21 +60,32 @@ def settle_pairs(AB: Array, AC: Array, BC: Array, a: Array, b: Array, eta: float
 
 
 def settle_rows(
-    AB: Array, AC: Array, BC: Array, eta: float, pruning_eta: float, rows: Array | None = None
+    AB: Array, AC: Array, BC: Array, tilt: Array, eta: float, rows: Array | None = None
 ) -> Array:
     """Values for each ``(a, b)`` whose soft minimum along a row is that over ``b`` and ``c``.
 
-    A soft minimum is below the minimum, so at ``eta=0`` one at ``pruning_eta`` rules most out.
+    ``AC - tilt`` and ``BC + tilt`` should be balanced. A soft minimum is below the minimum, so
+    at ``eta=0`` one rules most pairs out.
     """
     if rows is not None:
         AB, AC = AB[rows], AC[rows]
-    values, exact = bound_pairs(AB, AC, BC, eta or pruning_eta)
+    tilted = AC - tilt
+    pruning_eta = eta or _pruning_eta(tilted)
+    values, exact = bound_pairs(AB, tilted, BC + tilt, pruning_eta)
     every, likely = np.arange(len(values)), values.argmin(axis=1)
     ceiling = settle_pairs(AB, AC, BC, every, likely, eta)
-    contenders = values < np.minimum(ceiling + 40 * eta, FORBIDDEN)[:, None]
+    contenders = values < np.minimum(ceiling + (40 * eta or pruning_eta / 100), FORBIDDEN)[:, None]
     a, b = np.nonzero(contenders & ~exact if eta else contenders)
     if not eta:
         values.fill(np.inf)
     values[every, likely] = ceiling
     values[a, b] = settle_pairs(AB, AC, BC, a, b, eta)
     return values
+
+
+def _pruning_eta(costs: Array) -> float:
+    """About the lowest eta at which a kernel still spans the entries that may be in a minimum."""
+    probe = np.minimum(costs[:: 1 + len(costs) // 8], FORBIDDEN)
+    excess = probe - probe.min(axis=1, keepdims=True)
+    excess = np.sort(excess[(excess > 1e-100) & (excess < 1e100)])
+    return float(excess[len(excess) // 4]) / 300 if len(excess) else 1.0

@@ -100,8 +100,8 @@ class TriangleCost(PairSumCost):
     def _settled(self, k: int, F: Sequence[Array], eta: float, rows: Array | None = None) -> Array:
         partner, third = _PARTNER[k], 3 - k - _PARTNER[k]
         AB, AC, BC = sides(self._matrices, k, partner)
-        AC, BC = AC - self._share(third, k, F[third]), BC - self._share(third, partner, F[third])
-        return settle_rows(AB - F[partner], AC, BC, eta, (self._eta or 1.0) / 2, rows)
+        tilt = self._share(third, k, F[third])
+        return settle_rows(AB - F[partner], AC, BC - F[third], tilt, eta, rows)
 
     def _absorb(self, F: Sequence[Array], eta: float) -> None:
         self._diffuse(F, _DIFFUSION_ROUNDS)

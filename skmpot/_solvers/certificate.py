@@ -9,7 +9,7 @@ import numpy as np
 from .._arrays import FORBIDDEN, Array, weighted_quantile
 from .problem import InfeasibleError, Problem
 
-_AUDITS = 3
+_AUDITS = 4
 
 
 @dataclass(frozen=True)
@@ -50,26 +50,32 @@ def certify(
         return dual if dual.bound >= enough else tighten(problem, dual.shifted())
     slack = target(dual.bound) / 8
     audited = []
-    while True:
+    for attempt in range(_AUDITS):
+        if attempt:
+            # A potential that rises may break tuples that the sweep cannot see; at last none may.
+            may_rise = attempt < _AUDITS - 1
+            dual = tighten(problem, potentials, may_rise)
         missed = problem.cost.audit(dual.shifted(), slack)
         audited.append(replace(dual, price=dual.price - missed))
-        if missed <= 2 * slack or audited[-1].bound >= enough or len(audited) == _AUDITS:
-            return max(audited, key=lambda dual: dual.bound)
-        dual = tighten(problem, dual.shifted())
+        if missed <= 2 * slack or audited[-1].bound >= enough:
+            break
+    return max(audited, key=lambda dual: dual.bound)
 
 
-def tighten(problem: Problem, potentials: Sequence[Array]) -> Dual:
+def tighten(problem: Problem, potentials: Sequence[Array], may_rise: bool = True) -> Dual:
     """Give each measure in turn its best potential. Feasible on the tuples that a sweep sees."""
     m = len(potentials)
     levels, ranks = [0.0] * m, [np.empty(0)] * m
 
     def update(k: int, g: Array) -> Array:
-        ranks[k], levels[k] = g, weighted_quantile(g, problem.weights[k], 1.0)
+        ranks[k], g = g, g if may_rise else np.minimum(g, potentials[k])
+        levels[k] = weighted_quantile(g, problem.weights[k], 1.0)
         if levels[k] > FORBIDDEN / 1e3:
             raise InfeasibleError
         return np.minimum(g, levels[k])
 
     tight = problem.cost.sweep(potentials, 0.0, update)
-    resolution = 4 * np.finfo(float).eps * sum(float(np.abs(F).max()) for F in tight)
+    size = problem.scale.term + sum(float(np.abs(F).max()) for F in tight)
+    resolution = float(4 * np.finfo(float).eps * size)
     lowered = [F - level for F, level in zip(tight, levels, strict=True)]
     return Dual(lowered, sum(levels) - resolution, problem.weights, resolution, ranks)

@@ -65,7 +65,7 @@ def generate_columns(
         if progress.is_closed:
             break
         added = master.add(cost.cheapest(vertex.dual.shifted()), vertex.dual, width)
-        idle = idle + 1 if not added and not vertex.is_boxed_in else 0
+        idle = 0 if added else idle + (not vertex.is_boxed_in)
         has_stalled = idle >= _IDLE_ROUNDS
         if not cost.auditable and not overused_rounds:  # no bound will tell when to stop
             has_stalled = cost_before - progress.cost <= 0.1 * progress.target(progress.cost)

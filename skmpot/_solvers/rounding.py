@@ -89,6 +89,7 @@ def _patched(cost: Cost, part: Part, deficits: list[Array], missing: float) -> R
     if isinstance(part, SparsePart):
         indices, masses = staircase(shares)
         patch = SparsePart(cost.axes, cost.with_hub(np.column_stack(indices)), mass * masses)
+        trim(patch, deficits)  # rounding errors can outweigh a very light point
         return Rounded(part, core_cost, patch, cost_of(cost, patch), mass)
     shares, mean = cost.independent(shares)
     if missing <= MASS_TOLERANCE and not mass * abs(mean) <= 1e-9 * abs(core_cost):

@@ -1,0 +1,185 @@
+"""Awkward costs, outliers, values of eta and early stops."""
+
+import warnings
+
+import numpy as np
+import pytest
+from sklearn.exceptions import ConvergenceWarning
+
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
+from tests.checks import (
+    ROUTES,
+    as_if_large,
+    assert_certified,
+    fit,
+    hub_minimum,
+    pair_sum,
+    random_problem,
+    tensor_of,
+)
+from tests.oracle import full_lp
+
+MODES = {
+    "auto": {},
+    "exact": {"solver": "exact"},
+    "eta": {"eta": 0.05, "max_iter": 2000},
+    "approx_mpot": {"solver": "approx_mpot", "max_iter": 50},
+}
+TENSORS = {
+    "negative": lambda C, rng: C - 3,
+    "both_signs": lambda C, rng: C - 0.2,
+    "constant": lambda C, rng: np.full_like(C, 2.5),
+    "zero": lambda C, rng: np.zeros_like(C),
+    "tied": lambda C, rng: np.round(2 * C),
+    "some_huge": lambda C, rng: np.where(rng.random(C.shape) < 0.3, 1e30, C),
+    "mostly_huge": lambda C, rng: np.where(rng.random(C.shape) < 0.7, 1e30, C),
+    "some_forbidden": lambda C, rng: np.where(rng.random(C.shape) < 0.3, np.inf, C),
+    "mostly_forbidden": lambda C, rng: np.where(rng.random(C.shape) < 0.8, np.inf, C),
+    "forbidden_point": lambda C, rng: np.where(np.indices(C.shape)[1] == 0, np.inf, C),
+}
+
+
+def fit_quietly_if_approximate(mode, do_fit):
+    with warnings.catch_warnings():
+        if mode == "approx_mpot":
+            warnings.simplefilter("ignore", ConvergenceWarning)
+        return do_fit()
+
+
+def check_against_lp(mode, do_fit, C, weights, s):
+    """Huge costs must act as forbidden ones wherever a plan can avoid them."""
+    try:
+        optimum, _ = full_lp(np.where(C < 1e30, C, np.inf), weights, s)
+    except ValueError:
+        if np.isinf(C).any():
+            with pytest.raises(ValueError, match="No plan of mass .* avoids the forbidden tuples"):
+                do_fit()
+            return
+        optimum = 1e30 * full_lp(C == 1e30, weights, s)[0]
+        if mode == "eta":  # far below the rounding error of such costs
+            with pytest.warns(ConvergenceWarning, match="Raise max_iter, tol or eta"):
+                assert_certified(do_fit(), C, weights, optimum)
+            return
+    estimator = fit_quietly_if_approximate(mode, do_fit)
+    assert_certified(estimator, C, weights, optimum)
+    if optimum < 1e20:
+        assert not estimator.plan_.toarray()[C >= 1e30].any()
+    if mode == "exact":
+        assert estimator.cost_ == pytest.approx(optimum, rel=1e-7, abs=1e-12)
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("share", [0.6, 1.0])
+@pytest.mark.parametrize("m", [2, 3])
+@pytest.mark.parametrize("kind", TENSORS)
+def test_awkward_tensors(kind, m, share, mode, seed=0):
+    rng = np.random.default_rng(seed)
+    C = TENSORS[kind](rng.random(rng.integers(4, 8, m)), rng)
+    weights = [rng.dirichlet(np.full(n, 5)) for n in C.shape]
+    estimator = MultiMarginalPartialOT(share, cost="precomputed", **MODES[mode])
+    check_against_lp(mode, lambda: estimator.fit(weights, cost_tensor=C), C, weights, share)
+
+
+METRICS = {
+    "asymmetric": lambda x, y: np.maximum(x - y, 0).sum() + 0.1 * np.abs(x - y).sum(),
+    "negative": lambda x, y: -x @ y,
+    "forbidding": lambda x, y: np.inf if abs(x[0] - y[0]) > 1.6 else np.abs(x - y).sum(),
+    "huge": lambda x, y: 1e30 if abs(x[0] - y[0]) > 2 else np.abs(x - y).sum(),
+    "cityblock": "cityblock",
+}
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize(
+    "route", ["pair", "streamed", "triangle", "chain", "dense", "fixed_support"]
+)
+@pytest.mark.parametrize("name", METRICS)
+def test_awkward_metrics(name, route, mode, seed=0):
+    points, weights, _ = random_problem(route, seed)
+    weights = [r / r.sum() for r in weights]
+    m, metric = len(points), METRICS[name]
+    if route == "fixed_support":
+        support = np.vstack(points)[::3]
+        C = hub_minimum(points, np.full(m, 1 / m), support, metric)
+        estimator = PartialBarycenter(0.5, support=support, metric=metric, **MODES[mode])
+    else:
+        C = pair_sum(points, np.eye(m, k=1) if route == "chain" else None, metric)
+        cost = "chain" if route == "chain" else "pairwise"
+        estimator = MultiMarginalPartialOT(0.5, cost=cost, metric=metric, **MODES[mode])
+    if name == "huge" and full_lp(C > 1e20, weights, 0.5)[0] > 1e-9:
+        pytest.skip("every plan uses a huge cost")
+    measures = [Measure(X, r) for X, r in zip(points, weights, strict=True)]
+    with as_if_large(route):
+        check_against_lp(
+            mode,
+            lambda: estimator.fit(measures),
+            np.where((C > 1e20) & (np.inf > C), np.maximum(C, 1e30), C),
+            weights,
+            0.5,
+        )
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("tight", [False, True])
+@pytest.mark.parametrize("route", ROUTES)
+def test_an_outlier_at_1e12_changes_nothing(route, tight, mode, seed=0):
+    points, weights, s = random_problem(route, seed)
+    weights = [r / r.sum() for r in weights]
+    s = 1.0 if tight else 0.7
+    optimum, _ = full_lp(tensor_of(route, points), weights, s)
+    usual = fit_quietly_if_approximate(mode, lambda: fit(route, points, weights, s, **MODES[mode]))
+    k = seed % len(points)
+    points[k], weights[k] = np.vstack([points[k], [1e12, -1e12]]), np.append(weights[k], 0.1)
+    estimator = fit_quietly_if_approximate(
+        mode, lambda: fit(route, points, weights, s, **MODES[mode])
+    )
+    assert_certified(estimator, tensor_of(route, points), weights, optimum)
+    assert estimator.marginals_[k][-1] == 0
+    if mode != "approx_mpot":
+        assert estimator.cost_ == pytest.approx(usual.cost_, rel=1e-7 if mode == "exact" else 1e-2)
+        assert estimator.lower_bound_ == pytest.approx(usual.lower_bound_, rel=2e-2)
+        assert estimator.n_iter_ <= 3 * usual.n_iter_ + 100
+
+
+@pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3, 1e6])
+@pytest.mark.parametrize("route", ROUTES)
+def test_any_eta(route, factor, seed=0):
+    points, weights, s = random_problem(route, seed)
+    C = tensor_of(route, points)
+    optimum, _ = full_lp(C, weights, s)
+    eta = factor * np.median(C)
+    estimator = fit(route, points, weights, s, eta=eta)
+    assert_certified(estimator, C, weights, optimum)
+    assert estimator.eta_ == eta
+    if factor == 1e-6:
+        assert estimator.cost_ == pytest.approx(optimum, rel=1e-2)
+
+
+@pytest.mark.parametrize("max_iter", [1, 2, 7])
+@pytest.mark.parametrize(
+    "params", [{"gap_rtol": 1e-6}, {"eta": 1e-6}, {"solver": "exact"}], ids=str
+)
+@pytest.mark.parametrize("route", ROUTES)
+def test_an_early_stop_is_feasible_and_says_so(route, params, max_iter, seed=0):
+    points, weights, s = random_problem(route, seed)
+    C = tensor_of(route, points)
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        estimator = fit(route, points, weights, s, max_iter=max_iter, **params)
+    assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
+    assert 1 <= estimator.n_iter_ <= max_iter
+    assert len(caught) == (not estimator.converged_)
+    if not estimator.converged_:
+        assert f"max_iter={max_iter}" in str(caught[0].message)
+    elif "eta" not in params:
+        assert estimator.gap_ <= 1e-6 * estimator.cost_
+
+
+@pytest.mark.parametrize("mode", MODES)
+@pytest.mark.parametrize("route", ROUTES)
+def test_no_mass(route, mode, seed=0):
+    points, weights, _ = random_problem(route, seed)
+    estimator = fit(route, points, weights, 0.0, **MODES[mode])
+    assert_certified(estimator, tensor_of(route, points), weights, 0.0)
+    assert estimator.cost_ == estimator.lower_bound_ == 0
+    assert not estimator.kept_fraction_.any()
