@@ -12,7 +12,7 @@ from .._arrays import Array, expectation, ratio, row_blocks, to_mass
 from .._metric import PairCost
 from .._parts import Part, TreePart
 from .._parts.links import Link
-from .base import Cost, Update
+from .base import Coarsening, Cost, Update
 from .message import Message
 from .pairs import PairSumCost, Terms, row_means
 
@@ -20,12 +20,13 @@ from .pairs import PairSumCost, Terms, row_means
 class TreeCost(PairSumCost):
     """Two measures, a chain, or any tree. No kernel takes more than ``kernel_memory`` bytes."""
 
+    _coarsens_from = 900
+
     def __init__(
         self, terms: Terms, n_measures: int, kernel_memory: float = np.inf, root: int = 0
     ) -> None:
         super().__init__(terms, n_measures)
         self.structure = "pair" if len(terms) == 1 else "tree"
-        self._coarsens_from = 900 if len(terms) == 1 else np.inf
         self._kernel_memory = kernel_memory
         self._root = root
         neighbours: dict[int, dict[int, PairCost]] = defaultdict(dict)
@@ -123,6 +124,10 @@ class TreeCost(PairSumCost):
             (parent, child, TreeCost({(0, 1): self._up[child].cost}, 2))
             for child, parent in self._parents.items()
         ]
+
+    def coarsening(self, weights: Sequence[Array]) -> Coarsening | None:
+        # Refining each of many measures in turn would cost more than it saves.
+        return super().coarsening(weights) if len(self.terms) == 1 else None
 
     def subset(self, indices: Sequence[Array]) -> Cost:
         return TreeCost(self._terms_on(indices), len(self.shape), self._kernel_memory)

@@ -40,7 +40,9 @@ def approx_mpot(
             np.exp(np.clip((F - own) / eta, -200, 50)) for F, own in zip(potentials, g, strict=True)
         ]
         error = mass * float(sum(np.abs(a - r).sum() for a, r in zip(sent, targets, strict=True)))
-        worst = int(np.argmax([kl_div(r, a).sum() for a, r in zip(sent, targets, strict=True)]))
+        distances = np.array([kl_div(r, a).sum() for a, r in zip(sent, targets, strict=True)])
+        distances[worst] = -np.inf  # it is exact, but rounding errors could choose it again
+        worst = int(distances.argmax())
         progress.count(eta, error)
         is_last = not progress.remaining or error < (1e-12 if aims_at_gap else settings.tol)
         if is_last or progress.n_iter >= next_check:

@@ -16,11 +16,6 @@ from .rounding import round_within
 
 _SAMPLES_PER_POINT = 4
 _IDLE_ROUNDS = 4
-_ROUNDS_PER_FREE_SOLVE = 4
-import os
-import time
-
-DEBUG = os.environ.get("DBG")
 
 
 def generate_columns(
@@ -38,42 +33,39 @@ def generate_columns(
         _solve_freely(problem, progress, master, centre)
     if not progress.is_closed:
         master.add(cost.cheapest(centre.shifted()))
-    width, growth, idle, overused_rounds = 2 * eta, 4.0, 0, 0
+    # The box keeps long tuples from becoming feasible, so a plan is sought outside it too.
+    rounds_per_free_solve = 4 if cost.adaptive else 10
+    width, growth, idle, overused = 2 * eta, 4.0, 0, 0
     while not (progress.is_closed or (progress.parts and not progress.remaining)):
-        width = max(width, 16 * centre.resolution)
-        t0 = time.time()
+        width, cost_before = max(width, 16 * centre.resolution), progress.cost
         vertex = master.solve(centre, width)
-        t1 = time.time()
-        cost_before, is_final = progress.cost, vertex.overuse <= MASS_TOLERANCE
         _offer(problem, progress, master, vertex, centre)
-        overused_rounds = 0 if is_final else (overused_rounds + 1) % _ROUNDS_PER_FREE_SOLVE
-        if not (is_final or overused_rounds):
+        overused = overused + 1 if vertex.overuse > MASS_TOLERANCE else 0
+        if overused == rounds_per_free_solve:
+            overused = 0
             _solve_freely(problem, progress, master, centre)
         if cost.adaptive:
             cost.adapt(vertex.part.tuples[:: 1 + len(vertex.part.tuples) // (2 * cost.hub_size)])
-        is_trusted = False
+        kept_promise = False
         if cost.auditable and not progress.is_closed:
             dual = _bounded(problem, progress, vertex.dual.shifted())
-            is_trusted = dual.bound - centre.bound > 0.5 * (vertex.dual.bound - centre.bound)
+            kept_promise = dual.bound > (centre.bound + vertex.dual.bound) / 2
             centre = max(centre, dual, key=lambda dual: dual.bound)
         progress.count(0.0, vertex.overuse)
         progress.record_check()
-        if DEBUG and len(cost.shape) >= int(DEBUG):
-            print(
-                f"round cost {progress.cost:.9g} lb {progress.dual.bound:.9g} lp {vertex.dual.bound:.9g} over {vertex.overuse:.2g} w {width:.2g} boxed {vertex.is_boxed_in} lp {t1 - t0:.2f} rest {time.time() - t1:.2f}"
-            )
         if progress.is_closed:
             break
         added = master.add(cost.cheapest(vertex.dual.shifted()), vertex.dual, width)
         idle = 0 if added else idle + (not vertex.is_boxed_in)
         has_stalled = idle >= _IDLE_ROUNDS
-        if not cost.auditable and not overused_rounds:  # no bound will tell when to stop
-            has_stalled = cost_before - progress.cost <= 0.1 * progress.target(progress.cost)
+        if not cost.auditable and not overused:  # no bound will tell when to stop
+            gain = cost_before - progress.cost
+            has_stalled = gain <= max(0.1 * progress.target(progress.cost), 1e-5 * progress.cost)
         if has_stalled and progress.parts:
             break
         if vertex.is_boxed_in and not (added and progress.remaining):
             width, growth = width * growth, min(growth**2, 1e3)
-        elif vertex.is_boxed_in and is_trusted:
+        elif vertex.is_boxed_in and kept_promise:
             width *= 2
         elif not added:
             width, growth = width / 100, 4.0  # what is left hides below the LP's tolerance
@@ -123,10 +115,7 @@ def hub_plan(problem: Problem, part: Part, potentials: Sequence[Array], eta: flo
 def _solve_freely(problem: Problem, progress: Progress, master: Master, centre: Dual) -> None:
     """Offer the best plan on the tuples so far, from a box too wide to bind."""
     width = max(problem.scale.random, 16 * centre.resolution)
-    t0 = time.time()
     _offer(problem, progress, master, master.solve(centre, width), centre)
-    if DEBUG and len(problem.weights) >= int(DEBUG):
-        print("free", progress.cost, progress.dual.bound, time.time() - t0, time.process_time())
 
 
 def _bounded(problem: Problem, progress: Progress, potentials: Sequence[Array]) -> Dual:
@@ -134,7 +123,9 @@ def _bounded(problem: Problem, progress: Progress, potentials: Sequence[Array]) 
     if not problem.cost.auditable:
         return tighten(problem, potentials)
     enough = progress.cost - progress.target(progress.cost) if progress.parts else np.inf
-    dual = certify(problem, potentials, enough, progress.target)
+    dual = certify(
+        problem, potentials, enough if problem.cost.adaptive else -np.inf, progress.target
+    )
     progress.offer_dual(dual)
     return dual
 

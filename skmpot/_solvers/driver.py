@@ -154,17 +154,22 @@ def _shortfall(
     if settings.solver != "exact" and not isinstance(settings.eta, str):
         if error < settings.tol:
             return None
+        missed = f"at a marginal error of {error:.2g}, above tol={settings.tol:g}. {truth}"
+        if progress.remaining:
+            return (
+                f"eta={settings.eta:g} is so small beside the costs in use that rounding errors "
+                f"stopped Sinkhorn {missed} Raise tol or eta, or use eta='auto'."
+            )
         return (
-            f"Sinkhorn stopped after max_iter={settings.max_iter} iterations with a marginal "
-            f"error of {error:.2g}, above tol={settings.tol:g}. {truth} Raise max_iter, tol or "
-            "eta, or use eta='auto'."
+            f"max_iter={settings.max_iter} iterations ended {missed} Raise max_iter, tol or eta, "
+            "or use eta='auto'."
         )
     if progress.is_closed:
         return None
     if not progress.remaining:
         cause, remedy = f"max_iter={settings.max_iter} iterations ended", "Raise max_iter"
     elif not problem.cost.auditable:
-        cause = "With this many measures in over three dimensions the bound is loose, and progress stopped"
+        cause = "In over three dimensions the bound for many measures is loose; progress ended"
         remedy = "Reduce the points to three dimensions"
     else:
         cause, remedy = "Rounding errors stopped progress", "Bring the costs to a narrower range"

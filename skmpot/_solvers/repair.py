@@ -16,8 +16,7 @@ def round_gibbs(sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
     """Sinkhorn's plan on its own targets; if ``sparse``, a sample of it."""
     problem, part = sinkhorn.problem, sinkhorn.gibbs()
     # Where rounding errors reach the exponents, two ways to sum the masses would disagree.
-    is_blurred = max(np.abs(h).max() for h in sinkhorn.potentials) > 4e6 * sinkhorn.eta
-    if sparse or is_blurred:
+    if sparse or sinkhorn.noise > 1e-9:
         part = raked_sample(problem, part, sinkhorn.targets, sinkhorn.with_weights(sinkhorn.eta))
     return round_onto(problem, part, sinkhorn.targets)
 

@@ -1,6 +1,7 @@
 """The one Sinkhorn loop."""
 
-from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 
@@ -10,6 +11,30 @@ from .anderson import Anderson
 from .marginal import Marginal, Step
 from .problem import Problem
 from .progress import Progress
+
+_WINDOW = 20  # sweeps between two looks for a plateau
+_PLATEAU = 0.8  # the error has fallen to no less than this share
+_SETTLING = 2  # sweeps before a leap is judged
+
+
+@dataclass(frozen=True)
+class _State:
+    """The result of a sweep."""
+
+    steps: list[Step]
+    potentials: Array  # of all measures, end to end
+    error: float  # the mass that the measures after the first had to move
+
+    @property
+    def importance(self) -> Array:
+        """Each point's mass; none for the first measure, whose potential a sweep does not read."""
+        first, *others = (step.target for step in self.steps)
+        return np.concatenate([np.zeros(len(first)), *others])
+
+    def is_worse(self, other: "_State") -> bool:
+        """Whether the entropic dual, which plain sweeps raise, is lower beyond rounding."""
+        own, theirs = ([step.value for step in state.steps] for state in (self, other))
+        return sum(own) < sum(theirs) - 1e-14 * sum(map(abs, theirs))
 
 
 class Sinkhorn:
@@ -21,22 +46,38 @@ class Sinkhorn:
         # Without their term eta * log(weight), so that they carry over to another eta.
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
         self.eta = problem.scale.term
-        self.error = np.inf
-        self.value = -np.inf  # of the entropic dual, which sweeps raise
-        self._steps: list[Step] = []
+        self._splits = np.cumsum(problem.cost.shape)[:-1]
+        self._state: _State | None = None
+
+    @property
+    def state(self) -> _State:
+        assert self._state is not None
+        return self._state
+
+    @property
+    def error(self) -> float:
+        return self.state.error
 
     @property
     def targets(self) -> list[Array]:
         """The marginals to round onto: each sums to 1 and lies within the weights."""
-        return list(map(np.minimum, (step.target for step in self._steps), self.problem.weights))
+        return list(
+            map(np.minimum, (step.target for step in self.state.steps), self.problem.weights)
+        )
 
     @property
     def estimate(self) -> float:
         """The plan's cost plus ``eta`` times its mutual information."""
-        return float(sum(step.target @ step.g for step in self._steps))
+        return float(sum(step.target @ step.g for step in self.state.steps))
+
+    @property
+    def noise(self) -> float:
+        """The relative error of a mass, from rounding the potentials."""
+        largest = np.abs(self.state.potentials).max()
+        return float(np.finfo(float).eps * largest / self.eta)
 
     def gibbs(self) -> Part:
-        return self.problem.cost.gibbs([step.potential for step in self._steps], self.eta)
+        return self.problem.cost.gibbs([step.potential for step in self.state.steps], self.eta)
 
     def with_weights(self, eta: float) -> list[Array]:
         """The potentials whose Gibbs masses at ``eta`` are the plan."""
@@ -50,40 +91,61 @@ class Sinkhorn:
 
         Gives up when ``patience`` sweeps fail to halve the error, or only ``reserve`` are left.
         """
-        self.eta, self.value = eta, -np.inf
-        bounds = np.cumsum([0, *self.problem.cost.shape])
-        pieces = list(map(slice, bounds[:-1], bounds[1:]))
-        before = accepted = np.concatenate(self.with_weights(eta))
+        before = np.concatenate(self.with_weights(eta))
+        self.eta, self._state = eta, None
         anderson = Anderson(len(before), eta)
         to_halve, waited = np.inf, 0
-        while True:
-            steps, error = self._sweep([before[piece] for piece in pieces], eta)
-            value = sum(step.value for step in steps)
-            noise = 1e-14 * sum(abs(step.value) for step in steps)
-            if anderson.is_extrapolating and value < self.value - noise and error >= tol:
+        window_start, window_error = before, np.inf
+        for n_sweeps in count(1):
+            state = self._sweep(before)
+            if anderson.is_extrapolating and state.error >= tol and state.is_worse(self.state):
                 anderson.retreat()
-                before = accepted
+                before = self.state.potentials
             else:
-                self._steps, self.error, self.value = steps, error, value
-                if error >= tol:
-                    accepted = np.concatenate([step.potential for step in steps])
-                    importance = np.concatenate([step.target for step in steps])
-                    importance[pieces[0]] = 0.0  # a sweep does not read the first potential
-                    before = anderson.extrapolate(before, accepted, importance)
+                self._state = state
+                if state.error >= tol:
+                    before = anderson.extrapolate(before, state.potentials, state.importance)
             self.progress.count(eta, self.error)
             to_halve, waited = (
                 (self.error, 0) if self.error < to_halve / 2 else (to_halve, waited + 1)
             )
             if self.error < tol or waited >= patience or self.progress.remaining <= reserve:
                 break
+            if n_sweeps % _WINDOW == 0:
+                if self.error > _PLATEAU * window_error and self._leap(window_start, reserve):
+                    before, anderson = self.state.potentials, Anderson(len(before), eta)
+                window_start, window_error = self.state.potentials, self.error
         self.potentials = [
             step.potential - eta * own.log_weights
-            for step, own in zip(self._steps, self.marginals, strict=True)
+            for step, own in zip(self.state.steps, self.marginals, strict=True)
         ]
         return self.error < tol
 
-    def _sweep(self, potentials: Sequence[Array], eta: float) -> tuple[list[Step], float]:
-        """Each measure's update, and the mass that those after the first had to move."""
+    def _leap(self, origin: Array, reserve: int) -> bool:
+        """Follow the drift since ``origin`` in growing strides, while the dual rises.
+
+        Where mass must cross a high cost, potentials creep towards it at a constant error.
+        """
+        start = self.state
+        drifts = np.split(start.potentials - origin, self._splits)
+        drift = np.concatenate(
+            [d - d @ step.target for d, step in zip(drifts, start.steps, strict=True)]
+        )
+        for stride in 4.0 ** np.arange(1, 20):
+            if self.progress.remaining <= reserve + 1 + _SETTLING:
+                break
+            before = start.potentials + stride * drift
+            for _ in range(_SETTLING):
+                state = self._sweep(before)
+                before = state.potentials
+                self.progress.count(self.eta, self.error)
+            if not self.state.is_worse(state):
+                break
+            self._state = state
+        return self.state is not start
+
+    def _sweep(self, before: Array) -> _State:
+        potentials, eta = np.split(before, self._splits), self.eta
         by_measure: dict[int, Step] = {}
 
         def update(k: int, g: Array) -> Array:
@@ -96,4 +158,4 @@ class Sinkhorn:
         for step, old in zip(steps[1:], potentials[1:], strict=True):
             sent = np.exp(np.clip((old - step.g) / eta, -100.0, 10.0))
             error += float(np.abs(sent - step.target).sum())
-        return steps, error
+        return _State(steps, np.concatenate([step.potential for step in steps]), error)

@@ -12,6 +12,7 @@ from .schedule import COOLING, Goal, Start, anneal, loose_tolerance, run_stage
 from .sinkhorn import Sinkhorn
 
 _MOST_CHECKS = 6
+_SWEEPS_WORTH_AN_LP = 1000
 _LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
 _RTOL_BEFORE_COLUMNS = 3e-3
 
@@ -20,10 +21,12 @@ def solve_at(sinkhorn: Sinkhorn, eta: float, tol: float, sparse: bool, start: St
     """The entropic plan at ``eta``."""
     problem, progress = sinkhorn.problem, sinkhorn.progress
     annealed = progress.remaining < 2 or anneal(sinkhorn, lambda _: eta, start) is not None
-    if not (annealed and run_stage(sinkhorn, eta, tol)) and progress.remaining:
-        _restart_from_optimum(sinkhorn, eta)
+    if not (annealed and run_stage(sinkhorn, eta, tol)):
+        if progress.remaining >= _SWEEPS_WORTH_AN_LP and sinkhorn.error > 1e-12:
+            _restart_from_optimum(sinkhorn, eta)
         if progress.remaining:
-            sinkhorn.run(eta, tol, patience=np.inf)
+            is_hopeless = tol > 0 and sinkhorn.noise * sinkhorn.eta > tol * eta
+            sinkhorn.run(eta, tol, patience=100 if is_hopeless else np.inf)
     rounded = round_gibbs(sinkhorn, sparse)
     progress.offer_plan(*repair(problem, rounded, sinkhorn.potentials, eta, tol))
     if problem.cost.auditable:
@@ -122,9 +125,9 @@ def _restart_from_optimum(sinkhorn: Sinkhorn, eta: float) -> None:
     _finish_by_columns(sinkhorn, optimum)
     progress.offer_dual(optimum.dual)
     sinkhorn.run(eta, 0.0, patience=0)
-    stalled, value = sinkhorn.potentials, sinkhorn.value
-    if progress.remaining > 1 and problem.cost.auditable:
+    stalled, state = sinkhorn.potentials, sinkhorn.state
+    if problem.cost.auditable:
         sinkhorn.potentials = optimum.dual.shifted()
         sinkhorn.run(eta, 0.0, patience=0)
-        if sinkhorn.value < value:
+        if sinkhorn.state.is_worse(state):
             sinkhorn.potentials = stalled

@@ -22,7 +22,7 @@ from tests.oracle import full_lp
 MODES = {
     "auto": {},
     "exact": {"solver": "exact"},
-    "eta": {"eta": 0.05, "max_iter": 2000},
+    "eta": {"eta": 0.05},
     "approx_mpot": {"solver": "approx_mpot", "max_iter": 50},
 }
 TENSORS = {
@@ -57,7 +57,7 @@ def check_against_lp(mode, do_fit, C, weights, s):
             return
         optimum = 1e30 * full_lp(C == 1e30, weights, s)[0]
         if mode == "eta":  # far below the rounding error of such costs
-            with pytest.warns(ConvergenceWarning, match="Raise max_iter, tol or eta"):
+            with pytest.warns(ConvergenceWarning, match="rounding errors stopped Sinkhorn"):
                 assert_certified(do_fit(), C, weights, optimum)
             return
     estimator = fit_quietly_if_approximate(mode, do_fit)

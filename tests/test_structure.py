@@ -1,0 +1,87 @@
+"""The choice of a structure, and the refusal of what is too large."""
+
+import tracemalloc
+
+import numpy as np
+import pytest
+
+from skmpot import MultiMarginalPartialOT, PartialBarycenter
+from tests.checks import assert_certified, pair_sum, spread
+from tests.oracle import full_lp
+
+
+def clouds(m, n):
+    return list(np.random.default_rng(0).normal(size=(m, n, 2)) + np.arange(m)[:, None, None])
+
+
+def peak_bytes(action):
+    tracemalloc.start()
+    try:
+        action()
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("estimator", "m", "n"),
+    [
+        (MultiMarginalPartialOT(metric="cityblock"), 10, 300),
+        (MultiMarginalPartialOT(cost=spread), 400, 10),
+        (MultiMarginalPartialOT(solver="approx_mpot"), 6, 300),
+        (MultiMarginalPartialOT(max_memory=10**6), 3, 1000),
+        (MultiMarginalPartialOT(max_memory=10**6), 10, 300),
+        (MultiMarginalPartialOT(cost="chain", max_memory=10**6), 5, 1000),
+        (PartialBarycenter(support=np.zeros((1000, 2)), max_memory=10**6), 5, 1000),
+    ],
+)
+def test_too_large_is_refused_before_allocating(estimator, m, n):
+    measures = clouds(m, n)
+
+    def refuse():
+        message = (
+            rf"{m} measures with up to {n} points .* needs .*B .* allows .*B\. Use .* max_memory"
+        )
+        with pytest.raises(MemoryError, match=message):
+            estimator.fit(measures)
+
+    assert peak_bytes(refuse) < 10**7
+
+
+def test_the_tensor_of_a_plan_is_guarded():
+    plan = MultiMarginalPartialOT(0.8, cost="chain").fit(clouds(30, 10)).plan_
+    for build in (plan.toarray, lambda: np.asarray(plan)):
+        with pytest.raises(MemoryError, match=r"needs 8\.00e\+21 GB.*sample\(n\)"):
+            build()
+    assert plan.pair(0, 29).sum() == pytest.approx(0.8)
+
+
+def test_two_measures_run_in_less_memory_than_their_matrix():
+    measures = clouds(2, 1200)
+    free = MultiMarginalPartialOT(0.8, eta=0.3, tol=1e-6).fit(measures)
+    limited = MultiMarginalPartialOT(0.8, eta=0.3, tol=1e-6, max_memory=6e6)
+    assert peak_bytes(lambda: limited.fit(measures)) < 6e6 < 8 * 1200**2
+    assert limited.cost_ == pytest.approx(free.cost_, rel=1e-8)
+    np.testing.assert_allclose(limited.transform(measures), free.transform(measures), atol=1e-6)
+
+
+@pytest.mark.parametrize(("m", "cost"), [(3, "pairwise"), (5, "chain")])
+def test_structured_costs_never_build_the_tensor(m, cost):
+    measures = clouds(m, 200)
+    estimator = MultiMarginalPartialOT(0.8, cost=cost)
+    assert peak_bytes(lambda: estimator.fit_transform(measures)) < 8 * 200**3 / 4
+
+
+@pytest.mark.parametrize("solver", ["sinkhorn", "exact"])
+@pytest.mark.parametrize(
+    ("pairs", "structure"),
+    [([], "tree"), ([(0, 2), (1, 3)], "tree"), ([(0, 1), (1, 3), (0, 3)], "dense")],
+)
+def test_pair_weights_that_leave_measures_unconnected(pairs, structure, solver):
+    measures, pair_weights = clouds(4, 5), np.zeros((4, 4))
+    for i, j in pairs:
+        pair_weights[i, j] = pair_weights[j, i] = 1 + i
+    estimator = MultiMarginalPartialOT(0.7, pair_weights=pair_weights, solver=solver).fit(measures)
+    C, weights = pair_sum(measures, pair_weights), [np.full(5, 0.2)] * 4
+    assert estimator.structure_ == structure
+    assert_certified(estimator, C, weights, full_lp(C, weights, 0.7)[0])
