@@ -1,6 +1,6 @@
 """
-Matching clouds that hold outliers
-==================================
+A first tour: matching clouds with outliers
+===========================================
 
 Three clouds of 40 points, 6 of them outliers. This tour draws what a fit finds, with each of the
 four displays in :mod:`skmpot.plotting`.

@@ -24,7 +24,7 @@ def _dense(n: int) -> Run:
 
 
 def _pairwise(m: int, n: int) -> Run:
-    return ours.sweep(MultiMarginalPartialOT(S, eta=0.2), clouds(m, n), f"n={n:,}")
+    return ours.sweep(MultiMarginalPartialOT(S, eta=1.0), clouds(m, n), f"n={n:,}")
 
 
 def _chain(m: int) -> Run:
@@ -33,12 +33,12 @@ def _chain(m: int) -> Run:
 
 def _fixed_hub(m: int) -> Run:
     grid, histograms = problems.histograms(m, 200)
-    estimator = PartialBarycenter(S, support=grid, eta=0.002 / m)
+    estimator = PartialBarycenter(S, support=grid, eta=0.01 / m)
     return ours.sweep(estimator, [(grid[:, np.newaxis], h) for h in histograms], f"m={m}")
 
 
 def _free_hub(m: int) -> Run:
-    return ours.sweep(PartialBarycenter(S, eta=0.2 / m), clouds(m, 100), f"m={m}")
+    return ours.sweep(PartialBarycenter(S, eta=1 / m, tol=1e-3), clouds(m, 20), f"m={m}")
 
 
 def _grow(
@@ -76,7 +76,7 @@ GROWTH = [
     ),
     Case(
         "grow-free-hub",
-        "free support, n=100, 10× the measures",
-        partial(_grow, _free_hub, (10, 100), 10, 10),
+        "free support, n=20, 10× the measures",
+        partial(_grow, _free_hub, (6, 60), 60, 60),  # the hub grows from 200 points to 1,200
     ),
 ]

@@ -1,8 +1,11 @@
-"""skmpot's side of each benchmark, through its public interface alone."""
+"""skmpot's side of each benchmark."""
 
+import time
 import tracemalloc
 import warnings
+from contextlib import nullcontext
 from typing import Any
+from unittest import mock
 
 import numpy as np
 from joblib.externals.loky import get_reusable_executor
@@ -12,6 +15,8 @@ from sklearn.exceptions import ConvergenceWarning
 from timing import Run, peak_memory, timed, violation
 
 from skmpot import MultiMarginalPartialOT
+
+_TIMED_SWEEPS = 9  # the last ones, as earlier sweeps may run on a sample of the points
 
 
 def fit(estimator: Any, measures: list[Any], name: str = "skmpot", **fit_params: Any) -> Run:
@@ -55,33 +60,23 @@ def fit_dense(m: int, n: int, s: float) -> Run:
 
 
 def sweep(estimator: Any, measures: list[Any], name: str, **fit_params: Any) -> Run:
-    """One sweep's time, and the most memory that a short fit allocates."""
+    """One sweep's time, and the most memory that a whole fit allocates."""
     seconds = _sweep_seconds(estimator, measures, **fit_params)
     tracemalloc.start()
-    fitted = _fit_sweeps(estimator, measures, 10, **fit_params)
+    fitted = clone(estimator).fit(measures, **fit_params)
     allocated = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return Run(name, seconds, allocated, details={"structure": fitted.structure_})
 
 
 def _sweep_seconds(estimator: Any, measures: list[Any], **fit_params: Any) -> float:
-    """The difference between a long fit and a short one leaves out set-up and rounding."""
-    (short, few), (long, many) = (
-        _time_sweeps(estimator, measures, n_sweeps, **fit_params) for n_sweeps in (30, 130)
-    )
-    return (long - short) / (many - few)
-
-
-def _time_sweeps(estimator: Any, measures: list[Any], n: int, **params: Any) -> tuple[float, int]:
-    run, fitted = timed("skmpot", lambda: _fit_sweeps(estimator, measures, n, **params))
-    return run.seconds, fitted.n_iter_
-
-
-def _fit_sweeps(estimator: Any, measures: list[Any], n_sweeps: int, **fit_params: Any) -> Any:
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        endless = clone(estimator).set_params(tol=0.0, max_iter=n_sweeps)
-        return endless.fit(measures, **fit_params)
+    """The median time between sweeps at the last eta, by a clock in the progress bar's place."""
+    ticks = []
+    clock = nullcontext(lambda n_iter, eta, gap: ticks.append((time.perf_counter(), eta)))
+    with mock.patch("skmpot._estimators.base.sweep_progress", return_value=clock):
+        fitted = clone(estimator).fit(measures, **fit_params)
+    times = [moment for moment, eta in ticks[:-1] if eta == fitted.eta_]
+    return float(np.median(np.diff(times[-_TIMED_SWEEPS - 1 :])))
 
 
 def _violation(fitted: Any, measures: list[Any]) -> float:

@@ -69,7 +69,7 @@ def digit_classes() -> list[Weighted]:
 
 
 def with_strays(measures: list[Weighted], seed: int = 0) -> tuple[list[Weighted], np.ndarray]:
-    """Move a tenth of each measure's mass to new points, 1 to 2 from the unit square's centre.
+    """Move a tenth of each measure's mass to new points, 2 to 4 from the unit square's centre.
 
     Also returns the weight of each point that is a stray, and 0 for the others, in input order.
     """
@@ -77,7 +77,7 @@ def with_strays(measures: list[Weighted], seed: int = 0) -> tuple[list[Weighted]
     result, stray_weights = [], []
     for points, weights in measures:
         n = len(points) // 10
-        angles, radii = rng.uniform(0, 2 * np.pi, n), rng.uniform(1, 2, (n, 1))
+        angles, radii = rng.uniform(0, 2 * np.pi, n), rng.uniform(2, 4, (n, 1))
         strays = 0.5 + radii * np.column_stack([np.cos(angles), np.sin(angles)])
         added = np.full(n, 0.1 * weights.sum() / n)
         result.append((np.vstack([points, strays]), np.append(0.9 * weights, added)))

@@ -75,13 +75,15 @@ def as_text(name: str, title: str, result: Result) -> str:
 
 
 def as_rst(caption: str, rows: list[tuple[str, str, Result]]) -> str:
-    lines = [f".. list-table:: {caption}", "   :header-rows: 1", "   :class: benchmarks", ""]
-    lines += _rst_row([[column] for column in ("Case and result", *_COLUMNS)])
+    """A table with a row for each case, whose cells have a line for each solver."""
+    table = [[[column] for column in ("Case and result", *_COLUMNS)]]
     for name, title, result in rows:
         case = [f"**{title}** (``{name}``)", *map(str, result.checks)]
-        for run in result.runs:
-            lines += _rst_row([case, *([cell] for cell in _cells(run))])
-            case = [""]
+        table.append([case, *map(list, zip(*map(_cells, result.runs), strict=True))])
+    used = [c for c in range(len(table[0])) if any(any(row[c]) for row in table[1:])]
+    lines = [f".. list-table:: {caption}", "   :header-rows: 1", "   :class: benchmarks", ""]
+    for row in table:
+        lines += _rst_row([row[c] for c in used])
     return "\n".join(lines)
 
 
@@ -89,7 +91,7 @@ def _rst_row(cells: list[list[str]]) -> Iterator[str]:
     for column, cell in enumerate(cells):
         for position, line in enumerate(cell):
             bullet = "   " if position else "  -" if column else "* -"
-            yield f"   {bullet} {'| ' if len(cell) > 1 else ''}{line}".rstrip()
+            yield f"   {bullet} {'| ' if len(cell) > 1 else ''}{line or '–'}"
 
 
 def _cells(run: Run) -> list[str]:
