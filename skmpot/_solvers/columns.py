@@ -46,10 +46,14 @@ def generate_columns(
             _solve_freely(problem, progress, master, centre)
         if cost.adaptive:
             cost.adapt(vertex.part.tuples[:: 1 + len(vertex.part.tuples) // (2 * cost.hub_size)])
-        kept_promise = False
+        may_widen = False
         if cost.auditable and not progress.is_closed:
             dual = _bounded(problem, progress, vertex.dual.shifted())
-            kept_promise = dual.bound > (centre.bound + vertex.dual.bound) / 2
+            # The box is too narrow if the LP's promise holds, or is small beside the gap.
+            promise = vertex.dual.bound - centre.bound
+            may_widen = (
+                dual.bound - centre.bound > promise / 2 or 4 * promise < progress.gap < np.inf
+            )
             centre = max(centre, dual, key=lambda dual: dual.bound)
         progress.count(0.0, vertex.overuse)
         progress.record_check()
@@ -65,8 +69,8 @@ def generate_columns(
             break
         if vertex.is_boxed_in and not (added and progress.remaining):
             width, growth = width * growth, min(growth**2, 1e3)
-        elif vertex.is_boxed_in and kept_promise:
-            width *= 2
+        elif vertex.is_boxed_in and may_widen:
+            width *= 3
         elif not added:
             width, growth = width / 100, 4.0  # what is left hides below the LP's tolerance
         if width > FORBIDDEN / 1e10:
