@@ -39,7 +39,8 @@ def choose_cost(objective: Objective, weights: Sequence[Array], limit: float) ->
             remedies = "Use a smaller support or fewer points"
             require_memory(_TREE_BYTES * entries, limit, _describe(shape), remedies)
             return HubCost([spoke.in_memory() for spoke in objective.spokes()])
-        objective, strengths = objective.as_pairwise(), objective.shares
+        strengths = objective.shares
+        objective = objective.as_pairwise()
     if isinstance(objective, Pairwise):
         if (edges := _spanning_tree(objective.pairs(), len(shape))) is not None:
             return _tree(objective, edges, shape, limit)

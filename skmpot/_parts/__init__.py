@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from .base import Part, sample_parts
+from .base import Part, sample_parts, sum_marginals
 from .dense import DensePart
 from .product import ProductPart
 from .sparse import SparsePart
@@ -19,6 +19,7 @@ __all__ = [
     "part_from_state",
     "part_to_state",
     "sample_parts",
+    "sum_marginals",
 ]
 
 # These names, and the fields of each part, belong to the stored format.

@@ -59,3 +59,9 @@ def sample_parts(parts: Sequence[Part], n: int, rng: np.random.Generator) -> Arr
     counts = np.bincount(draw(masses, n, rng), minlength=len(parts))
     drawn = [part.sample(count, rng) for part, count in zip(parts, counts, strict=True) if count]
     return rng.permutation(np.vstack(drawn))
+
+
+def sum_marginals(parts: Sequence[Part]) -> list[Array]:
+    """The marginals of a sum of parts."""
+    by_part = [part.marginals() for part in parts]
+    return [np.sum(masses, axis=0) for masses in zip(*by_part, strict=True)]

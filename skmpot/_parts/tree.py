@@ -82,7 +82,7 @@ class TreePart(Part):
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
         links = {k: link_from_state(link) for k, link in fields["links"].items()}
-        return cls(**fields | {"links": links})
+        return cls(fields["root"], fields["parents"], links, fields["factors"])
 
     def _path_to_root(self, node: int) -> list[int]:
         path = [node]

@@ -5,7 +5,7 @@ import numpy as np
 from .._arrays import Array, unique_rows
 from .._costs import HubCost
 from .._objectives import Barycentric
-from .._parts import Part, SparsePart
+from .._parts import Part, SparsePart, sum_marginals
 from .columns import generate_columns, likely_tuples
 from .problem import Problem, Settings
 from .progress import Progress
@@ -40,7 +40,7 @@ def place_on_atoms(
         ]
         return
     core = progress.parts[0]
-    targets = [sum(own) for own in zip(*(part.marginals() for part in progress.parts), strict=True)]
+    targets = sum_marginals(progress.parts)
     progress.discard_plan()
     if isinstance(settings.eta, str):
         generate_columns(problem, progress, potentials, likely_tuples(problem, core), eta)

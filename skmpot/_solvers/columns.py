@@ -29,7 +29,7 @@ def generate_columns(
     centre = _bounded(problem, progress, potentials)
     master = EdgeMaster(problem) if cost.edges() and not cost.adaptive else TupleMaster(problem)
     master.add(tuples)
-    if cost.adaptive and len(tuples):
+    if cost.adaptive and len(tuples) and not progress.is_closed:
         _solve_freely(problem, progress, master, centre)
     if not progress.is_closed:
         master.add(cost.cheapest(centre.shifted()))
@@ -99,21 +99,22 @@ def likely_tuples(problem: Problem, part: Part, n: int | None = None) -> Array:
     return cost.with_hub(part.sample(n or n_columns, np.random.default_rng(0))[:, :m])
 
 
-def hub_plan(problem: Problem, part: Part, potentials: Sequence[Array], eta: float) -> Array:
-    """The tuples of a feasible plan: each measure is matched with the hub's masses in ``part``.
+def hub_plan(problem: Problem, part: Part, potentials: Sequence[Array], eta: float) -> SparsePart:
+    """A feasible plan for an adaptive cost: each measure is matched with the hub in ``part``.
 
     With many measures, tuples drawn at random hardly ever combine into one.
     """
     hub, m = part.marginals()[-1], len(problem.weights)
     if not hub.sum() > 0:
-        return np.empty((0, m), dtype=np.intp)
+        return SparsePart(problem.cost.shape, np.empty((0, m), dtype=np.intp), np.empty(0))
     drawn = part.sample(2 * (len(hub) + max(problem.cost.shape)), np.random.default_rng(0))
     plans = []
     for _, k, spoke in problem.cost.edges():
         edge = Problem(spoke, [hub / hub.sum(), problem.weights[k]])
         plan, _ = near_optimum(edge, [np.zeros(len(hub)), potentials[k]], drawn[:, [m, k]], eta)
         plans.append((m, k, plan.tuples, plan.masses))
-    return glue((*problem.cost.shape, len(hub)), plans).tuples[:, :m]
+    glued = glue((*problem.cost.shape, len(hub)), plans)
+    return SparsePart(problem.cost.shape, glued.tuples[:, :m], glued.masses).merged()
 
 
 def _solve_freely(problem: Problem, progress: Progress, master: Master, centre: Dual) -> None:

@@ -11,6 +11,7 @@ from .._arrays import Array
 from .._costs import DenseCost
 from .._memory import memory_limit
 from .._objectives import Barycentric, Objective
+from .._parts import sum_marginals
 from .._plan import TransportPlan
 from .._structure import choose_cost, extensible_tensor
 from ..forms import _resolve_form
@@ -84,13 +85,17 @@ def solve(
             shortfall = _shortfall(problem, progress, settings, error, s)
     except InfeasibleError:
         raise InfeasibleError(
-            f"No plan of mass s={s:.9g} avoids the forbidden tuples (those of cost inf). "
+            f"No plan of mass s={s:.9g} avoids the forbidden tuples (of cost inf, or above 1e150). "
             "Lower s, or allow more tuples."
         ) from None
 
     shape, dual = [len(r) for r in weights], progress.dual
-    by_part = [part.marginals() for part in progress.parts]
-    sent = [s * sum(masses) for masses in zip(*by_part, strict=True)]
+    sent = sum_marginals(progress.parts)
+    if s > 0 and not (np.isfinite(progress.cost) and problem.admits(sent)):
+        raise FloatingPointError(
+            "Rounding errors left no feasible plan. Use solver='exact', or a larger eta."
+        )
+    sent = [s * masses for masses in sent]
     cost = s * progress.cost if s else 0.0
     # No cost is negative where points were set aside, so this potential is feasible for them.
     aside = min(0.0, -dual.price)

@@ -66,6 +66,13 @@ class Problem:
         term = float(np.median(spreads)) if spreads else small or 1.0
         return Scale(term, max(term, float(np.median(medians or [0])) * len(medians)), small)
 
+    def admits(self, marginals: Sequence[Array]) -> bool:
+        """Whether a plan with these marginals is feasible to 1e-9."""
+        return all(
+            abs(sent.sum() - 1) <= 1e-9 and bool((sent <= r * (1 + 1e-9) + 1e-300).all())
+            for sent, r in zip(marginals, self.weights, strict=False)
+        )
+
     @cached_property
     def least(self) -> float:
         return self.cost.least()

@@ -8,6 +8,7 @@ from .columns import generate_columns, hub_plan, likely_tuples
 from .problem import Problem
 from .progress import Progress
 from .repair import is_fair, repair, round_gibbs
+from .rounding import cost_of
 from .schedule import COOLING, Goal, Start, anneal, loose_tolerance, run_stage
 from .sinkhorn import Sinkhorn
 
@@ -111,7 +112,10 @@ def _finish_by_columns(sinkhorn: Sinkhorn, progress: Progress) -> None:
     problem, potentials, eta = sinkhorn.problem, sinkhorn.potentials, sinkhorn.eta
     part = progress.parts[0] if progress.parts else sinkhorn.gibbs()
     if problem.cost.adaptive:
-        tuples = hub_plan(problem, part, potentials, eta)
+        plan = hub_plan(problem, part, potentials, eta)
+        tuples = plan.tuples
+        if problem.admits(plan.marginals()) and len(tuples) <= sum(plan.shape) + 1:
+            progress.offer_plan([plan], cost_of(problem.cost, plan))
     else:
         tuples = likely_tuples(problem, part)
     del part
