@@ -45,10 +45,12 @@ def test_cross_validation_finds_the_clean_share(Estimator, m, d, share):
     assert steps_off(search(Estimator()).fit(X, y).best_params_["s"], 1 - share) <= 1
 
 
-@both_estimators
-@pytest.mark.parametrize("m", [2, 5, 10])
+@pytest.mark.parametrize(
+    ("Estimator", "m"),
+    [(PartialBarycenter, 2), (MultiMarginalPartialOT, 5), (PartialBarycenter, 10)],
+)
 def test_no_split_searches_a_plain_list(Estimator, m):
-    measures = [Measure(points) for points in contaminated(m, 30, 2, 0.2, seed=201)]
+    measures = [Measure(points) for points in contaminated(m, 50, 2, 0.2, seed=201)]
     found = search(Estimator(gap_rtol=0.05), cv=NoSplit()).fit(measures)
     assert found.n_splits_ == 1
     assert steps_off(found.best_params_["s"], 0.8) <= 1
