@@ -40,7 +40,6 @@ html_css_files = ["custom.css"]
 html_show_sourcelink = False
 html_theme_options = {
     "header_links_before_dropdown": 7,
-    # Pages with code or wide tables need the room.
-    "secondary_sidebar_items": {"**": [], "method": ["page-toc"], "generated/*": ["page-toc"]},
+    "secondary_sidebar_items": [],  # code and wide tables need the room
 }
 html_sidebars = {page: [] for page in ("method", "benchmarks", "migrating", "architecture")}

@@ -16,12 +16,12 @@ from skmpot import PartialBarycenter, stack_measures
 rng = np.random.default_rng(0)
 clouds = []
 for _ in range(3):
-    points = rng.normal(size=(90, 10)) + rng.normal(scale=0.5, size=10)
-    points[72:] += rng.normal(scale=4, size=10)
+    points = rng.normal(size=(60, 10)) + rng.normal(scale=0.5, size=10)
+    points[48:] += rng.normal(scale=4, size=10)
     clouds.append(points)
 X, which_measure, _ = stack_measures(clouds)
 
-grid = {"eta": [0.1, 1.0, 10.0], "s": [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]}
+grid = {"eta": [0.1, 1.0, 10.0], "s": [0.6, 0.7, 0.8, 0.9, 1.0]}
 folds = StratifiedKFold(3, shuffle=True, random_state=0)
 search = GridSearchCV(PartialBarycenter(), grid, cv=folds).fit(X, which_measure)
 print(search.best_params_)
