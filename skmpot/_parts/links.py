@@ -44,11 +44,40 @@ class StreamedLink:
         return total
 
 
-Link = Any  # an array, a csr_array or a StreamedLink
+Link = Any  # an array, a csr_array, a StreamedLink or a PatchedLink
+
+
+@dataclass(frozen=True)
+class PatchedLink:
+    """``rows[:, None] * inner * columns + np.outer(lacking, shares)``, without a copy."""
+
+    inner: Link
+    rows: Array
+    columns: Array
+    lacking: Array
+    shares: Array
+
+    __array_ufunc__ = None
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.inner.shape
+
+    def __getitem__(self, rows: Array | slice) -> Array:
+        scaled = dense_link(self.inner[rows]) * self.columns * self.rows[rows, None]
+        return scaled + np.outer(self.lacking[rows], self.shares)
+
+    def __matmul__(self, values: Array) -> Array:
+        scaled = (self.inner @ (values.T * self.columns).T).T * self.rows
+        return scaled.T + np.multiply.outer(self.lacking, self.shares @ values)
+
+    def __rmatmul__(self, values: Array) -> Array:
+        scaled = ((values * self.rows) @ self.inner) * self.columns
+        return scaled + np.multiply.outer(values @ self.lacking, self.shares)
 
 
 def dense_link(link: Link) -> Array:
-    if isinstance(link, StreamedLink):
+    if isinstance(link, StreamedLink | PatchedLink):
         return link[:]
     return link.toarray() if sparse.issparse(link) else link
 
@@ -57,6 +86,8 @@ def link_to_state(link: Link) -> dict[str, Any]:
     if isinstance(link, StreamedLink):
         cost = vars(link.cost) | {"metric": dict(vars(link.cost.metric)), "stored": None}
         return {"kind": "streamed", "cost": cost, "potential": link.potential, "eta": link.eta}
+    if isinstance(link, PatchedLink):
+        return {"kind": "patched", "fields": vars(link) | {"inner": link_to_state(link.inner)}}
     if sparse.issparse(link):
         return {
             "kind": "csr",
@@ -70,6 +101,9 @@ def link_from_state(state: dict[str, Any]) -> Link:
     if state["kind"] == "streamed":
         cost = PairCost(**state["cost"] | {"metric": Metric(**state["cost"]["metric"])})
         return StreamedLink(cost, state["potential"], state["eta"])
+    if state["kind"] == "patched":
+        fields = state["fields"]
+        return PatchedLink(**fields | {"inner": link_from_state(fields["inner"])})
     if state["kind"] == "csr":
         return sparse.csr_array(state["arrays"], shape=state["shape"])
     return state["matrix"]

@@ -1,7 +1,7 @@
 """A part that is a Markov tree: each axis depends on its parent alone."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any, Self
 
@@ -11,7 +11,7 @@ from scipy import sparse
 from .._arrays import Array, along, balanced_split, ratio, row_blocks
 from .._sampling import draw, draw_given
 from .base import Part
-from .links import Link, dense_link, link_from_state, link_to_state
+from .links import Link, PatchedLink, dense_link, link_from_state, link_to_state
 
 
 @dataclass
@@ -43,6 +43,30 @@ class TreePart(Part):
     def rescale(self, factors: Sequence[Array]) -> None:
         for k, factor in enumerate(factors):
             self.factors[k] = self.factors[k] * factor
+
+    def fitted(self, targets: Sequence[Array]) -> Self | None:
+        """Rounds edge by edge, so that an error at one measure is paid for in one term only."""
+        if len(self.links) == 1:
+            return None
+        flow, links = self.flow(), {}
+        hub = flow.marginals[self.root]
+        masses = [*targets, ratio(hub, hub.sum())]
+        for child, parent in self.parents.items():
+            arriving = flow.spread(child, masses[parent][:, None])[:, 0]
+            kept = np.minimum(arriving, masses[child])
+            trimming = ratio(kept, arriving)
+            lacking = np.maximum(1 - flow.expect(child, trimming[:, None])[:, 0], 0.0)
+            deficits = masses[child] - kept
+            links[child] = PatchedLink(
+                self.links[child],
+                rows=ratio(np.ones(len(lacking)), flow.row_sums[child]),
+                columns=flow.below[child] * trimming,
+                lacking=lacking,
+                shares=ratio(deficits, max(deficits.sum(), masses[parent] @ lacking)),
+            )
+        factors = [np.ones(len(factor)) for factor in self.factors]
+        factors[self.root] = masses[self.root]
+        return replace(self, links=links, factors=factors)
 
     def sample(self, n: int, rng: np.random.Generator) -> Array:
         flow = self.flow()

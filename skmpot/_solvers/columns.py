@@ -111,7 +111,7 @@ def hub_plan(problem: Problem, part: Part, potentials: Sequence[Array], eta: flo
     plans = []
     for _, k, spoke in problem.cost.edges():
         edge = Problem(spoke, [hub / hub.sum(), problem.weights[k]])
-        plan, _ = near_optimum(edge, [np.zeros(len(hub)), potentials[k]], drawn[:, [m, k]], eta)
+        plan, _ = near_optimum(edge, [np.zeros(len(hub)), potentials[k]], drawn[:, [m, k]], 5 * eta)
         plans.append((m, k, plan.tuples, plan.masses))
     glued = glue((*problem.cost.shape, len(hub)), plans)
     return SparsePart(problem.cost.shape, glued.tuples[:, :m], glued.masses).merged()

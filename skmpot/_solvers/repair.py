@@ -18,13 +18,21 @@ def round_gibbs(sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
     # Where rounding errors reach the exponents, two ways to sum the masses would disagree.
     if sparse or sinkhorn.noise > 1e-9:
         part = raked_sample(problem, part, sinkhorn.targets, sinkhorn.with_weights(sinkhorn.eta))
+    if (fitted := part.fitted(sinkhorn.targets)) is not None:
+        cost = problem.cost.total(fitted)
+        unrounded = min(cost, problem.cost.total(part))
+        rounded = Rounded(fitted, unrounded, None, cost - unrounded, 0.0, sinkhorn.error + 1e-14)
+        if is_fair(problem, rounded, 0.0) and problem.admits(fitted.marginals()):
+            return rounded
     return round_onto(problem, part, sinkhorn.targets)
 
 
 def is_fair(problem: Problem, rounded: Rounded, tol: float) -> bool:
     """Whether the patch keeps clear of forbidden and huge costs."""
     usual = abs(rounded.core_cost) + problem.scale.term * len(problem.weights)
-    return bool(rounded.patch_cost <= 100 * max(rounded.deficit, tol) * usual < np.inf)
+    return bool(
+        rounded.patch_cost <= 100 * max(rounded.deficit, rounded.moved, tol) * usual < np.inf
+    )
 
 
 def repair(

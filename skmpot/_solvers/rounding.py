@@ -21,6 +21,7 @@ class Rounded:
     patch: Part | None
     patch_cost: float
     deficit: float
+    moved: float = 0.0  # mass that was placed anew within the core, for ``patch_cost``
 
     @property
     def parts(self) -> list[Part]:

@@ -63,6 +63,7 @@ def solve_to_gap(sinkhorn: Sinkhorn, start: Start | None) -> None:
         if excess > 0.2 * target:
             tol = min(tol, sinkhorn.error) * max(0.15 * target / excess, 0.01)
         if blur > 0.75 * target:
+            tol /= 2  # a bound from unconverged potentials is loose too
             eta *= max(0.65 * target / blur, 1 / COOLING)
         del rounded
     _finish_by_columns(sinkhorn, sinkhorn.progress)
@@ -72,7 +73,9 @@ def solve_sparse(sinkhorn: Sinkhorn, start: Start | None) -> None:
     """A vertex of the LP that meets the gap."""
     eta = anneal(sinkhorn, _goal(sinkhorn, _RTOL_BEFORE_COLUMNS), start)
     if eta is not None and sinkhorn.progress.remaining:
-        run_stage(sinkhorn, eta, loose_tolerance(sinkhorn) / 4)
+        # Matching with the hub mends the marginals of an adaptive cost.
+        sharpness = 1 if sinkhorn.problem.cost.adaptive else 4
+        run_stage(sinkhorn, eta, loose_tolerance(sinkhorn) / sharpness)
     _finish_by_columns(sinkhorn, sinkhorn.progress)
 
 
@@ -105,7 +108,10 @@ def _goal(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
 def _affordable_error(sinkhorn: Sinkhorn, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
     blur = eta * (len(sinkhorn.marginals) - 1)
-    return float(np.clip(2 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
+    n_edges = len(sinkhorn.problem.cost.edges())  # each is rounded apart
+    return float(np.clip(2 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01)) * max(
+        1, n_edges / 2
+    )
 
 
 def _finish_by_columns(sinkhorn: Sinkhorn, progress: Progress) -> None:
