@@ -3,7 +3,8 @@
 from .base import Cost
 from .dense import DenseCost
 from .free_hub import FreeHubCost
-from .tree import HubCost, TreeCost
+from .hub import HubCost
+from .tree import TreeCost
 from .triangle import TriangleCost
 
 __all__ = ["Cost", "DenseCost", "FreeHubCost", "HubCost", "TreeCost", "TriangleCost"]

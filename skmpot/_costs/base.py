@@ -49,6 +49,15 @@ class Cost(ABC):
         """Whether its matrix products outlast the waking of BLAS's threads."""
         return max(self.axes) >= 400
 
+    @property
+    def n_lagging(self) -> int:
+        """If not 0, `sweep` and `gibbs` may be given one more potential of this size.
+
+        It is ``eta`` times the log of masses that lag behind those the potentials imply, and
+        makes sweeps converge sooner, though no longer by raising the dual at every step.
+        """
+        return 0
+
     @abstractmethod
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         """Replace each potential ``F[k]`` in turn by ``update(k, g)``.

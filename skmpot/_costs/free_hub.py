@@ -13,7 +13,8 @@ from .._parts import Part
 from .._sampling import draw
 from .base import SAMPLE_SIZE, Cost, Update
 from .box_search import search_boxes
-from .tree import HubCost, TreeCost
+from .hub import HubCost
+from .tree import TreeCost
 
 _SQUARED = Metric("sqeuclidean")
 MOST_AUDITED_FEATURES = 3
@@ -49,6 +50,10 @@ class FreeHubCost(Cost):
         owners = draw(self._shares, self.hub_size, rng)
         mixed = np.array(drawn)[owners, np.arange(self.hub_size)] - medians[owners]
         self._set_hub(mixed + self._shares @ (medians - origin))
+
+    @property
+    def n_lagging(self) -> int:
+        return self._hub_cost.n_lagging
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         return self._hub_cost.sweep(potentials, eta, update)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, expectation, ratio, row_blocks, to_mass
+from .._arrays import Array, expectation, ratio, to_mass
 from .._metric import PairCost
 from .._parts import Part, TreePart
 from .._parts.links import Link
 from .base import Coarsening, Cost, Update
 from .message import Message
-from .pairs import PairSumCost, Terms, row_means
+from .pairs import PairSumCost, Terms
 
 
 class TreeCost(PairSumCost):
@@ -145,30 +145,6 @@ class TreeCost(PairSumCost):
             upward[child] = send(child, h[child])
             h[parent] = h[parent] - upward[child]
         return upward, h
-
-
-class HubCost(TreeCost):
-    """``C[v] = min(sum(spokes[k][y, v[k]]) over y)``: a star around points of free weight."""
-
-    def __init__(self, spokes: Sequence[PairCost]) -> None:
-        hub = len(spokes)
-        super().__init__({(hub, k): spoke for k, spoke in enumerate(spokes)}, hub, root=hub)
-        self.structure = "hub"
-        self.spokes = spokes
-
-    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        means = np.sum(
-            [row_means(s, share) for s, share in zip(self.spokes, shares, strict=True)], 0
-        )
-        best = np.arange(len(means)) == means.argmin()
-        return [*shares, best.astype(float)], float(means.min())
-
-    def with_hub(self, tuples: Array) -> Array:
-        best = np.empty(len(tuples), dtype=np.intp)
-        for rows in row_blocks(len(tuples), self.axes[-1]):
-            costs = [spoke.T.rows(tuples[rows, k]) for k, spoke in enumerate(self.spokes)]
-            best[rows] = np.sum(costs, axis=0).argmin(axis=1)
-        return np.column_stack([tuples, best])
 
 
 def _row_costs(link: Link, scale: Array, cost: PairCost) -> Array:

@@ -46,7 +46,7 @@ def run_stage(sinkhorn: Sinkhorn, eta: float, tol: float, reserve: int = 0) -> b
     for _ in range(_ADAPTATIONS * cost.adaptive):
         if sinkhorn.progress.remaining > reserve + 1:
             sinkhorn.run(eta, 3 * loose_tolerance(sinkhorn), patience=10, reserve=reserve + 1)
-            cost.adapt(_hub_tuples(sinkhorn))
+            sinkhorn.restart(sinkhorn.potentials, _hub_tuples(sinkhorn))
     return sinkhorn.run(eta, tol, patience=patience, reserve=reserve)
 
 
@@ -56,12 +56,11 @@ def loose_tolerance(sinkhorn: Sinkhorn) -> float:
 
 def start_from(sinkhorn: Sinkhorn) -> Start:
     """What a later fit needs to go on from here."""
-    hub = _hub_tuples(sinkhorn) if sinkhorn.problem.cost.adaptive else None
     return {
         "weights": list(sinkhorn.problem.weights),
         "potentials": sinkhorn.potentials,
         "eta": sinkhorn.eta,
-        "hub": hub,
+        "hub": sinkhorn.hub,
     }
 
 
@@ -85,12 +84,11 @@ def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
     if not 1e-7 * term < start["eta"] < 1e7 * term:  # the units must have changed
         return False
     eta = max(goal(0.0), min(term, max(start["eta"], moved * term)))
-    if problem.cost.adaptive and start["hub"] is not None:
-        problem.cost.adapt(start["hub"])
-    sinkhorn.potentials, tol = start["potentials"], loose_tolerance(sinkhorn)
+    sinkhorn.restart(start["potentials"], start["hub"])
+    tol = loose_tolerance(sinkhorn)
     if sinkhorn.run(eta, tol, patience=15, reserve=sinkhorn.progress.remaining // 2):
         return True
-    sinkhorn.potentials = cold  # the costs must have changed too
+    sinkhorn.restart(cold)  # the costs must have changed too
     return False
 
 

@@ -22,17 +22,15 @@ class _State:
     """The result of a sweep."""
 
     steps: list[Step]
-    potentials: Array  # of all measures, end to end
-    error: float  # the mass that the measures after the first had to move
-
-    @property
-    def importance(self) -> Array:
-        """Each point's mass; none for the first measure, whose potential a sweep does not read."""
-        first, *others = (step.target for step in self.steps)
-        return np.concatenate([np.zeros(len(first)), *others])
+    lagging: list[Array]  # the cost's own potential, if it has one
+    potentials: Array  # all of them, end to end
+    importance: Array  # the mass of each point whose potential a sweep reads
+    error: float  # the mass that the updates had to move
 
     def is_worse(self, other: "_State") -> bool:
         """Whether the entropic dual, which plain sweeps raise, is lower beyond rounding."""
+        if self.lagging:
+            return self.error > 2 * other.error
         own, theirs = ([step.value for step in state.steps] for state in (self, other))
         return sum(own) < sum(theirs) - 1e-14 * sum(map(abs, theirs))
 
@@ -46,8 +44,10 @@ class Sinkhorn:
         # Without their term eta * log(weight), so that they carry over to another eta.
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
         self.eta = problem.scale.term
-        self._splits = np.cumsum(problem.cost.shape)[:-1]
+        self._splits = np.cumsum(problem.cost.shape)
         self._state: _State | None = None
+        self._log_lagging = np.zeros(problem.cost.n_lagging)
+        self.hub: Array | None = None  # the tuples that an adaptive cost was last given
 
     @property
     def state(self) -> _State:
@@ -77,7 +77,9 @@ class Sinkhorn:
         return float(np.finfo(float).eps * largest / self.eta)
 
     def gibbs(self) -> Part:
-        return self.problem.cost.gibbs([step.potential for step in self.state.steps], self.eta)
+        return self.problem.cost.gibbs(
+            [*(step.potential for step in self.state.steps), *self.state.lagging], self.eta
+        )
 
     def with_weights(self, eta: float) -> list[Array]:
         """The potentials whose Gibbs masses at ``eta`` are the plan."""
@@ -86,12 +88,20 @@ class Sinkhorn:
             for h, own in zip(self.potentials, self.marginals, strict=True)
         ]
 
+    def restart(self, potentials: list[Array], hub: Array | None = None) -> None:
+        """Go on from other potentials, and for an adaptive cost from another hub."""
+        self.potentials = potentials
+        if hub is not None and self.problem.cost.adaptive:
+            self.hub = hub
+            self.problem.cost.adapt(hub)
+        self._log_lagging = np.zeros(self.problem.cost.n_lagging)
+
     def run(self, eta: float, tol: float, *, patience: float, reserve: int = 0) -> bool:
         """Sweep until the error is below ``tol``; at least once.
 
         Gives up when ``patience`` sweeps fail to halve the error, or only ``reserve`` are left.
         """
-        before = np.concatenate(self.with_weights(eta))
+        before = np.concatenate([*self.with_weights(eta), eta * self._log_lagging])
         self.eta, self._state = eta, None
         anderson = Anderson(len(before), eta)
         to_halve, waited = np.inf, 0
@@ -111,7 +121,7 @@ class Sinkhorn:
             )
             if self.error < tol or waited >= patience or self.progress.remaining <= reserve:
                 break
-            if n_sweeps % _WINDOW == 0:
+            if n_sweeps % _WINDOW == 0 and not state.lagging:
                 if self.error > _PLATEAU * window_error and self._leap(window_start, reserve):
                     before, anderson = self.state.potentials, Anderson(len(before), eta)
                 window_start, window_error = self.state.potentials, self.error
@@ -119,6 +129,7 @@ class Sinkhorn:
             step.potential - eta * own.log_weights
             for step, own in zip(self.state.steps, self.marginals, strict=True)
         ]
+        self._log_lagging = self.state.potentials[self._splits[-1] :] / eta
         return self.error < tol
 
     def _leap(self, origin: Array, reserve: int) -> bool:
@@ -127,7 +138,7 @@ class Sinkhorn:
         Where mass must cross a high cost, potentials creep towards it at a constant error.
         """
         start = self.state
-        drifts = np.split(start.potentials - origin, self._splits)
+        drifts = np.split(start.potentials - origin, self._splits[:-1])
         drift = np.concatenate(
             [d - d @ step.target for d, step in zip(drifts, start.steps, strict=True)]
         )
@@ -145,17 +156,30 @@ class Sinkhorn:
         return self.state is not start
 
     def _sweep(self, before: Array) -> _State:
-        potentials, eta = np.split(before, self._splits), self.eta
+        eta, m = self.eta, len(self.marginals)
+        potentials = [piece for piece in np.split(before, self._splits) if len(piece)]
         by_measure: dict[int, Step] = {}
 
         def update(k: int, g: Array) -> Array:
             by_measure[k] = self.marginals[k].update(g, eta)
             return by_measure[k].potential
 
-        self.problem.cost.sweep(potentials, eta, update)
-        steps = [by_measure[k] for k in range(len(potentials))]
-        error = 0.0
-        for step, old in zip(steps[1:], potentials[1:], strict=True):
-            sent = np.exp(np.clip((old - step.g) / eta, -100.0, 10.0))
-            error += float(np.abs(sent - step.target).sum())
-        return _State(steps, np.concatenate([step.potential for step in steps]), error)
+        after = self.problem.cost.sweep(potentials, eta, update)
+        steps, lagging = [by_measure[k] for k in range(m)], after[m:]
+        masses = [step.target for step in steps]
+        errors = [
+            np.abs(_masses(old - step.g, eta) - step.target).sum()
+            for step, old in zip(steps, potentials, strict=False)
+        ]
+        if lagging:  # they move 1/m of the way, and weigh in every measure
+            masses.append(m * _masses(after[m], eta))
+            errors.append(np.abs(masses[m] - m * _masses(potentials[m], eta)).sum())
+        else:  # a sweep does not read the first potential
+            masses[0], errors[0] = np.zeros(len(masses[0])), 0.0
+        return _State(
+            steps, lagging, np.concatenate(after), np.concatenate(masses), float(sum(errors))
+        )
+
+
+def _masses(potential: Array, eta: float) -> Array:
+    return np.exp(np.clip(potential / eta, -100.0, 10.0))

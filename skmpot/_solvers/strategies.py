@@ -108,10 +108,8 @@ def _goal(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
 def _affordable_error(sinkhorn: Sinkhorn, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
     blur = eta * (len(sinkhorn.marginals) - 1)
-    n_edges = len(sinkhorn.problem.cost.edges())  # each is rounded apart
-    return float(np.clip(2 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01)) * max(
-        1, n_edges / 2
-    )
+    error = float(np.clip(2 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
+    return error * max(1, len(sinkhorn.problem.cost.edges()) / 2)  # each is rounded apart
 
 
 def _finish_by_columns(sinkhorn: Sinkhorn, progress: Progress) -> None:
@@ -134,10 +132,14 @@ def _restart_from_optimum(sinkhorn: Sinkhorn, eta: float) -> None:
     optimum = Progress(problem, rtol=0.0, atol=eta, max_iter=100)
     _finish_by_columns(sinkhorn, optimum)
     progress.offer_dual(optimum.dual)
-    sinkhorn.run(eta, 0.0, patience=0)
-    stalled, state = sinkhorn.potentials, sinkhorn.state
+    if problem.cost.adaptive:
+        (plan,) = optimum.parts
+        hub = plan.sample(problem.cost.hub_size, np.random.default_rng(0))
+        sinkhorn.restart(sinkhorn.potentials, hub)
     if problem.cost.auditable:
-        sinkhorn.potentials = optimum.dual.shifted()
         sinkhorn.run(eta, 0.0, patience=0)
-        if sinkhorn.state.is_worse(state):
-            sinkhorn.potentials = stalled
+        stalled, state = sinkhorn.potentials, sinkhorn.state
+        sinkhorn.restart(optimum.dual.shifted())
+        sinkhorn.run(eta, 0.0, patience=0)
+        if not state.lagging and sinkhorn.state.is_worse(state):
+            sinkhorn.restart(stalled)
