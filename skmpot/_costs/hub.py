@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._arrays import Array, row_blocks, soft_min
+from .._arrays import Array, row_blocks, soft_min, to_mass
 from .._metric import PairCost
 from .._parts import Part, TreePart
 from .base import Update
@@ -12,7 +12,7 @@ from .pairs import row_means
 from .tree import TreeCost
 
 _FEWEST_RELAXED = 4  # measures; with fewer, updates in turn are as quick
-_LOG_EMPTY = -40.0  # a hub point with less mass than this does not lag behind
+_LOG_EMPTY = -1e5  # a hub point with a log mass below this is out of play, and does not lag
 
 
 class HubCost(TreeCost):
@@ -29,14 +29,24 @@ class HubCost(TreeCost):
         return self.axes[-1] if len(self.shape) >= _FEWEST_RELAXED else 0
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
-        """With lagging masses, the hub's move 1/m of the way, then all measures are updated.
+        if len(potentials) > len(self.shape):
+            return self._sweep_at_once(potentials, eta, update)
+        if eta == 0 and self.n_lagging:
+            # Share each hub point's excess evenly, or the first measure would pay for all of it.
+            upward = np.array([self._up[k](F, 0.0) for k, F in enumerate(potentials)])
+            shares = upward - upward.mean(axis=0)
+            potentials = [update(k, self._down[k](h, 0.0)) for k, h in enumerate(shares)]
+        return super().sweep(potentials, eta, update)
+
+    def _sweep_at_once(
+        self, potentials: Sequence[Array], eta: float, update: Update
+    ) -> list[Array]:
+        """Move the hub's lagging masses 1/m of the way, then update all measures against them.
 
         Updated in turn, each measure would drag the hub along, and the sweeps needed would grow
         faster than m. The fixed point is the same.
         """
         m = len(self.shape)
-        if len(potentials) == m:
-            return super().sweep(potentials, eta, update)
         upward = np.array([self._up[k](potentials[k], eta) for k in range(m)])
         wanted = -upward.sum(axis=0)
         lagging = potentials[m] + (wanted - potentials[m]) / m
@@ -56,7 +66,7 @@ class HubCost(TreeCost):
         part = super().gibbs(potentials[:m], eta)
         if len(potentials) > m:
             assert isinstance(part, TreePart)
-            part.factors[m] = np.exp(potentials[m] / eta) * (potentials[m] > _LOG_EMPTY * eta)
+            part.factors[m] = to_mass(potentials[m] / eta)
         return part
 
     def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:

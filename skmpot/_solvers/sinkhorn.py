@@ -168,7 +168,7 @@ class Sinkhorn:
         steps, lagging = [by_measure[k] for k in range(m)], after[m:]
         masses = [step.target for step in steps]
         errors = [
-            np.abs(_masses(old - step.g, eta) - step.target).sum()
+            min(np.abs(_masses(old - step.g, eta) - step.target).sum(), 2.0)
             for step, old in zip(steps, potentials, strict=False)
         ]
         if lagging:  # they move 1/m of the way, and weigh in every measure
