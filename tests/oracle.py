@@ -4,7 +4,11 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
 
-_TOLERANCES = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+_OPTIONS = {
+    "primal_feasibility_tolerance": 1e-10,
+    "dual_feasibility_tolerance": 1e-10,
+    "presolve": False,  # it drops very light points, and then finds the mass short
+}
 
 
 def full_lp(C, weights, s):
@@ -38,7 +42,7 @@ def full_lp(C, weights, s):
         A_eq=ones[np.newaxis],
         b_eq=[1.0],
         method="highs",
-        options=_TOLERANCES,
+        options=_OPTIONS,
     )
     if result.status == 2:
         raise ValueError(f"Infeasible: no plan has mass {s}.")
