@@ -93,4 +93,5 @@ def raked_sample(
             error += np.abs(sent - target).sum()
         if error < 1e-8:
             break
+    sample.masses[sample.masses < 1e-15] = 0.0  # or a barycenter would list them as atoms
     return sample

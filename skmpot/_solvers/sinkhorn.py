@@ -96,6 +96,10 @@ class Sinkhorn:
             self.problem.cost.adapt(hub)
         self._log_lagging = np.zeros(self.problem.cost.n_lagging)
 
+    def stop_lagging(self) -> None:
+        """Update the measures in turn from now on, which lets `_leap` judge by the dual."""
+        self._log_lagging = np.empty(0)
+
     def run(self, eta: float, tol: float, *, patience: float, reserve: int = 0) -> bool:
         """Sweep until the error is below ``tol``; at least once.
 

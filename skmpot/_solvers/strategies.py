@@ -13,6 +13,7 @@ from .schedule import COOLING, Goal, Start, anneal, loose_tolerance, run_stage
 from .sinkhorn import Sinkhorn
 
 _MOST_CHECKS = 6
+_MOST_MEASURES_IN_TURN = 8  # beyond, updates in turn are slower than any plateau
 _SWEEPS_WORTH_AN_LP = 1000
 _LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
 _RTOL_BEFORE_COLUMNS = 3e-3
@@ -25,6 +26,8 @@ def solve_at(sinkhorn: Sinkhorn, eta: float, tol: float, sparse: bool, start: St
     if not (annealed and run_stage(sinkhorn, eta, tol)):
         if progress.remaining >= _SWEEPS_WORTH_AN_LP and sinkhorn.error > 1e-12:
             _restart_from_optimum(sinkhorn, eta)
+        if len(problem.weights) <= _MOST_MEASURES_IN_TURN:
+            sinkhorn.stop_lagging()
         if progress.remaining:
             is_hopeless = tol > 0 and sinkhorn.noise * sinkhorn.eta > tol * eta
             sinkhorn.run(eta, tol, patience=100 if is_hopeless else np.inf)

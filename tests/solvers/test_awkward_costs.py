@@ -96,6 +96,7 @@ METRICS = {
 @pytest.mark.parametrize("name", METRICS)
 def test_awkward_metrics(name, route, mode, seed=0):
     points, weights, _ = random_problem(route, seed)
+    points = [X - X.mean(axis=0) for X in points]  # so that a plan can avoid the huge costs
     weights = [r / r.sum() for r in weights]
     m, metric = len(points), METRICS[name]
     if route == "fixed_support":
@@ -106,8 +107,6 @@ def test_awkward_metrics(name, route, mode, seed=0):
         C = pair_sum(points, np.eye(m, k=1) if route == "chain" else None, metric)
         cost = "chain" if route == "chain" else "pairwise"
         estimator = MultiMarginalPartialOT(0.5, cost=cost, metric=metric, **MODES[mode])
-    if name == "huge" and full_lp(C > 1e20, weights, 0.5)[0] > 1e-9:
-        pytest.skip("every plan uses a huge cost")
     measures = [Measure(X, r) for X, r in zip(points, weights, strict=True)]
     with as_if_large(route):
         check_against_lp(

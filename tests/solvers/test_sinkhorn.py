@@ -5,9 +5,17 @@ import pytest
 from scipy import sparse
 from scipy.special import logsumexp
 
-from skmpot import Measure, MultiMarginalPartialOT, forms
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, forms
 from skmpot._costs import TreeCost, TriangleCost
-from tests.checks import ROUTES, assert_certified, fit, pair_sum, random_problem, tensor_of
+from tests.checks import (
+    ROUTES,
+    assert_certified,
+    fit,
+    hub_minimum,
+    pair_sum,
+    random_problem,
+    tensor_of,
+)
 from tests.oracle import full_lp
 
 
@@ -58,10 +66,10 @@ def test_each_structure_equals_the_dense_cost(route, eta):
 @pytest.mark.parametrize("eta", [0.03, 0.003])
 def test_three_clouds_with_outliers_do_not_underflow(eta):
     rng = np.random.default_rng(0)
-    points = [rng.normal(size=(40, 2)) + centre for centre in [(0, 0), (1, 1), (-1, 1)]]
+    points = [rng.normal(size=(24, 2)) + centre for centre in [(0, 0), (1, 1), (-1, 1)]]
     for X, far in zip(points, [(0, 5), (5, 5), (-5, 5)], strict=True):
-        X[:4] += far
-    weights = [np.full(40, 1 / 40)] * 3
+        X[:3] += far
+    weights = [np.full(24, 1 / 24)] * 3
     structured = MultiMarginalPartialOT(0.93, eta=eta, tol=1e-6).fit(points)
     dense = MultiMarginalPartialOT(0.93, cost="precomputed", eta=eta, tol=1e-6)
     dense.fit(weights, cost_tensor=pair_sum(points))
@@ -123,3 +131,34 @@ def test_a_chain_longer_than_the_recursion_limit():
     measures = [Measure([k, k + 50.0], [1.0, 0.1 * (k % 2)]) for k in range(1200)]
     estimator = MultiMarginalPartialOT(1.0, cost="chain").fit(measures)
     assert estimator.lower_bound_ <= 1199 <= estimator.cost_ * (1 + 1e-9) <= 1199 * 1.011
+
+
+@pytest.mark.parametrize("eta", [0.5, 0.01])
+@pytest.mark.parametrize("m", [2, 4, 5])
+def test_a_fixed_hub_equals_the_dense_soft_minimum_over_its_points(m, eta):
+    rng = np.random.default_rng(m)
+    points, support = rng.normal(size=(m, 4, 2)), rng.normal(size=(6, 2))
+    weights = [rng.dirichlet(np.full(4, 5)) for _ in range(m)]
+    by_hub_point = [hub_minimum(points, np.full(m, 1 / m), y[None]) for y in support]
+    C = -eta * logsumexp(-np.array(by_hub_point) / eta, axis=0)
+    dense = MultiMarginalPartialOT(0.8, cost="precomputed", eta=eta, tol=1e-9)
+    hub = PartialBarycenter(0.8, support=support, eta=eta, tol=1e-9)
+    hub.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
+    dense.fit(weights, cost_tensor=C)
+    np.testing.assert_allclose(hub.plan_.toarray(), dense.plan_.toarray(), atol=1e-7)
+
+
+@pytest.mark.parametrize("s", [0.8, 1.0])
+def test_a_hub_of_forty_measures_needs_no_linear_program(s):
+    grid, rng = np.linspace(0, 1, 50), np.random.default_rng(0)
+    densities = np.exp(-0.5 * ((grid - rng.uniform(0.3, 0.7, (40, 1))) / 0.08) ** 2)
+    measures = [Measure(grid, h / h.sum()) for h in densities]
+    estimator = PartialBarycenter(s, support=grid, max_iter=500).fit(measures)
+    assert estimator.gap_ <= 0.01 * estimator.cost_
+    assert estimator.history_["eta"].all()  # rounds of column generation have eta 0
+
+
+def test_an_infeasible_plan_is_never_returned(monkeypatch):
+    monkeypatch.setattr("skmpot._solvers.rounding.trim", lambda part, limits: limits)
+    with pytest.raises(FloatingPointError, match="no feasible plan"):
+        fit("pair", *random_problem("pair", 0), eta=0.1, tol=0.5)
