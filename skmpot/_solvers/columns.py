@@ -45,7 +45,7 @@ def generate_columns(
             overused = 0
             _solve_freely(problem, progress, master, centre)
         if cost.adaptive:
-            cost.adapt(vertex.part.tuples[:: 1 + len(vertex.part.tuples) // (2 * cost.hub_size)])
+            cost.adapt(vertex.part.heaviest(2 * cost.hub_size))
         may_widen = False
         if cost.auditable and not progress.is_closed:
             dual = _bounded(problem, progress, vertex.dual.shifted())

@@ -44,7 +44,8 @@ class Sinkhorn:
         # Without their term eta * log(weight), so that they carry over to another eta.
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
         self.eta = problem.scale.term
-        self._splits = np.cumsum(problem.cost.shape)
+        ends = np.cumsum(problem.cost.shape).tolist()
+        self._pieces = list(map(slice, [0, *ends], [*ends, None]))  # the last is the lagging one
         self._state: _State | None = None
         self._log_lagging = np.zeros(problem.cost.n_lagging)
         self.hub: Array | None = None  # the tuples that an adaptive cost was last given
@@ -133,7 +134,7 @@ class Sinkhorn:
             step.potential - eta * own.log_weights
             for step, own in zip(self.state.steps, self.marginals, strict=True)
         ]
-        self._log_lagging = self.state.potentials[self._splits[-1] :] / eta
+        self._log_lagging = self.state.potentials[self._pieces[-1]] / eta
         return self.error < tol
 
     def _leap(self, origin: Array, reserve: int) -> bool:
@@ -142,7 +143,7 @@ class Sinkhorn:
         Where mass must cross a high cost, potentials creep towards it at a constant error.
         """
         start = self.state
-        drifts = np.split(start.potentials - origin, self._splits[:-1])
+        drifts = [start.potentials[piece] - origin[piece] for piece in self._pieces[:-1]]
         drift = np.concatenate(
             [d - d @ step.target for d, step in zip(drifts, start.steps, strict=True)]
         )
@@ -161,7 +162,7 @@ class Sinkhorn:
 
     def _sweep(self, before: Array) -> _State:
         eta, m = self.eta, len(self.marginals)
-        potentials = [piece for piece in np.split(before, self._splits) if len(piece)]
+        potentials = [before[piece] for piece in self._pieces if piece.start < len(before)]
         by_measure: dict[int, Step] = {}
 
         def update(k: int, g: Array) -> Array:
@@ -170,20 +171,16 @@ class Sinkhorn:
 
         after = self.problem.cost.sweep(potentials, eta, update)
         steps, lagging = [by_measure[k] for k in range(m)], after[m:]
-        masses = [step.target for step in steps]
-        errors = [
-            min(np.abs(_masses(old - step.g, eta) - step.target).sum(), 2.0)
-            for step, old in zip(steps, potentials, strict=False)
-        ]
+        first = 0 if lagging else 1  # in turn, a sweep does not read the first potential
+        masses = [step.target if k >= first else 0 * step.target for k, step in enumerate(steps)]
+        error = 0.0
+        for step, old in zip(steps[first:], potentials[first:], strict=False):
+            error += min(np.abs(_masses(old - step.g, eta) - step.target).sum(), 2.0)
         if lagging:  # they move 1/m of the way, and weigh in every measure
             masses.append(m * _masses(after[m], eta))
-            errors.append(np.abs(masses[m] - m * _masses(potentials[m], eta)).sum())
-        else:  # a sweep does not read the first potential
-            masses[0], errors[0] = np.zeros(len(masses[0])), 0.0
-        return _State(
-            steps, lagging, np.concatenate(after), np.concatenate(masses), float(sum(errors))
-        )
+            error += min(np.abs(masses[m] - m * _masses(potentials[m], eta)).sum(), 2.0 * m)
+        return _State(steps, lagging, np.concatenate(after), np.concatenate(masses), float(error))
 
 
 def _masses(potential: Array, eta: float) -> Array:
-    return np.exp(np.clip(potential / eta, -100.0, 10.0))
+    return np.exp((potential / eta).clip(-100.0, 10.0))

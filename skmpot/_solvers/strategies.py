@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._arrays import Array
+from .._parts import SparsePart
 from .certificate import Dual, certify
 from .columns import generate_columns, hub_plan, likely_tuples
 from .problem import Problem
@@ -137,8 +138,8 @@ def _restart_from_optimum(sinkhorn: Sinkhorn, eta: float) -> None:
     progress.offer_dual(optimum.dual)
     if problem.cost.adaptive:
         (plan,) = optimum.parts
-        hub = plan.sample(problem.cost.hub_size, np.random.default_rng(0))
-        sinkhorn.restart(sinkhorn.potentials, hub)
+        assert isinstance(plan, SparsePart)
+        sinkhorn.restart(sinkhorn.potentials, plan.heaviest(2 * problem.cost.hub_size))
     if problem.cost.auditable:
         sinkhorn.run(eta, 0.0, patience=0)
         stalled, state = sinkhorn.potentials, sinkhorn.state
