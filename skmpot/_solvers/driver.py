@@ -19,11 +19,12 @@ from .approx_mpot import approx_mpot
 from .atoms import atoms, place_on_atoms
 from .problem import InfeasibleError, Problem, Settings
 from .progress import Progress, Report
-from .schedule import Start, start_from
+from .schedule import Start, fits, start_from
 from .sinkhorn import Sinkhorn
-from .strategies import relaxed_dual, solve_at, solve_sparse, solve_to_gap
+from .strategies import relaxed_dual, resume_by_columns, solve_at, solve_sparse, solve_to_gap
 
 _EXACT_RTOL = 1e-7
+_MOST_POINTS_RESUMED_BY_COLUMNS = 600
 
 
 @dataclass(frozen=True)
@@ -143,12 +144,16 @@ def _optimise(
     if not problem.cost.auditable:
         progress.offer_dual(relaxed_dual(problem, min(max(progress.rtol / 4, 1e-3), 1e-2)))
     sinkhorn = Sinkhorn(problem, progress)
-    if settings.solver == "exact" or (sparse and isinstance(settings.eta, str)):
-        solve_sparse(sinkhorn, start)
-    elif isinstance(settings.eta, str):
-        solve_to_gap(sinkhorn, start)
-    else:
+    start = start if start and fits(start, problem) else None
+    is_small = sum(problem.cost.shape) <= _MOST_POINTS_RESUMED_BY_COLUMNS
+    if settings.solver != "exact" and not isinstance(settings.eta, str):
         solve_at(sinkhorn, float(settings.eta), settings.tol, sparse, start)
+    elif start and is_small and not problem.cost.adaptive:
+        resume_by_columns(sinkhorn, start)
+    elif settings.solver == "exact" or sparse:
+        solve_sparse(sinkhorn, start)
+    else:
+        solve_to_gap(sinkhorn, start)
     return sinkhorn.eta, sinkhorn.error, start_from(sinkhorn)
 
 

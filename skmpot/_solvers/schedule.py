@@ -64,6 +64,13 @@ def start_from(sinkhorn: Sinkhorn) -> Start:
     }
 
 
+def fits(start: Start, problem: Problem) -> bool:
+    """Whether an earlier fit had the same sizes and, roughly, the same units."""
+    term = problem.scale.term
+    same_sizes = tuple(len(r) for r in start["weights"]) == problem.cost.shape
+    return same_sizes and 1e-7 * term < start["eta"] < 1e7 * term
+
+
 def _hub_tuples(sinkhorn: Sinkhorn) -> Array:
     """A sample of the plan, and the tuples that it would gain most from: samples alone clump."""
     cost, potentials = sinkhorn.problem.cost, sinkhorn.potentials
@@ -76,13 +83,9 @@ def _hub_tuples(sinkhorn: Sinkhorn) -> Array:
 def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
     """Go on from earlier potentials, at an eta that covers how far the weights have moved."""
     problem, cold = sinkhorn.problem, sinkhorn.potentials
-    if tuple(len(r) for r in start["weights"]) != problem.cost.shape:
-        return False
     changes = zip(problem.weights, start["weights"], strict=True)
     moved = max(np.abs(new - old).sum() / new.sum() for new, old in changes)
     term = problem.scale.term
-    if not 1e-7 * term < start["eta"] < 1e7 * term:  # the units must have changed
-        return False
     eta = max(goal(0.0), min(term, max(start["eta"], moved * term)))
     sinkhorn.restart(start["potentials"], start["hub"])
     tol = loose_tolerance(sinkhorn)

@@ -1,4 +1,4 @@
-"""The three ways to use Sinkhorn: at a given eta, until a gap is met, and to start an LP."""
+"""The ways to use Sinkhorn: at a given eta, until a gap is met, and to start an LP."""
 
 import numpy as np
 
@@ -80,6 +80,12 @@ def solve_sparse(sinkhorn: Sinkhorn, start: Start | None) -> None:
         # Matching with the hub mends the marginals of an adaptive cost.
         sharpness = 1 if sinkhorn.problem.cost.adaptive else 4
         run_stage(sinkhorn, eta, loose_tolerance(sinkhorn) / sharpness)
+    _finish_by_columns(sinkhorn, sinkhorn.progress)
+
+
+def resume_by_columns(sinkhorn: Sinkhorn, start: Start) -> None:
+    """A warm start saves Sinkhorn's first stages; a small LP saves the long last one as well."""
+    anneal(sinkhorn, _goal(sinkhorn, 1e-2), start)
     _finish_by_columns(sinkhorn, sinkhorn.progress)
 
 
