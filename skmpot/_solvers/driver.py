@@ -1,8 +1,11 @@
 """One solve, from the user's weights to the values of the fitted attributes."""
 
+import threading
 from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass
 from functools import cache
+from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
@@ -81,7 +84,7 @@ def solve(
     try:
         progress = Progress(problem, rtol, atol, settings.max_iter, _in_units(report, s))
         if s > 0:
-            with _blas().limit(limits=None if problem.cost.gains_from_threads else 1):
+            with _blas_limit(problem):
                 eta, error, start = _optimise(objective, problem, progress, form, settings, start)
             shortfall = _shortfall(problem, progress, settings, error, s)
     except InfeasibleError:
@@ -118,6 +121,13 @@ def solve(
         if isinstance(objective, Barycentric)
         else None,
     )
+
+
+def _blas_limit(problem: Problem) -> AbstractContextManager[Any]:
+    """One thread for small products. The limit is the process's, so no other thread sets it."""
+    if problem.cost.gains_from_threads or threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    return _blas().limit(limits=1)
 
 
 @cache
