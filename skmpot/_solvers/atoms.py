@@ -4,7 +4,7 @@ import numpy as np
 
 from .._arrays import Array, unique_rows
 from .._costs import HubCost
-from .._objectives import Barycentric
+from .._objectives import Barycentric, Objective
 from .._parts import Part, SparsePart, sum_marginals
 from .columns import generate_columns, likely_tuples
 from .problem import Problem, Settings
@@ -14,9 +14,11 @@ from .rounding import round_onto
 
 
 def atoms(
-    objective: Barycentric, parts: list[Part], s: float, sent: list[Array]
-) -> tuple[Array, Array]:
-    """The points and weights, given the plan's parts and its marginals ``sent``."""
+    objective: Objective, parts: list[Part], s: float, sent: list[Array]
+) -> tuple[Array, Array] | None:
+    """A barycenter's points and weights, given the plan's parts and its marginals ``sent``."""
+    if not isinstance(objective, Barycentric):
+        return None
     if objective.support is not None:
         return objective.support.copy(), sent[-1] if parts else np.zeros(len(objective.support))
     if not parts:

@@ -33,9 +33,8 @@ class Dual:
 
 def trivial_dual(problem: Problem) -> Dual:
     """No tuple costs less than the cheapest."""
-    if problem.least >= FORBIDDEN:
-        raise InfeasibleError
-    return Dual([np.zeros(len(r)) for r in problem.weights], problem.least, problem.weights)
+    price = min(problem.least, FORBIDDEN)
+    return Dual([np.zeros(len(r)) for r in problem.weights], price, problem.weights)
 
 
 def certify(

@@ -23,6 +23,7 @@ from .atoms import atoms, place_on_atoms
 from .problem import InfeasibleError, Problem, Settings
 from .progress import Progress, Report
 from .schedule import Start, fits, start_from
+from .shortfall import describe_shortfall
 from .sinkhorn import Sinkhorn
 from .strategies import relaxed_dual, resume_by_columns, solve_at, solve_sparse, solve_to_gap
 
@@ -86,7 +87,7 @@ def solve(
         if s > 0:
             with _blas_limit(problem):
                 eta, error, start = _optimise(objective, problem, progress, form, settings, start)
-            shortfall = _shortfall(problem, progress, settings, error, s)
+            shortfall = describe_shortfall(problem, progress, settings, error, s)
     except InfeasibleError:
         raise InfeasibleError(
             f"No plan of mass s={s:.9g} avoids the forbidden tuples (of cost inf, or above 1e150). "
@@ -117,9 +118,7 @@ def solve(
         shortfall=shortfall,
         history=progress.history(s),
         start=start,
-        atoms=atoms(objective, progress.parts, s, sent)
-        if isinstance(objective, Barycentric)
-        else None,
+        atoms=atoms(objective, progress.parts, s, sent),
     )
 
 
@@ -165,41 +164,6 @@ def _optimise(
     else:
         solve_to_gap(sinkhorn, start)
     return sinkhorn.eta, sinkhorn.error, start_from(sinkhorn)
-
-
-def _shortfall(
-    problem: Problem, progress: Progress, settings: Settings, error: float, s: float
-) -> str | None:
-    truth = "The plan is feasible, and the optimum lies between lower_bound_ and cost_."
-    if settings.solver != "exact" and not isinstance(settings.eta, str):
-        if error < settings.tol:
-            return None
-        missed = f"at a marginal error of {error:.2g}, above tol={settings.tol:g}. {truth}"
-        if progress.remaining:
-            return (
-                f"eta={settings.eta:g} is so small beside the costs in use that rounding errors "
-                f"stopped Sinkhorn {missed} Raise tol or eta, or use eta='auto'."
-            )
-        return (
-            f"max_iter={settings.max_iter} iterations ended {missed} Raise max_iter, tol or eta, "
-            "or use eta='auto'."
-        )
-    if progress.is_closed:
-        return None
-    if not progress.remaining:
-        cause, remedy = f"max_iter={settings.max_iter} iterations ended", "Raise max_iter"
-    elif not problem.cost.auditable:
-        cause = "In over three dimensions the bound for many measures is loose; progress ended"
-        remedy = "Reduce the points to three dimensions"
-    else:
-        cause, remedy = "Rounding errors stopped progress", "Bring the costs to a narrower range"
-    accept = "use solver='sinkhorn' with a larger" if settings.solver == "exact" else "raise"
-    share = f" ({progress.gap / abs(progress.cost):.2g} of the cost)" if progress.cost else ""
-    return (
-        f"{cause} at a gap of {s * progress.gap:.3g}{share}, above the "
-        f"{s * progress.target(progress.cost):.3g} asked for. {truth} {remedy}, or {accept} "
-        "gap_rtol to accept this gap."
-    )
 
 
 def _in_units(report: Report | None, s: float) -> Report | None:

@@ -182,3 +182,12 @@ def test_no_mass(route, mode, seed=0):
     assert_certified(estimator, tensor_of(route, points), weights, 0.0)
     assert estimator.cost_ == estimator.lower_bound_ == 0
     assert not estimator.kept_fraction_.any()
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_with_every_tuple_forbidden_only_no_mass_moves(mode):
+    weights, C = [np.ones(2)] * 3, np.full((2, 2, 2), np.inf)
+    estimator = MultiMarginalPartialOT(0.0, cost="precomputed", **MODES[mode])
+    assert estimator.fit(weights, cost_tensor=C).cost_ == estimator.lower_bound_ == 0
+    with pytest.raises(ValueError, match="No plan of mass"):
+        estimator.set_params(s=0.1).fit(weights, cost_tensor=C)
