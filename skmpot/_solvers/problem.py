@@ -81,5 +81,5 @@ class Problem:
 def _without_barriers(ordered: Array) -> Array:
     """Drop the huge values, such as 1e30, that stand for a forbidden tuple."""
     jumps = np.flatnonzero((ordered[1:] >= 1e15) & (ordered[1:] > 1e9 * np.abs(ordered[:-1])))
-    jumps = jumps[(ordered[jumps] != 0) | (ordered[0] != 0) | (ordered[jumps + 1] >= 1e29)]
+    jumps = jumps[(ordered[jumps] != 0) | ordered[:1].any() | (ordered[jumps + 1] >= 1e29)]
     return ordered[: jumps[0] + 1] if len(jumps) else ordered
