@@ -121,7 +121,7 @@ class MultiMarginalPartialOT(BaseTransport):
         in ``"checked_at"``.
     n_features_in_ : int
         The dimension of the points.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         The names of the columns, if they are all strings.
 
     See Also
