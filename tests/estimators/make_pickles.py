@@ -21,6 +21,8 @@ def cases():
     grid = np.stack(np.meshgrid(range(-1, 4), range(-1, 4)), axis=-1).reshape(-1, 2)
     return {
         "two_measures": (MultiMarginalPartialOT(0.7, reference=1), clouds((6, 7))),
+        "streamed": (MultiMarginalPartialOT(0.7, eta=1.0, max_memory=4e4), clouds((40, 40))),
+        "truncated": (MultiMarginalPartialOT(0.7, max_memory=4e4), clouds((40, 40))),
         "three_measures": (MultiMarginalPartialOT(0.7, eta=0.5), clouds()),
         "chain": (MultiMarginalPartialOT(0.7, cost="chain"), clouds((4, 3, 5, 4))),
         "dense": (MultiMarginalPartialOT(0.7, metric="cityblock"), clouds((4, 3, 5, 4))),
@@ -36,6 +38,7 @@ def main():
         X, y, _ = stack_measures(measures)
         with config_context(enable_metadata_routing=True):
             estimator.set_score_request(sample_weight="mass").fit(X, y)
+        estimator.set_params(max_memory="auto")  # the small limits only choose how to store
         record = {
             "estimator": estimator,
             "X": X,
