@@ -7,12 +7,13 @@ from .._arrays import FORBIDDEN, Array, gibbs_rows, soft_min
 from .._metric import PairCost
 from .._parts.links import LEAST_SHARE, Link, StreamedLink
 
-# A truncated kernel drops what is below exp(-_TRUNCATION) times its row's largest entry. It is
-# rebuilt once a row's sum falls to exp(-_DRIFT), so a dropped entry never weighs over 1e-7.
-_TRUNCATION, _DRIFT = 32.0, 16.0
+# A truncated kernel drops what is below exp(-depth) times its row's largest entry. It is rebuilt
+# once a row's sum falls to exp(_MARGIN - depth), so a dropped entry never weighs over 1e-7.
+# A deeper one lasts longer, so each depth is taken up to a share of entries that it keeps.
+_DEPTHS_AND_DENSITIES = ((64.0, 0.12), (44.0, 0.12), (32.0, 0.25))
+_MARGIN = 16.0
 _DENSE_DRIFT = 150.0
 _SMALLEST_TRUNCATED = 60_000  # entries; below this a dense product is as quick
-_DENSEST_TRUNCATED = 0.25
 
 
 class Message:
@@ -25,7 +26,7 @@ class Message:
     def __init__(self, cost: PairCost, memory: float) -> None:
         self.cost = cost
         self._memory = memory
-        self._eta = 0.0
+        self._eta = self._drift = 0.0
         self._kernel: Link | None = None
         self._absorbed = self._least = np.empty(0)
 
@@ -70,8 +71,7 @@ class Message:
             shift = drift.max()
             scaling = np.exp(np.maximum((drift - shift) / eta, -300.0))
             sums = self._kernel @ scaling
-            allowed = _DENSE_DRIFT if isinstance(self._kernel, np.ndarray) else _DRIFT
-            if sums.min() > np.exp(-allowed):
+            if sums.min() > np.exp(-self._drift):
                 return scaling, sums, shift
         self._build(h, eta)
         if self._kernel is None:
@@ -87,10 +87,13 @@ class Message:
         fits_dense = 8 * size <= self._memory
         if size >= _SMALLEST_TRUNCATED or not fits_dense:
             probe = self.cost.rows(slice(None, None, max(1, n_rows * n_columns >> 16, n_rows >> 6)))
-            density = _within_reach(probe - h, eta)[1].mean()
-            if density < _DENSEST_TRUNCATED and 12 * density * size < self._memory:
-                self._kernel = self._truncated(h, eta)
+            for depth, densest in _DEPTHS_AND_DENSITIES:
+                density = _within_reach(probe - h, depth * eta)[1].mean()
+                if density < densest and 14 * density * size < self._memory:
+                    self._kernel, self._drift = self._truncated(h, eta, depth), depth - _MARGIN
+                    break
         if self._kernel is None and fits_dense:
+            self._drift = _DENSE_DRIFT
             self._kernel = np.empty_like(self.cost.stored, shape=self.cost.shape, dtype=float)
             for rows, C in self.cost.blocks():
                 values = C - h
@@ -98,11 +101,11 @@ class Message:
                 self._kernel[rows] = gibbs_rows(values, eta, self._least[rows])
         np.minimum(self._least, FORBIDDEN, out=self._least)
 
-    def _truncated(self, h: Array, eta: float) -> sparse.csr_array | None:
+    def _truncated(self, h: Array, eta: float, depth: float) -> sparse.csr_array | None:
         entries, columns, counts, size = [], [], [np.zeros(1, dtype=np.intp)], 0
         for rows, C in self.cost.blocks():
             values = np.subtract(C, h, order="C")
-            least, kept = _within_reach(values, eta)
+            least, kept = _within_reach(values, depth * eta)
             positions = np.flatnonzero(kept)
             starts = np.arange(len(values) + 1) * len(h)
             count = np.diff(np.searchsorted(positions, starts))
@@ -118,9 +121,9 @@ class Message:
         return sparse.csr_array(arrays, shape=self.cost.shape)
 
 
-def _within_reach(values: Array, eta: float) -> tuple[Array, Array]:
+def _within_reach(values: Array, reach: float) -> tuple[Array, Array]:
     """Each row's minimum, and the entries that a truncated kernel keeps."""
     least = values.min(axis=1)
     if least.max() >= FORBIDDEN:
         least = np.minimum(values, FORBIDDEN, out=values).min(axis=1)
-    return least, values <= (least + _TRUNCATION * eta)[:, None]
+    return least, values <= (least + reach)[:, None]

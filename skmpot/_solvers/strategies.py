@@ -17,7 +17,6 @@ _MOST_CHECKS = 6
 _MOST_MEASURES_IN_TURN = 8  # beyond, updates in turn are slower than any plateau
 _SWEEPS_WORTH_AN_LP = 1000
 _LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
-_RTOL_BEFORE_COLUMNS = 3e-3
 
 
 def solve_at(sinkhorn: Sinkhorn, eta: float, tol: float, sparse: bool, start: Start | None) -> None:
@@ -75,10 +74,10 @@ def solve_to_gap(sinkhorn: Sinkhorn, start: Start | None) -> None:
 
 def solve_sparse(sinkhorn: Sinkhorn, start: Start | None) -> None:
     """A vertex of the LP that meets the gap."""
-    eta = anneal(sinkhorn, _goal(sinkhorn, _RTOL_BEFORE_COLUMNS), start)
+    # An adaptive cost has dear LPs, and matching with its hub mends the marginals anyway.
+    least_rtol, sharpness = (1e-3, 1) if sinkhorn.problem.cost.adaptive else (3e-3, 4)
+    eta = anneal(sinkhorn, _goal(sinkhorn, least_rtol), start)
     if eta is not None and sinkhorn.progress.remaining:
-        # Matching with the hub mends the marginals of an adaptive cost.
-        sharpness = 1 if sinkhorn.problem.cost.adaptive else 4
         run_stage(sinkhorn, eta, loose_tolerance(sinkhorn) / sharpness)
     _finish_by_columns(sinkhorn, sinkhorn.progress)
 
