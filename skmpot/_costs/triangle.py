@@ -43,7 +43,7 @@ class TriangleCost(PairSumCost):
                 continue
             g, unresolved = self._soft_min(k, F, eta)
             F[k] = update(k, g)
-            while (rows := matters(unresolved, F[k], g, eta)).any():
+            while unresolved.any() and (rows := matters(unresolved, F[k], g, eta)).any():
                 g[rows] = soft_min(self._settled(k, F, eta, rows), eta)
                 unresolved &= ~rows
                 F[k] = update(k, g)

@@ -76,13 +76,16 @@ class Marginal:
         for _ in range(_NEWTON_STEPS):
             share = expit(z + shift)
             sent = self._weights * share
-            mass = float(sent.sum())
-            slope = mass - float(sent @ share)
+            mass, second = float(self._weights.dot(share)), float(sent.dot(share))
+            slope = mass - second
             if slope <= 1e-9 or abs(mass - 1) > 8 * slope:
                 return None
             step = (1 - mass) / slope
+            if abs(step) < 1:  # Halley's correction; the bend is never steeper than the slope
+                bend = mass - 3 * second + 2 * float(sent.dot(share * share))
+                step /= 1 + step * bend / (2 * slope)
             shift += step
-            if abs(step) < 3e-7:  # the error that is left is below its square
+            if abs(step) < 5e-5:  # the error that is left is below its cube
                 return shift
         return None
 
