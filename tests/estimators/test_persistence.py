@@ -51,6 +51,7 @@ def test_a_pickle_names_only_public_classes_and_holds_no_cache(name):
     with config_context(enable_metadata_routing=True):
         estimator.set_output(transform="pandas").set_fit_request(sample_weight="mass")
     estimator.fit(frame, pd.Series(pd.Categorical(y, ordered=True)))
+    estimator.set_params(max_memory="auto")
     size = len(pickle.dumps(estimator))
     moved, score = estimator.transform(frame), estimator.score(frame, y)
     assert len(pickle.dumps(estimator)) == size
