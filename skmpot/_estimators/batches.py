@@ -31,15 +31,19 @@ def fit_batch(
 ) -> Iterator[Any]:
     """Fitted clones or exceptions. The backend and the parameters are those at this call."""
     n_workers = effective_n_jobs(estimator.n_jobs)
+    total = len(problems) if isinstance(problems, Sized) else None
+    # A round trip costs a tenth of a small fit, but every worker needs many batches to end level.
+    batch_size = min(1 + (total or 0) // (50 * n_workers), 8)
     # Without memory maps, a result never refers to a temporary file.
-    parallel = Parallel(estimator.n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
+    parallel = Parallel(
+        estimator.n_jobs, return_as="generator", batch_size=batch_size, max_nbytes=None
+    )
     template, caller = clone(estimator), _this_process()
     tasks = (
         delayed(_fit_one)(template, problem, index, n_workers, caller)
         for index, problem in enumerate(problems)
     )
     window = _WINDOW_PER_WORKER * n_workers if stream else None
-    total = len(problems) if isinstance(problems, Sized) else None
     n_threads = n_workers if getattr(get_active_backend()[0], "uses_threads", False) else 1
 
     def results() -> Iterator[Any]:
