@@ -43,7 +43,7 @@ class DenseCost(Cost):
 
     @property
     def gains_from_threads(self) -> bool:
-        return self._matrix.size >= 10**7
+        return self._matrix.size >= 2_000_000
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         F = list(potentials)
@@ -117,8 +117,11 @@ class DenseCost(Cost):
 
     def _exponents(self, F: Sequence[Array]) -> Array:
         """``sum(F) - C``, in the kernel's memory."""
-        values = np.subtract(self._sum_over(1, F), self._matrix, out=self._kernel)
-        values += self._sum_over(0, F)[:, None]
+        values = np.empty_like(self._matrix) if self._kernel is None else self._kernel
+        left, right = self._sum_over(0, F), self._sum_over(1, F)
+        for rows in row_blocks(*values.shape):
+            np.subtract(right, self._matrix[rows], out=values[rows])
+            values[rows] += left[rows, None]
         return values
 
     def _absorb(self, F: Sequence[Array], eta: float, k: int) -> None:

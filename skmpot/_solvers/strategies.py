@@ -117,7 +117,8 @@ def _goal(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
 def _affordable_error(sinkhorn: Sinkhorn, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
     blur = eta * (len(sinkhorn.marginals) - 1)
-    error = float(np.clip(2 * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
+    boldness = 3 if sum(sinkhorn.problem.cost.shape) <= 200 else 2  # few points blur less
+    error = float(np.clip(boldness * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
     return error * max(1, len(sinkhorn.problem.cost.edges()) / 2)  # each is rounded apart
 
 
