@@ -42,10 +42,9 @@ def compare(m: int, n: int, cost: str) -> None:
     warm, warm_cost = timed("highspy", lambda: estimator.fit(measures).cost_)
     with mock.patch("skmpot._solvers.master.Programme", ScipyProgramme):
         cold, cold_cost = timed("linprog", lambda: estimator.fit(measures).cost_)
-    print(
-        f"{cost}, m={m}, n={n}: highspy {warm.seconds:.2f} s (cost {warm_cost:.8f}), linprog "
-        f"{cold.seconds:.2f} s (cost {cold_cost:.8f}), {cold.seconds / warm.seconds:.1f} times as long"
-    )
+    print(f"{cost}, m={m}, n={n}: linprog takes {cold.seconds / warm.seconds:.1f} times as long")
+    print(f"  highspy {warm.seconds:6.2f} s, cost {warm_cost:.8f}")
+    print(f"  linprog {cold.seconds:6.2f} s, cost {cold_cost:.8f}")
 
 
 if __name__ == "__main__":
