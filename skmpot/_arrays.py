@@ -112,3 +112,14 @@ def sum_at(vectors: Sequence[Array], tuples: Array) -> Array:
     for k, vector in enumerate(vectors):
         total += vector[tuples[:, k]]
     return total
+
+
+def mean_at(points: Sequence[Array], shares: Array, tuples: Array) -> Array:
+    """For each tuple, the mean of its points, weighted by ``shares``."""
+    # Measured from one of the points, so that equal points have exactly their own mean.
+    anchor = int(shares.argmax())
+    first = points[anchor][tuples[:, anchor]]
+    offsets = np.zeros_like(first)
+    for k, X in enumerate(points):
+        offsets += shares[k] * (X[tuples[:, k]] - first)
+    return first + offsets

@@ -152,12 +152,6 @@ class Barycentric(_OnMetric):
             for k, (X, share) in enumerate(zip(self.points, self.shares.tolist(), strict=True))
         ]
 
-    def means(self, tuples: Array) -> Array:
-        """The best free ``y`` for each index tuple."""
-        members = [X[tuples[:, k]] for k, X in enumerate(self.points)]
-        first = members[int(self.shares.argmax())]
-        return first + sum(w * (X - first) for w, X in zip(self.shares, members, strict=True))
-
     def tensor(self) -> Array:
         if self.support is None:
             return self.as_pairwise().tensor()

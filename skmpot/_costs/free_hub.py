@@ -7,7 +7,7 @@ from itertools import combinations
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from .._arrays import Array, row_blocks, sum_at, unique_rows
+from .._arrays import Array, mean_at, row_blocks, sum_at, unique_rows
 from .._metric import Metric, PairCost
 from .._parts import Part
 from .._sampling import draw
@@ -121,13 +121,7 @@ class FreeHubCost(Cost):
         return [((i, j), partial(pair, i, j)) for i, j in pairs]
 
     def _means(self, tuples: Array) -> Array:
-        # Measured from one of the points, so that equal points have exactly their own mean.
-        anchor = int(self._shares.argmax())
-        first = self._points[anchor][tuples[:, anchor]]
-        offsets = np.zeros_like(first)
-        for k, X in enumerate(self._points):
-            offsets += self._shares[k] * (X[tuples[:, k]] - first)
-        return first + offsets
+        return mean_at(self._points, self._shares, tuples)
 
     def _set_hub(self, hub: Array) -> None:
         self._hub, _ = unique_rows(hub)

@@ -11,7 +11,7 @@ from .base import Update
 from .pairs import row_means
 from .tree import TreeCost
 
-_FEWEST_RELAXED = 4  # measures; with fewer, updates in turn are as quick
+_FEWEST_LAGGING = 4  # measures; with fewer, updates in turn are as quick
 _LOG_EMPTY = -1e5  # a hub point with a log mass below this is out of play, and does not lag
 
 
@@ -26,7 +26,7 @@ class HubCost(TreeCost):
 
     @property
     def n_lagging(self) -> int:
-        return self.axes[-1] if len(self.shape) >= _FEWEST_RELAXED else 0
+        return self.axes[-1] if len(self.shape) >= _FEWEST_LAGGING else 0
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         if len(potentials) > len(self.shape):

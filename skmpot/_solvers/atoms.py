@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._arrays import Array, unique_rows
+from .._arrays import Array, mean_at, unique_rows
 from .._costs import HubCost
 from .._objectives import Barycentric, Objective
 from .._parts import Part, SparsePart, sum_marginals
@@ -25,7 +25,7 @@ def atoms(
         return np.empty((0, objective.points[0].shape[1])), np.empty(0)
     (part,) = parts
     assert isinstance(part, SparsePart)
-    points, place = unique_rows(objective.means(part.tuples))
+    points, place = unique_rows(mean_at(objective.points, objective.shares, part.tuples))
     return points, s * np.bincount(place, part.masses)
 
 

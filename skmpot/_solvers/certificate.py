@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from .._arrays import FORBIDDEN, Array, weighted_quantile
-from .problem import InfeasibleError, Problem
+from .problem import Problem, require_allowed
 
 _AUDITS = 4
 
@@ -69,8 +69,7 @@ def tighten(problem: Problem, potentials: Sequence[Array], may_rise: bool = True
     def update(k: int, g: Array) -> Array:
         ranks[k], g = g, g if may_rise else np.minimum(g, potentials[k])
         levels[k] = weighted_quantile(g, problem.weights[k], 1.0)
-        if levels[k] > FORBIDDEN / 1e3:
-            raise InfeasibleError
+        require_allowed(levels[k])
         return np.minimum(g, levels[k])
 
     tight = problem.cost.sweep(potentials, 0.0, update)

@@ -127,10 +127,10 @@ def _bounded(problem: Problem, progress: Progress, potentials: Sequence[Array]) 
     """The improved potentials; ``progress`` gets their bound where it is a proof."""
     if not problem.cost.auditable:
         return tighten(problem, potentials)
-    enough = progress.cost - progress.target(progress.cost) if progress.parts else np.inf
-    dual = certify(
-        problem, potentials, enough if problem.cost.adaptive else -np.inf, progress.target
-    )
+    enough = -np.inf  # the next round improves the bound anyway, unless an audit is needed
+    if problem.cost.adaptive:
+        enough = progress.cost - progress.target(progress.cost) if progress.parts else np.inf
+    dual = certify(problem, potentials, enough, progress.target)
     progress.offer_dual(dual)
     return dual
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from .._arrays import FORBIDDEN, Array, weighted_quantile
-from .problem import InfeasibleError
+from .._arrays import Array, weighted_quantile
+from .problem import require_allowed
 
 _LEAST_WEIGHT = 1e-16  # lighter points are solved at this weight; rounding takes it back
 _NEWTON_STEPS = 6
@@ -45,7 +45,7 @@ class Marginal:
 
     def _send_all(self, g: Array, eta: float) -> Step:
         highest = g.max(where=self._is_solid, initial=-np.inf)
-        _require_allowed(highest)
+        require_allowed(highest)
         # A point of no weight to speak of must not pull mass across any cost whatever.
         capped = np.minimum(g, highest + 1e6 * eta)
         target = np.where(capped < g, 0.0, self._weights)
@@ -58,7 +58,7 @@ class Marginal:
             if (shift := self._newton(z)) is not None:
                 return self._level + eta * shift, z + shift
         quantile = weighted_quantile(g, self._weights, 1.0)
-        _require_allowed(quantile)
+        require_allowed(quantile)
         z = (quantile - g) / eta
 
         def excess(shift: float) -> float:
@@ -88,8 +88,3 @@ class Marginal:
             if abs(step) < 5e-5:  # the error that is left is below its cube
                 return shift
         return None
-
-
-def _require_allowed(level: float) -> None:
-    if level > FORBIDDEN / 1e3:
-        raise InfeasibleError

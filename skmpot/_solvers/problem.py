@@ -17,6 +17,12 @@ class InfeasibleError(ValueError):
     """No plan of the wanted mass avoids the forbidden tuples."""
 
 
+def require_allowed(level: float) -> None:
+    """Refuse a problem in which a measure's last unit of mass needs a forbidden tuple."""
+    if level > FORBIDDEN / 1e3:
+        raise InfeasibleError
+
+
 @dataclass(frozen=True)
 class Settings:
     """The estimators' parameters of the same names."""

@@ -6,7 +6,7 @@ from .._arrays import Array, ratio
 from .._parts import Part, SparsePart
 from .columns import likely_tuples, near_optimum
 from .problem import InfeasibleError, Problem
-from .rounding import Rounded, cost_of, round_onto
+from .rounding import Rounded, cost_of, round_onto, shrink
 from .sinkhorn import Sinkhorn
 
 _RAKING_ROUNDS = 200
@@ -14,17 +14,17 @@ _RAKING_ROUNDS = 200
 
 def round_gibbs(sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
     """Sinkhorn's plan on its own targets; if ``sparse``, a sample of it."""
-    problem, part = sinkhorn.problem, sinkhorn.gibbs()
+    problem, part, targets = sinkhorn.problem, sinkhorn.gibbs(), sinkhorn.targets
     # Where rounding errors reach the exponents, two ways to sum the masses would disagree.
     if sparse or sinkhorn.noise > 1e-9:
-        part = raked_sample(problem, part, sinkhorn.targets, sinkhorn.with_weights(sinkhorn.eta))
-    if (fitted := part.fitted(sinkhorn.targets)) is not None:
+        part = raked_sample(problem, part, targets, sinkhorn.with_weights(sinkhorn.eta))
+    if (fitted := part.fitted(targets)) is not None:
         cost = problem.cost.total(fitted)
         unrounded = min(cost, problem.cost.total(part))
         rounded = Rounded(fitted, unrounded, None, cost - unrounded, 0.0, sinkhorn.error + 1e-14)
         if is_fair(problem, rounded, 0.0) and problem.admits(fitted.marginals()):
             return rounded
-    return round_onto(problem, part, sinkhorn.targets)
+    return round_onto(problem, part, targets)
 
 
 def is_fair(problem: Problem, rounded: Rounded, tol: float) -> bool:
@@ -51,11 +51,7 @@ def repair(
         for share in max(rounded.deficit, 1e-7) * np.array([3.0, 300.0]):
             if share > 0.5:
                 break
-            shrink = [
-                np.full(n, 1.0 if k else (1 - share) / (1 - freed))
-                for k, n in enumerate(problem.cost.shape)
-            ]
-            core.rescale(shrink)
+            shrink(problem, core, (1 - share) / (1 - freed))
             freed, sent = share, core.marginals()[:m]
             spare = [np.maximum(r - a, 0.0) for r, a in zip(problem.weights, sent, strict=True)]
             mass = min(1 - sent[0].sum(), *(r.sum() for r in spare))

@@ -41,6 +41,11 @@ def trim(part: Part, limits: Sequence[Array]) -> list[Array]:
     return part.marginals()[: len(limits)]
 
 
+def shrink(problem: Problem, part: Part, factor: float) -> None:
+    """Multiply every mass of ``part``, in place, by ``factor``."""
+    part.rescale([np.full(n, 1.0 if k else factor) for k, n in enumerate(problem.cost.shape)])
+
+
 def round_onto(problem: Problem, part: Part, targets: Sequence[Array]) -> Rounded:
     """Trim ``part`` to ``targets``, which sum to 1 each, and match what they still lack."""
     sent = trim(part, targets)
@@ -57,7 +62,7 @@ def round_within(problem: Problem, part: Part, ranks: Sequence[Array]) -> Rounde
     sent = trim(part, problem.weights)
     missing = 1 - float(sent[0].sum())
     if missing < 0:
-        part.rescale([np.full(len(a), 1.0 if k else 1 / (1 - missing)) for k, a in enumerate(sent)])
+        shrink(problem, part, 1 / (1 - missing))
     deficits = []
     for a, r, rank in zip(sent, problem.weights, ranks, strict=True):
         order = np.argsort(rank, kind="stable")

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from scipy.spatial.distance import cdist
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter
+from tests.checks import pair_sum
 
 both_estimators = pytest.mark.parametrize("Estimator", [MultiMarginalPartialOT, PartialBarycenter])
 
@@ -29,19 +29,9 @@ def uniform(measures):
     return [np.full(len(points), 1 / len(points)) for points in measures]
 
 
-def pairwise_tensor(measures, pair_weights=None, metric="sqeuclidean"):
-    index = np.indices([len(points) for points in measures])
-    tensor = np.zeros(index.shape[1:])
-    for j in range(len(measures)):
-        for i in range(j):
-            weight = 1 if pair_weights is None else pair_weights[i][j]
-            tensor += weight * cdist(measures[i], measures[j], metric)[index[i], index[j]]
-    return tensor
-
-
 def default_tensor(Estimator, measures):
     scale = len(measures) ** 2 if Estimator is PartialBarycenter else 1
-    return pairwise_tensor(measures) / scale
+    return pair_sum(measures) / scale
 
 
 def assert_brackets(estimator, optimum):

@@ -9,6 +9,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
+from tests.checks import pair_sum
 from tests.oracle import full_lp
 
 from .helpers import (
@@ -16,7 +17,6 @@ from .helpers import (
     both_estimators,
     clouds,
     default_tensor,
-    pairwise_tensor,
     uniform,
 )
 
@@ -124,7 +124,7 @@ def test_labels_of_interleaved_rows_set_the_order_of_a_chain(kind):
     assert fitted.measure_labels_.tolist() == order
     rows = [np.asarray(make(y)).ravel() == label for label in order]
     measures = [X[own] for own in rows]
-    optimum, _ = full_lp(pairwise_tensor(measures, np.eye(3, k=1)), uniform(measures), 0.7)
+    optimum, _ = full_lp(pair_sum(measures, np.eye(3, k=1)), uniform(measures), 0.7)
     assert_brackets(fitted, optimum)
     for own, marginal in zip(rows, fitted.marginals_, strict=True):
         assert_allclose(fitted.kept_fraction_[own], marginal * own.sum())
@@ -149,7 +149,7 @@ def test_s_just_above_the_mass_by_rounding(Estimator, weights):
 def test_pair_weights_multiply_the_chain():
     measures, weights = clouds(), np.array([[9, 2, 5], [2, 9, 3], [5, 3, 9]])
     for cost, used in (("pairwise", weights), ("chain", weights * np.eye(3, k=1))):
-        optimum, _ = full_lp(pairwise_tensor(measures, used), uniform(measures), 0.7)
+        optimum, _ = full_lp(pair_sum(measures, used), uniform(measures), 0.7)
         fitted = MultiMarginalPartialOT(0.7, cost=cost, pair_weights=weights).fit(measures)
         assert_brackets(fitted, optimum)
 
