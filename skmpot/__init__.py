@@ -2,12 +2,12 @@
 
 from ._estimators.barycenter import PartialBarycenter
 from ._estimators.multimarginal import MultiMarginalPartialOT
-from ._estimators.no_split import NoSplit
-from ._estimators.stack import stack_measures
+from ._estimators.reading.stack import stack_measures
+from ._estimators.scoring.no_split import NoSplit
 from ._measure import Measure
 from ._plan import TransportPlan
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Measure",

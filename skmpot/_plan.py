@@ -9,7 +9,8 @@ import numpy as np
 
 from ._arrays import Array
 from ._memory import memory_limit, require_memory
-from ._parts import Part, SparsePart, part_from_state, part_to_state, sample_parts
+from ._parts import Part, SparsePart, sample_parts
+from ._structures.stored import part_from_state, part_to_state
 
 _FORMAT = 1
 

@@ -8,7 +8,8 @@ from unittest import mock
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, _structure
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
+from skmpot._driver import choice
 
 # The number of measures, and the structure that the default solver must use.
 ROUTES = {
@@ -87,9 +88,7 @@ def as_if_large(route):
         "streamed": {"_LARGEST_STORED_MATRIX": 0, "_LARGEST_KERNEL": 0},
     }
     return (
-        mock.patch.multiple(_structure, **thresholds[route])
-        if route in thresholds
-        else nullcontext()
+        mock.patch.multiple(choice, **thresholds[route]) if route in thresholds else nullcontext()
     )
 
 

@@ -33,27 +33,27 @@ class Case:
     data_file: str | None = None
 
 
-def _fit(estimator: Any, measures: list[Any], name: str = "skmpot") -> Run:
+def fit_alone(estimator: Any, measures: list[Any], name: str = "skmpot") -> Run:
     return isolated(ours.fit, estimator, measures, name)
 
 
-def _speed_up(run: Run, peer: Run, target: float | None, what: str = "speed-up") -> Check:
+def speed_up(run: Run, peer: Run, target: float | None, what: str = "speed-up") -> Check:
     ratio = peer.seconds / run.seconds
     return at_least(what, ratio, target, "×") if target else Check(f"{what} {number(ratio)}×")
 
 
-def _race(run: Run, peer: Run, target: float) -> Result:
-    checks = [_speed_up(run, peer, target)]
+def race(run: Run, peer: Run, target: float) -> Result:
+    checks = [speed_up(run, peer, target)]
     if not run.details["converged"]:
         checks.append(Check("stopped early", "convergence", met=False))
     return Result([run, peer], checks)
 
 
-def _gap(run: Run, limit: float = 0.01) -> Check:
+def gap_within(run: Run, limit: float = 0.01) -> Check:
     return at_most("gap", 100 * run.details["gap"], 100 * limit, "%")
 
 
-def _megabytes(run: Run, limit: float) -> Check:
+def memory_within(run: Run, limit: float) -> Check:
     return at_most("memory", run.peak_bytes / 1e6, limit, " MB")
 
 
@@ -62,8 +62,8 @@ def _on_grid(grid: np.ndarray, histograms: np.ndarray) -> list[problems.Weighted
 
 
 def _against_ott(m: int, n: int, eta: float, target: float) -> Result:
-    run = _fit(MultiMarginalPartialOT(1.0, eta=eta, tol=1e-3), clouds(m, n))
-    return _race(run, isolated(peers.ott_sinkhorn, clouds(m, n), eta, 1e-3), target)
+    run = fit_alone(MultiMarginalPartialOT(1.0, eta=eta, tol=1e-3), clouds(m, n))
+    return race(run, isolated(peers.ott_sinkhorn, clouds(m, n), eta, 1e-3), target)
 
 
 @cache
@@ -72,30 +72,30 @@ def _exact_peer(solve: Callable[..., Run], m: int, n: int) -> Run:
 
 
 def _against_exact(peer: Callable[..., Run], m: int, n: int, solver: str, target: float) -> Result:
-    run = _fit(MultiMarginalPartialOT(S, solver=solver), clouds(m, n))
-    return _race(run, _exact_peer(peer, m, n), target)
+    run = fit_alone(MultiMarginalPartialOT(S, solver=solver), clouds(m, n))
+    return race(run, _exact_peer(peer, m, n), target)
 
 
 def _against_entropic_pot() -> Result:
-    run = _fit(MultiMarginalPartialOT(S, eta=0.2), clouds(2, 500))
-    return _race(run, isolated(peers.pot_entropic_partial, clouds(2, 500), S, 0.2), 100)
+    run = fit_alone(MultiMarginalPartialOT(S, eta=0.2), clouds(2, 500))
+    return race(run, isolated(peers.pot_entropic_partial, clouds(2, 500), S, 0.2), 100)
 
 
 def _fixed_support() -> Result:
     grid, histograms = problems.histograms(10, 200)
-    run = _fit(PartialBarycenter(1.0, support=grid), _on_grid(grid, histograms))
-    return _race(run, isolated(peers.pot_fixed_barycenter, grid, histograms), 10)
+    run = fit_alone(PartialBarycenter(1.0, support=grid), _on_grid(grid, histograms))
+    return race(run, isolated(peers.pot_fixed_barycenter, grid, histograms), 10)
 
 
 def _paper_histograms() -> Result:
     grid, histograms = make_contaminated_histograms()
     measures = _on_grid(grid, histograms)
-    free = _fit(PartialBarycenter(S), measures, "skmpot, free support")
-    fixed = _fit(PartialBarycenter(S, support=grid), measures, "skmpot, fixed support")
+    free = fit_alone(PartialBarycenter(S), measures, "skmpot, free support")
+    fixed = fit_alone(PartialBarycenter(S, support=grid), measures, "skmpot, fixed support")
     peer = isolated(peers.fixed_barycenter_lp, grid, histograms, S)
     checks = [
-        _speed_up(free, peer, None, "free: speed-up"),
-        _speed_up(fixed, peer, None, "fixed: speed-up"),
+        speed_up(free, peer, None, "free: speed-up"),
+        speed_up(fixed, peer, None, "fixed: speed-up"),
     ]
     return Result([free, fixed, peer], checks)
 
@@ -108,26 +108,26 @@ def _many_problems() -> Result:
     )
     loop = isolated(peers.whole_lp_loop, batch[:n_sampled], S, len(batch))
     checks = [
-        _speed_up(two, one, 1.7, "speed-up over one worker"),
-        _speed_up(two, loop, 10, "speed-up over linprog"),
+        speed_up(two, one, 1.7, "speed-up over one worker"),
+        speed_up(two, loop, 10, "speed-up over linprog"),
     ]
     return Result([two, one, loop], checks)
 
 
 def _billion_tuples(solver: str, gap: float, products: float, megabytes: float) -> Result:
-    run = _fit(MultiMarginalPartialOT(S, solver=solver), clouds(3, 1000))
+    run = fit_alone(MultiMarginalPartialOT(S, solver=solver), clouds(3, 1000))
     time = at_most("time", run.seconds / matrix_product_seconds(), products, " G")
-    return Result([run], [_gap(run, gap), time, _megabytes(run, megabytes)])
+    return Result([run], [gap_within(run, gap), time, memory_within(run, megabytes)])
 
 
 def _chain() -> Result:
-    run = _fit(MultiMarginalPartialOT(S, cost="chain"), clouds(20, 500))
-    return Result([run], [_gap(run)])
+    run = fit_alone(MultiMarginalPartialOT(S, cost="chain"), clouds(20, 500))
+    return Result([run], [gap_within(run)])
 
 
 def _large_pair() -> Result:
-    run = _fit(MultiMarginalPartialOT(S), clouds(2, 20_000))
-    return Result([run], [_gap(run), _megabytes(run, 2000)])
+    run = fit_alone(MultiMarginalPartialOT(S), clouds(2, 20_000))
+    return Result([run], [gap_within(run), memory_within(run, 2000)])
 
 
 def _dense() -> Result:
@@ -140,7 +140,7 @@ def _dense() -> Result:
 
 
 def _square(path: Path) -> Result:
-    run = _fit(PartialBarycenter(solver="exact"), problems.read_measures(path))
+    run = fit_alone(PartialBarycenter(solver="exact"), problems.read_measures(path))
     met = round(run.cost, 9) == SQUARE_OPTIMUM
     return Result([run], [Check(f"cost {run.cost:.9f}", f"{SQUARE_OPTIMUM}", met)])
 
@@ -151,28 +151,28 @@ def _ellipses_peer(path: Path) -> Run:
 
 
 def _ellipses(path: Path) -> Result:
-    run, peer = _fit(PartialBarycenter(), problems.read_measures(path)), _ellipses_peer(path)
-    return Result([run, peer], [_gap(run), _speed_up(run, peer, 1)])
+    run, peer = fit_alone(PartialBarycenter(), problems.read_measures(path)), _ellipses_peer(path)
+    return Result([run, peer], [gap_within(run), speed_up(run, peer, 1)])
 
 
 def _tight_ellipses(path: Path) -> Result:
-    run = _fit(PartialBarycenter(gap_rtol=1e-3), problems.read_measures(path))
+    run = fit_alone(PartialBarycenter(gap_rtol=1e-3), problems.read_measures(path))
     peer, limit = _ellipses_peer(path), 0.026670
     cheap = run.cost <= limit and run.cost < peer.cost
     cost = Check(f"cost {run.cost:.7f}", f"≤ {limit:.6f} and below POT's", cheap)
-    return Result([run, peer], [cost, _speed_up(run, peer, 0.5)])
+    return Result([run, peer], [cost, speed_up(run, peer, 0.5)])
 
 
 def _stray_ellipses(path: Path) -> Result:
     measures, stray_weights = problems.with_strays(problems.read_measures(path))
-    run = _fit(PartialBarycenter(0.9), measures)
+    run = fit_alone(PartialBarycenter(0.9), measures)
     left_out = 1 - np.average(run.details["kept_fraction"], weights=stray_weights)
-    return Result([run], [_gap(run), at_least("strays left out", 100 * left_out, 90, "%")])
+    return Result([run], [gap_within(run), at_least("strays left out", 100 * left_out, 90, "%")])
 
 
 def _digits() -> Result:
     measures = problems.digit_classes()
-    runs = {s: _fit(PartialBarycenter(s), measures, f"skmpot, s={s}") for s in (S, 1)}
+    runs = {s: fit_alone(PartialBarycenter(s), measures, f"skmpot, s={s}") for s in (S, 1)}
     peer = isolated(peers.pot_free_barycenter, measures, 200)
     checks = [Check(f"s={s}: gap {number(100 * run.details['gap'])}%") for s, run in runs.items()]
     cost = runs[1].cost

@@ -14,6 +14,7 @@ from sklearn.base import clone
 from sklearn.exceptions import ConvergenceWarning
 from timing import Run, peak_memory, timed, violation
 
+import skmpot
 from skmpot import MultiMarginalPartialOT
 
 _TIMED_SWEEPS = 9  # the last ones, as earlier sweeps may run on a sample of the points
@@ -30,6 +31,12 @@ def fit(estimator: Any, measures: list[Any], name: str = "skmpot", **fit_params:
         "kept_fraction": fitted.kept_fraction_,
     }
     return run
+
+
+def fit_named(kind: str, params: dict[str, Any], measures: list[Any], **fit_params: Any) -> Run:
+    """`fit` with whichever version this process imports; an older one reads no newer pickle."""
+    name = f"skmpot {skmpot.__version__}"
+    return fit(getattr(skmpot, kind)(**params), measures, name, **fit_params)
 
 
 def fit_many(estimator: Any, problems: list[Any], n_reported: int) -> Run:

@@ -35,6 +35,26 @@ def clouds(m: int, n: int, seed: int = 0) -> list[np.ndarray]:
     return result
 
 
+def mix(m: int, n: int, d: int, seed: int = 0) -> list[np.ndarray]:
+    """Return m batches of n points in d dimensions, like cells of eight types after PCA."""
+    rng = np.random.default_rng(seed)
+    centres, result = rng.normal(0, 2, (8, d)), []
+    for _ in range(m):
+        types = rng.choice(8, n, p=rng.dirichlet(np.full(8, 10)))
+        points = centres[types] + rng.normal(0, 0.5, d) + rng.standard_normal((n, d))
+        result.append(points / np.sqrt(1 + np.arange(d) / 3))
+    return result
+
+
+def read_batches(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+    """Read the points, each row's batch, and its label if the CSV file has that column."""
+    with path.open(newline="") as file:
+        names, *rows = csv.reader(file)
+    columns = dict(zip(names, np.array(rows).T, strict=True))
+    batch, label = columns.pop("batch"), columns.pop("label", None)
+    return np.column_stack(list(columns.values())).astype(float), batch, label
+
+
 def read_measures(path: Path) -> list[Weighted]:
     """Read (points, weights) pairs from a CSV file with the columns measure, x, y and weight."""
     with path.open(newline="") as file:

@@ -2,17 +2,23 @@
 
 import multiprocessing
 import resource
+import subprocess
 import sys
 import time
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
+from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
+from unittest import mock
+from zipfile import ZipFile
 
 import numpy as np
 
+_FIRST_RELEASE = "81fd367"
 _MAX_REPEATS = 7
 _REPEAT_SECONDS = 2.0
 
@@ -33,6 +39,21 @@ def isolated(function: Callable[..., Run], *args: Any, **kwargs: Any) -> Run:
     """Call ``function`` in a fresh process, so that the peak memory is its own."""
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *args, **kwargs).result()
+
+
+def released(function: Callable[..., Run], *args: Any, **kwargs: Any) -> Run:
+    """As `isolated`, but there ``import skmpot`` finds version 0.1.0, from git's history."""
+    with mock.patch.object(sys, "path", [_first_release().name, *sys.path]):
+        return isolated(function, *args, **kwargs)
+
+
+@cache
+def _first_release() -> TemporaryDirectory:
+    folder, root = TemporaryDirectory(), Path(__file__).parents[2]
+    command = ["git", "archive", "--format=zip", _FIRST_RELEASE, "skmpot"]
+    archive = subprocess.run(command, cwd=root, check=True, capture_output=True).stdout
+    ZipFile(BytesIO(archive)).extractall(folder.name)
+    return folder
 
 
 def timed(solver: str, solve: Callable[[], Any]) -> tuple[Run, Any]:

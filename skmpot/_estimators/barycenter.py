@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array, row_blocks
-from .._metric import Metric
-from .._objectives import Barycentric
+from skmpot._arrays import Array, row_blocks
+from skmpot._metric import Metric
+from skmpot._objectives import Barycentric
+
 from .base import BaseTransport
-from .conversion import as_points, as_vector, first_fault
-from .inputs import Measures, check_same_columns, read_for_fit
-from .labels import listed
-from .score import STRATIFY
+from .reading.conversion import as_points, as_vector, first_fault
+from .reading.inputs import Measures, check_same_columns, read_for_fit
+from .reading.labels import listed
+from .scoring.score import STRATIFY
 
 
 class PartialBarycenter(BaseTransport):

@@ -13,12 +13,14 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from .._arrays import Array, ratio
-from .._solvers import Settings, solve
-from .batches import fit_batch
-from .conversion import as_vector
-from .discard import automatic_discard_cost
-from .inputs import (
+from skmpot._arrays import Array, ratio
+from skmpot._driver.solve import solve
+from skmpot._solvers.problem import Settings
+
+from .maps.transform import Displacement, displacements, nearest_measures
+from .persistence import from_state, to_state
+from .reading.conversion import as_vector
+from .reading.inputs import (
     Measures,
     Table,
     check_same_columns,
@@ -27,13 +29,13 @@ from .inputs import (
     read_sequence,
     refuse_row_data,
 )
-from .labels import label_array, listed
-from .persistence import from_state, to_state
-from .progress import sweep_progress
-from .score import ROUTING, STRATIFY, assignment_cost, warn_about_weights
+from .reading.labels import label_array, listed
+from .running.bars import sweep_progress
+from .running.batches import fit_batch
+from .running.warn import warn
+from .scoring.discard import automatic_discard_cost
+from .scoring.score import ROUTING, STRATIFY, assignment_cost, warn_about_weights
 from .sklearn_private import Interval, StrOptions, validate_parameters
-from .transform import Displacement, displacements, nearest_measures
-from .warn import warn
 
 # Rounding of float32 weights can put a total this far under the s that was meant to equal it.
 _MASS_ROUNDING = 5e-7

@@ -7,14 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from .._arrays import Array
-from .._metric import Metric
-from .._objectives import Function, Pairwise, Tensor
+from skmpot._arrays import Array
+from skmpot._metric import Metric
+from skmpot._objectives import Function, Pairwise, Tensor
+
 from .base import BaseTransport
-from .conversion import as_floats, first_fault
-from .inputs import Measures, read_for_fit, read_precomputed
-from .labels import listed
-from .score import STRATIFY
+from .reading.conversion import as_floats, first_fault
+from .reading.inputs import Measures, read_for_fit, read_precomputed
+from .reading.labels import listed
+from .scoring.score import STRATIFY
 from .sklearn_private import StrOptions
 
 # A plan with more tuples than this, or than its measures have points, is scored on a sample.

@@ -5,7 +5,7 @@ from typing import Any
 
 from sklearn.base import BaseEstimator
 
-from .inputs import Measures
+from .reading.inputs import Measures
 from .sklearn_private import pop_settings, restore_settings
 
 FORMAT = 1

@@ -6,8 +6,8 @@ from typing import Any, Self
 
 import numpy as np
 
-from .._arrays import Array
-from .._sampling import draw
+from skmpot._arrays import Array
+from skmpot._sampling import draw
 
 
 class Part(ABC):

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._arrays import Array, outer_product, ratio
-from .._sampling import draw
+from skmpot._arrays import Array, outer_product, ratio
+from skmpot._sampling import draw
+
 from .base import Part
 
 

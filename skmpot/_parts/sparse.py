@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._arrays import Array, unique_rows
-from .._sampling import draw
+from skmpot._arrays import Array, unique_rows
+from skmpot._sampling import draw
+
 from .base import Part
 
 

@@ -1,6 +1,1 @@
-"""From an objective and weights to a feasible plan with its certificate."""
-
-from .driver import Solution, solve
-from .problem import Settings
-
-__all__ = ["Settings", "Solution", "solve"]
+"""The loops that all structures share. They see a cost only through `interfaces`."""

@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import FORBIDDEN, Array, weighted_quantile
+from skmpot._arrays import FORBIDDEN, Array, weighted_quantile
+
 from .problem import Problem, require_allowed
 
 _AUDITS = 4

@@ -6,8 +6,9 @@ from functools import cached_property
 
 import numpy as np
 
-from .._arrays import FORBIDDEN, Array
-from .._costs import Cost
+from skmpot._arrays import FORBIDDEN, Array
+
+from .interfaces import Cost
 
 # A plan of mass 1 may lack this much: a tenth of what the estimators promise.
 MASS_TOLERANCE = 1e-10

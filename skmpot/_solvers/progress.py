@@ -4,8 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._arrays import Array
-from .._parts import Part
+from skmpot._arrays import Array
+from skmpot._parts import Part
+
 from .certificate import Dual, trivial_dual
 from .problem import Problem
 

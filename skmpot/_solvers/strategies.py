@@ -2,16 +2,17 @@
 
 import numpy as np
 
-from .._arrays import Array
-from .._parts import SparsePart
+from skmpot._arrays import Array
+from skmpot._parts import SparsePart
+
 from .certificate import Dual, certify
-from .columns import generate_columns, hub_plan, likely_tuples
+from .linear.columns import generate_columns, hub_plan, likely_tuples
 from .problem import Problem
 from .progress import Progress
-from .repair import is_fair, repair, round_gibbs
-from .rounding import cost_of
-from .schedule import COOLING, Goal, Start, anneal, loose_tolerance, run_stage
-from .sinkhorn import Sinkhorn
+from .rounding.patching import cost_of
+from .rounding.repair import is_fair, repair, round_gibbs
+from .sinkhorn.loop import Sinkhorn
+from .sinkhorn.schedule import COOLING, Goal, Start, anneal, loose_tolerance, run_stage
 
 _MOST_CHECKS = 6
 _MOST_MEASURES_IN_TURN = 8  # beyond, updates in turn are slower than any plateau

@@ -8,7 +8,8 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._arrays import Array
+from skmpot._arrays import Array
+
 from ._axes import axes_or_new, legend_entries
 from ._points import as_columns, choose_features, fitted_measures
 

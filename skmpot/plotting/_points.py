@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from .._arrays import Array
+from skmpot._arrays import Array
 
 
 def as_columns(points: ArrayLike) -> Array:

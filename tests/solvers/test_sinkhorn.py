@@ -6,7 +6,8 @@ from scipy import sparse
 from scipy.special import logsumexp
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, forms
-from skmpot._costs import TreeCost, TriangleCost
+from skmpot._structures.tree.cost import TreeCost
+from skmpot._structures.triangle.cost import TriangleCost
 from tests.checks import (
     ROUTES,
     assert_certified,
@@ -159,7 +160,7 @@ def test_a_hub_of_forty_measures_needs_no_linear_program(s):
 
 
 def test_an_infeasible_plan_is_never_returned(monkeypatch):
-    monkeypatch.setattr("skmpot._solvers.rounding.trim", lambda part, limits: limits)
+    monkeypatch.setattr("skmpot._solvers.rounding.patching.trim", lambda part, limits: limits)
     points, weights, _ = random_problem("pair", 0)
     with pytest.raises(FloatingPointError, match="no feasible plan"):
         fit("pair", points, [r / r.sum() for r in weights], 1.0, eta=0.1, tol=0.5)

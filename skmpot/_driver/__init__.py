@@ -1,0 +1,1 @@
+"""From an objective and weights to a feasible plan with its certificate."""

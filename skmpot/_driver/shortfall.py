@@ -1,0 +1,40 @@
+"""What to tell the user when a solve misses its target."""
+
+from skmpot._solvers.problem import Problem, Settings
+from skmpot._solvers.progress import Progress
+
+
+def describe_shortfall(
+    problem: Problem, progress: Progress, settings: Settings, error: float, s: float
+) -> str | None:
+    """The cause and the remedy, or None if the target was met."""
+    truth = "The plan is feasible, and the optimum lies between lower_bound_ and cost_."
+    if settings.solver != "exact" and not isinstance(settings.eta, str):
+        if error < settings.tol:
+            return None
+        missed = f"at a marginal error of {error:.2g}, above tol={settings.tol:g}. {truth}"
+        if progress.remaining:
+            return (
+                f"eta={settings.eta:g} is so small beside the costs in use that rounding errors "
+                f"stopped Sinkhorn {missed} Raise tol or eta, or use eta='auto'."
+            )
+        return (
+            f"max_iter={settings.max_iter} iterations ended {missed} Raise max_iter, tol or eta, "
+            "or use eta='auto'."
+        )
+    if progress.is_closed:
+        return None
+    if not progress.remaining:
+        cause, remedy = f"max_iter={settings.max_iter} iterations ended", "Raise max_iter"
+    elif not problem.cost.auditable:
+        cause = "In over three dimensions the bound for many measures is loose; progress ended"
+        remedy = "Reduce the points to three dimensions"
+    else:
+        cause, remedy = "Rounding errors stopped progress", "Bring the costs to a narrower range"
+    accept = "use solver='sinkhorn' with a larger" if settings.solver == "exact" else "raise"
+    share = f" ({progress.gap / abs(progress.cost):.2g} of the cost)" if progress.cost else ""
+    return (
+        f"{cause} at a gap of {s * progress.gap:.3g}{share}, above the "
+        f"{s * progress.target(progress.cost):.3g} asked for. {truth} {remedy}, or {accept} "
+        "gap_rtol to accept this gap."
+    )

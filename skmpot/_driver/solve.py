@@ -1,0 +1,189 @@
+"""One solve, from the user's weights to the values of the fitted attributes."""
+
+import threading
+from collections.abc import Sequence
+from contextlib import AbstractContextManager, nullcontext
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+from threadpoolctl import ThreadpoolController
+
+from skmpot._arrays import Array
+from skmpot._memory import memory_limit
+from skmpot._objectives import Barycentric, Objective
+from skmpot._parts import sum_marginals
+from skmpot._plan import TransportPlan
+from skmpot._solvers.problem import InfeasibleError, Problem, Settings
+from skmpot._solvers.progress import Progress, Report
+from skmpot._solvers.sinkhorn.loop import Sinkhorn
+from skmpot._solvers.sinkhorn.schedule import Start, fits, start_from
+from skmpot._solvers.strategies import (
+    relaxed_dual,
+    resume_by_columns,
+    solve_at,
+    solve_sparse,
+    solve_to_gap,
+)
+from skmpot._structures.dense.approx_mpot import approx_mpot
+from skmpot._structures.dense.cost import DenseCost
+from skmpot.forms import _resolve_form
+
+from .atoms import atoms, place_on_atoms
+from .choice import choose_cost, extensible_tensor
+from .shortfall import describe_shortfall
+
+_EXACT_RTOL = 1e-7
+_MOST_POINTS_RESUMED_BY_COLUMNS = 600
+
+
+@dataclass(frozen=True)
+class Solution:
+    plan: TransportPlan
+    cost: float
+    lower_bound: float
+    potentials: list[Array]
+    mass_price: float
+    marginals: list[Array]
+    eta: float
+    form: str
+    structure: str
+    n_iter: int
+    shortfall: str | None  # why the target was missed, and what to change
+    history: dict[str, Array]
+    start: Start | None
+    atoms: tuple[Array, Array] | None  # a barycenter's points and weights
+
+    @property
+    def converged(self) -> bool:
+        return self.shortfall is None
+
+
+def solve(
+    objective: Objective,
+    weights: Sequence[Array],
+    s: float,
+    settings: Settings,
+    start: Start | None = None,
+    report: Report | None = None,
+) -> Solution:
+    """Transport the mass ``s``, at most the smallest total of the checked ``weights``."""
+    form = _resolve_form(settings.form, weights, s)
+    indices = [np.arange(len(r)) for r in weights]
+    if objective.is_non_negative and not all(r.all() for r in weights):
+        indices = [np.flatnonzero(r) for r in weights]
+        objective = objective.subset(indices)
+    # Beyond 1e30 times the mass, a point's weight only brings overflow closer.
+    unit = s or min(float(r.sum()) for r in weights)
+    shares = [
+        np.minimum(r[own], 1e30 * unit) / unit for r, own in zip(weights, indices, strict=True)
+    ]
+    limit = memory_limit(settings.max_memory)
+    if settings.solver == "approx_mpot":
+        problem = Problem(DenseCost(extensible_tensor(objective, shares, limit)), shares)
+    else:
+        problem = Problem(choose_cost(objective, shares, limit), shares)
+    rtol, atol = settings.gap_rtol, settings.gap_atol / unit
+    if settings.solver == "exact":
+        rtol, atol = _EXACT_RTOL, 0.0
+    eta = 0.0 if isinstance(settings.eta, str) else float(settings.eta)
+    shortfall = None
+    try:
+        progress = Progress(problem, rtol, atol, settings.max_iter, _in_units(report, s))
+        if s > 0:
+            with _blas_limit(problem):
+                eta, error, start = _optimise(objective, problem, progress, form, settings, start)
+            shortfall = describe_shortfall(problem, progress, settings, error, s)
+    except InfeasibleError:
+        raise InfeasibleError(
+            f"No plan of mass s={s:.9g} avoids the forbidden tuples (of cost inf, or above 1e150). "
+            "Lower s, or allow more tuples."
+        ) from None
+
+    shape, dual = [len(r) for r in weights], progress.dual
+    sent = sum_marginals(progress.parts)
+    if s > 0 and not (np.isfinite(progress.cost) and problem.admits(sent)):
+        raise FloatingPointError(
+            "Rounding errors left no feasible plan. Use solver='exact', or a larger eta."
+        )
+    sent = [s * masses for masses in sent]
+    cost = s * progress.cost if s else 0.0
+    # No cost is negative where points were set aside, so this potential is feasible for them.
+    aside = min(0.0, -dual.price)
+    return Solution(
+        plan=TransportPlan._of(shape, s, progress.parts, indices, settings.max_memory),
+        cost=cost,
+        lower_bound=min(cost, s * dual.bound),
+        potentials=_embed(dual.potentials, indices, shape, aside),
+        mass_price=float(dual.price),
+        marginals=_embed(sent, indices, shape, 0.0),
+        eta=0.0 if settings.solver == "exact" else eta,
+        form=form,
+        structure=problem.cost.structure,
+        n_iter=progress.n_iter,
+        shortfall=shortfall,
+        history=progress.history(s),
+        start=start,
+        atoms=atoms(objective, progress.parts, s, sent),
+    )
+
+
+def _blas_limit(problem: Problem) -> AbstractContextManager[Any]:
+    """One thread for small products. The limit is the process's, so no other thread sets it."""
+    if problem.cost.gains_from_threads or threading.current_thread() is not threading.main_thread():
+        return nullcontext()
+    return _blas().limit(limits=1)
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+def _optimise(
+    objective: Objective,
+    problem: Problem,
+    progress: Progress,
+    form: str,
+    settings: Settings,
+    start: Start | None,
+) -> tuple[float, float, Start | None]:
+    """Leave the plan and bound in ``progress``; return the last eta, its error and a warm start."""
+    if settings.solver == "approx_mpot":
+        eta, error = approx_mpot(problem, form, settings, progress)
+        if isinstance(objective, Barycentric):
+            place_on_atoms(objective, problem, progress, eta, settings)
+        return eta, error, None
+    has_free_support = isinstance(objective, Barycentric) and objective.support is None
+    sparse = has_free_support or problem.cost.adaptive
+    if not problem.cost.auditable:
+        progress.offer_dual(relaxed_dual(problem, min(max(progress.rtol / 4, 1e-3), 1e-2)))
+    sinkhorn = Sinkhorn(problem, progress)
+    start = start if start and fits(start, problem) else None
+    is_small = sum(problem.cost.shape) <= _MOST_POINTS_RESUMED_BY_COLUMNS
+    if settings.solver != "exact" and not isinstance(settings.eta, str):
+        solve_at(sinkhorn, float(settings.eta), settings.tol, sparse, start)
+    elif start and is_small and not problem.cost.adaptive:
+        resume_by_columns(sinkhorn, start)
+    elif settings.solver == "exact" or sparse:
+        solve_sparse(sinkhorn, start)
+    else:
+        solve_to_gap(sinkhorn, start)
+    return sinkhorn.eta, sinkhorn.error, start_from(sinkhorn)
+
+
+def _in_units(report: Report | None, s: float) -> Report | None:
+    if report is None:
+        return None
+    return lambda n_iter, eta, gap: report(n_iter, eta, None if gap is None else s * gap)
+
+
+def _embed(
+    values: Sequence[Array], indices: list[Array], shape: list[int], elsewhere: float
+) -> list[Array]:
+    """Vectors over all points, from vectors over those that were not set aside."""
+    embedded = [np.full(n, elsewhere) for n in shape]
+    for whole, own, part in zip(embedded, indices, values, strict=False):
+        whole[own] = part
+    return embedded

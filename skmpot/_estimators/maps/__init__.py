@@ -1,0 +1,1 @@
+"""Moving points and values along a fitted plan."""

@@ -1,0 +1,309 @@
+"""The two shapes of input, a sequence of measures and a table, read into one checked form."""
+
+from collections.abc import Callable, Hashable, Iterator, Mapping, MappingView, Sequence
+from dataclasses import dataclass
+from math import prod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from skmpot._arrays import Array
+from skmpot._measure import Measure
+from skmpot._memory import memory_limit, require_memory
+
+from .conversion import as_floats, as_points, as_vector, depth, first_fault, is_frame
+from .labels import listed, plain, read_labels
+
+FeatureCheck = Callable[[Any], None]
+
+
+@dataclass(frozen=True)
+class Measures:
+    """Checked measures, in arrays of their own."""
+
+    labels: list[Hashable]
+    points: list[Array]  # empty with a precomputed cost
+    weights: list[Array]
+    source: str  # of the labels: "position", "keys", "y", "sample_measure" or "nearest"
+    weighted: bool  # the user gave weights
+    columns: list[Any] | None = None  # of a frame
+    rows: Array | None = None  # of a table: the row of each point, measure after measure
+
+    @property
+    def totals(self) -> Array:
+        return np.array([weights.sum() for weights in self.weights])
+
+    def in_input_order(self, values: Sequence[Array]) -> Array:
+        """Join an array per measure into one, with an entry per input point."""
+        joined = np.concatenate(values)
+        return joined if self.rows is None else joined[np.argsort(self.rows)]
+
+
+@dataclass(frozen=True)
+class Table:
+    """A row per point, not yet divided into measures."""
+
+    points: Array
+    weights: Array | None
+    columns: list[Any] | None
+
+    @classmethod
+    def read(cls, X: Any, sample_weight: Any, check: FeatureCheck | None = None) -> "Table":
+        points = _read_points(X, "X", check, line=False)
+        if not len(points):
+            raise ValueError("X is empty: it has 0 samples. Give a row for each point.")
+        if sample_weight is not None:
+            sample_weight = as_vector(sample_weight, "sample_weight", len(points), "row of X")
+        return cls(points, sample_weight, column_names(X))
+
+    def check_finite(self) -> None:
+        _check_points(self.points, "The table", np.arange(len(self.points)))
+
+    def split_by(self, column: Any, source: str) -> Measures:
+        """The measures that a column of labels names."""
+        return self.split(*read_labels(column, source, len(self.points)), source)
+
+    def split(self, labels: Sequence[Hashable], codes: Array, source: str) -> Measures:
+        """The measures, given each row's position in ``labels``. Unused labels are dropped."""
+        order = np.argsort(codes, kind="stable")
+        used, starts = np.unique(codes[order], return_index=True)
+        labels, points, weights = [labels[k] for k in used], [], []
+        for label, rows in zip(labels, np.split(order, starts[1:]), strict=True):
+            points.append(self.points[rows])
+            _check_points(points[-1], f"Measure {label!r}", rows)
+            given = None if self.weights is None else self.weights[rows]
+            weights.append(_checked_weights(given, len(rows), f"Measure {label!r}", rows))
+        weighted = self.weights is not None
+        return Measures(labels, points, weights, source, weighted, self.columns, order)
+
+
+def read_for_fit(X: Any, y: Any, sample_weight: Any, sample_measure: Any) -> Measures:
+    """At least two measures, from either shape."""
+    if not is_table(X, rows_allowed=y is not None or sample_measure is not None):
+        refuse_row_data(sample_weight, sample_measure)
+        return _at_least_two(read_sequence(X))
+    table = Table.read(X, sample_weight)
+    if sample_measure is not None:
+        return _at_least_two(table.split_by(sample_measure, "sample_measure"))
+    if y is None:
+        raise ValueError(
+            "X is one table, and without sample_measure this estimator requires y to be passed, "
+            "but the target y is None. Say which measure each row belongs to with sample_measure "
+            "or y, or pass a list of measures."
+        )
+    return _at_least_two(table.split_by(y, "y"))
+
+
+def read_precomputed(
+    X: Any, cost_tensor: Any, sample_weight: Any, sample_measure: Any, max_memory: float | str
+) -> tuple[Measures, Array]:
+    """Weight vectors, and a cost tensor that may be the caller's own."""
+    usage = "With cost='precomputed' the call is fit([weights_1, ..., weights_m], cost_tensor=C)."
+    if cost_tensor is None:
+        raise ValueError(f"cost_tensor is missing. {usage}")
+    if sample_weight is not None or sample_measure is not None:
+        raise ValueError(f"sample_weight and sample_measure have no rows to describe. {usage}")
+    if sparse.issparse(X) or is_frame(X) or not (isinstance(X, Mapping) or depth(X)):
+        raise TypeError(f"X is a {type(X).__name__}, not a sequence of weight vectors. {usage}")
+    labels, items, source = _labelled_items(X)
+    weights = []
+    for label, item in zip(labels, items, strict=True):
+        if isinstance(item, Measure) or depth(item) != 1:
+            raise ValueError(f"Measure {label!r} is not a 1-D vector of weights. {usage}")
+        vector = as_floats(item, f"The weight vector of measure {label!r}")
+        weights.append(_checked_weights(vector, len(vector), f"Measure {label!r}"))
+    measures = _at_least_two(Measures(labels, [], weights, source, weighted=True))
+    sizes = tuple(map(len, weights))
+    require_memory(  # before a conversion copies it
+        8 * prod(sizes),
+        memory_limit(max_memory),
+        f"A cost tensor of shape {sizes}",
+        "Fit on points with cost='pairwise' or 'chain', use fewer points",
+    )
+    tensor = np.zeros(())
+    if depth(cost_tensor):
+        tensor = as_floats(cost_tensor, "cost_tensor", copy=False)
+    if tensor.shape != sizes:
+        raise ValueError(
+            f"cost_tensor has shape {tensor.shape}, but the measures {listed(labels)} have sizes "
+            f"{sizes}. Give it one axis per measure, in that order."
+        )
+    return measures, tensor
+
+
+def is_table(X: Any, *, rows_allowed: bool) -> bool:
+    """Tell the shapes apart. ``rows_allowed`` lets a list of rows of numbers be a table."""
+    if sparse.issparse(X):  # first, since a DOK matrix is a dict
+        raise TypeError("X is a sparse matrix, and sparse input is not supported. Use X.toarray().")
+    if isinstance(X, Measure):
+        raise TypeError("X is a single Measure. Pass a list of measures, or a dict by label.")
+    if isinstance(X, Iterator | MappingView):
+        raise TypeError(f"X is a {type(X).__name__}. Collect the measures first, with list(X).")
+    if isinstance(X, Mapping):
+        return False
+    if isinstance(X, list | tuple):
+        if not X or any(isinstance(item, Measure) or depth(item) > 1 for item in X):
+            return False
+        if all(depth(item) == 0 for item in X):
+            return True
+        return rows_allowed and len({np.shape(item)[:1] for item in X}) == 1
+    if isinstance(X, np.ndarray) and X.dtype == object and X.ndim == 1:
+        return is_table(list(X), rows_allowed=False)
+    return depth(X) != 3
+
+
+def refuse_row_data(sample_weight: Any, sample_measure: Any) -> None:
+    if sample_weight is not None or sample_measure is not None:
+        name = "sample_weight" if sample_weight is not None else "sample_measure"
+        raise ValueError(
+            f"{name} describes the rows of one table, but X is a sequence of measures. Give "
+            "weights with Measure(points, weights) and labels as the keys of a dict, or make a "
+            "table with skmpot.stack_measures."
+        )
+
+
+def read_sequence(X: Any, check: FeatureCheck | None = None) -> Measures:
+    """The measures of a list, a tuple, a dict by label or an ``(m, n, d)`` array."""
+    labels, items, source = _labelled_items(X)
+    if not items:
+        raise ValueError("X holds no measures. Pass a list with an array of points for each.")
+    points, weights, frames, weighted = [], [], {}, False
+    for label, item in zip(labels, items, strict=True):
+        name = f"Measure {label!r}"
+        measure = _as_measure(item, name)
+        points.append(_read_points(measure.points, name, check, line=True))
+        _check_points(points[-1], name)
+        given: Any = measure.weights
+        if given is not None:
+            weighted = True
+            given = as_vector(
+                given, f"The weight vector of measure {label!r}", len(points[-1]), "point"
+            )
+        weights.append(_checked_weights(given, len(points[-1]), name))
+        if points[-1].shape[1] != points[0].shape[1]:
+            raise ValueError(
+                f"{name} has {points[-1].shape[1]} features, but measure {labels[0]!r} has "
+                f"{points[0].shape[1]}. All measures must have the same dimension: give them the "
+                "same columns, or use cost='precomputed'."
+            )
+        if is_frame(measure.points):
+            frames[label] = column_names(measure.points)
+    return Measures(labels, points, weights, source, weighted, _common_columns(frames))
+
+
+def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> None:
+    """Refuse a frame whose columns are not the measures' own, in their order."""
+    own = column_names(values)
+    if own is not None and columns is not None and own != columns:
+        raise ValueError(
+            f"{what} has the columns {listed(own)}, but the measures have {listed(columns)}. "
+            "Select the same columns in the same order."
+        )
+
+
+def _labelled_items(X: Any) -> tuple[list[Hashable], list[Any], str]:
+    if isinstance(X, Mapping):
+        return [plain(label) for label in X], list(X.values()), "keys"
+    items = list(X if isinstance(X, list | tuple) else np.asanyarray(X))
+    return list(range(len(items))), items, "position"
+
+
+def _as_measure(item: Any, name: str) -> Measure:
+    if isinstance(item, Measure):
+        return item
+    if isinstance(item, list | tuple) and len(item) == 2:
+        if depth(item[0]) == 2:
+            return Measure(*item)
+        if depth(item[0]) == depth(item[1]) == 1:
+            raise ValueError(
+                f"{name} is a pair of 1-D sequences, which could be two points, or points on a "
+                "line and their weights. Write np.array([point, point]) for the former, and "
+                "Measure(points, weights) for the latter."
+            )
+    if depth(item) == 1 and len(item):
+        raise ValueError(
+            f"{name} is 1-D, which could be samples on a line or a histogram. Write "
+            "Measure(samples) for the former, and Measure(grid, histogram) for the latter. If X "
+            "is a table with a row per point, label its rows with sample_measure or y."
+        )
+    return Measure(item)
+
+
+def _read_points(values: Any, what: str, check: FeatureCheck | None, *, line: bool) -> Array:
+    # A frame's names come first: wrong columns are the cause of whatever else is wrong in it.
+    if check is not None and is_frame(values):
+        check(values)
+    points = as_points(values, what, line=line)
+    if check is not None and not is_frame(values):
+        check(points)
+    return points
+
+
+def column_names(values: Any) -> list[Any] | None:
+    """The names of a frame's columns, as plain data; ``None`` for anything else."""
+    if not is_frame(values):
+        return None
+    # Other names, such as dates, would bring pandas classes into a pickle.
+    names = map(plain, values.columns)
+    return [name if isinstance(name, str | int | float) else (str(name),) for name in names]
+
+
+def _common_columns(frames: dict[Hashable, Any]) -> list[Any] | None:
+    first = next(iter(frames), None)
+    for label, columns in frames.items():
+        if columns != frames[first]:
+            raise ValueError(
+                f"Measure {label!r} has the columns {listed(columns)}, but measure {first!r} has "
+                f"{listed(frames[first])}. Select the same columns in the same order."
+            )
+    return frames.get(first)
+
+
+def _check_points(points: Array, name: str, rows: Array | None = None) -> None:
+    if fault := first_fault(points, signed=True):
+        raise ValueError(
+            f"{name} has a coordinate that is {fault[1]}, {_where(fault[0], rows)}. Drop that "
+            "point, or impute its coordinates."
+        )
+
+
+def _checked_weights(weights: Array | None, n: int, name: str, rows: Array | None = None) -> Array:
+    if n == 0:
+        raise ValueError(f"{name} is empty. Give it at least one point, or leave it out.")
+    if weights is None:
+        return np.full(n, 1 / n)
+    if fault := first_fault(weights, signed=False):
+        raise ValueError(
+            f"{name} has a weight that is {fault[1]}, {_where(fault[0], rows)}. Weights are "
+            "masses: make each a finite number, 0 or more."
+        )
+    with np.errstate(over="ignore"):
+        total = weights.sum()
+    if total == 0:
+        raise ValueError(
+            f"{name} has no mass: all its weights are zero. Give some point a positive weight, "
+            "or leave the measure out."
+        )
+    if total == np.inf:
+        raise ValueError(f"{name} has weights whose sum overflows. Give them in a larger unit.")
+    return weights
+
+
+def _where(index: int, rows: Array | None) -> str:
+    return f"at its point {index}" if rows is None else f"in row {rows[index]} of X"
+
+
+def _at_least_two(measures: Measures) -> Measures:
+    if len(measures.labels) >= 2:
+        return measures
+    if measures.rows is None:
+        raise ValueError(
+            f"At least two measures are needed, but X holds {len(measures.labels)}. Pass a list "
+            "with an item for each measure."
+        )
+    raise ValueError(
+        f"At least two measures are needed, but {measures.source} has only one class of label, "
+        f"{measures.labels[0]!r}. Label the rows of each measure differently. In "
+        "cross-validation, use StratifiedKFold(shuffle=True) on those labels."
+    )

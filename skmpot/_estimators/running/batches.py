@@ -1,0 +1,167 @@
+"""Many fits on joblib's workers, in order and with their warnings and errors."""
+
+import os
+import pickle
+import threading
+import traceback
+import uuid
+import warnings
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
+from functools import cache
+from itertools import chain, islice
+from typing import Any
+
+from joblib import Parallel, cpu_count, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
+from sklearn.base import BaseEstimator, clone
+from threadpoolctl import ThreadpoolController
+
+from .bars import batch_progress
+from .warn import Notice, collected_warnings, warn
+
+# joblib runs ahead of a slow reader without limit, so a stream is fed to it in windows.
+_WINDOW_PER_WORKER = 32
+
+_IMPORT_ID = uuid.uuid4().hex
+
+
+def fit_batch(
+    estimator: BaseEstimator, problems: Iterable[Any], *, raise_errors: bool, stream: bool
+) -> Iterator[Any]:
+    """Fitted clones or exceptions. The backend and the parameters are those at this call."""
+    n_workers = effective_n_jobs(estimator.n_jobs)
+    total = len(problems) if isinstance(problems, Sized) else None
+    # A round trip costs a tenth of a small fit, but every worker needs many batches to end level.
+    batch_size = min(1 + (total or 0) // (50 * n_workers), 8)
+    # Without memory maps, a result never refers to a temporary file.
+    parallel = Parallel(
+        estimator.n_jobs, return_as="generator", batch_size=batch_size, max_nbytes=None
+    )
+    template, caller = clone(estimator), _this_process()
+    tasks = (
+        delayed(_fit_one)(template, problem, index, n_workers, caller)
+        for index, problem in enumerate(problems)
+    )
+    window = _WINDOW_PER_WORKER * n_workers if stream else None
+    n_threads = n_workers if getattr(get_active_backend()[0], "uses_threads", False) else 1
+
+    def results() -> Iterator[Any]:
+        # OpenBLAS has one limit for the whole process, which worker threads cannot set safely.
+        with (
+            _share_of_cores(n_threads),
+            batch_progress(type(template).__name__, template.verbose, total) as advance,
+        ):
+            for first in tasks:
+                outcomes = parallel(islice(chain([first], tasks), window))
+                try:
+                    for result, notices in outcomes:
+                        for notice in notices:
+                            warn(*notice)
+                        if raise_errors and isinstance(result, Exception):
+                            raise result
+                        advance()
+                        yield result
+                finally:
+                    with suppress(_Cancelled):
+                        outcomes.throw(_Cancelled())
+
+    return results()
+
+
+class _Cancelled(Exception):
+    """Ends a joblib generator. Closing it would warn about the results that were not read."""
+
+
+def _this_process() -> tuple[str, int]:
+    """A process id alone could recur on another machine."""
+    return _IMPORT_ID, os.getpid()
+
+
+def _fit_one(
+    template: BaseEstimator, problem: Any, index: int, n_workers: int, caller: tuple[str, int]
+) -> tuple[Any, list[Notice]]:
+    arguments = problem if isinstance(problem, Mapping) and "X" in problem else {"X": problem}
+    remote = caller != _this_process()
+    with (
+        _share_of_cores(n_workers),
+        collected_warnings() as notices,
+        _other_warnings.added_to(notices) if remote else nullcontext(),
+    ):
+        try:
+            result = clone(template)
+            result.verbose = 0  # the batch has the bar
+            result.fit(**arguments)
+            result.verbose = template.verbose
+        except Exception as error:
+            result = _named(_portable(error) if remote else error, index)
+    return result, [(f"Problem {index}: {text}", kind) for text, kind in dict.fromkeys(notices)]
+
+
+def _portable(error: Exception) -> Exception:
+    """An exception that survives the way back: one that does not would end the whole batch."""
+    frames = "".join(traceback.format_tb(error.__traceback__))
+    try:
+        error = pickle.loads(pickle.dumps(error))
+    except Exception:
+        error = RuntimeError(f"{type(error).__name__}: {error}")
+    error.add_note(f"Traceback in the worker:\n{frames}")
+    return error
+
+
+def _named(error: Exception, index: int) -> Exception:
+    if error.args == (str(error),):
+        error.args = (f"Problem {index}: {error}",)
+    else:  # its arguments are more than a message
+        error.add_note(f"Problem {index} raised this.")
+    return error
+
+
+def _share_of_cores(n_workers: int) -> AbstractContextManager[Any]:
+    """Lower the number of BLAS threads to one worker's share."""
+    if n_workers == 1:
+        return nullcontext()
+    blas, n_cores = _machine()
+    in_use = [library.num_threads for library in blas.lib_controllers]
+    return blas.limit(limits=min([max(1, n_cores // n_workers), *in_use]))
+
+
+@cache
+def _machine() -> tuple[ThreadpoolController, int]:
+    """The BLAS libraries and the number of cores; finding them takes longer than a small fit."""
+    return ThreadpoolController().select(user_api="blas"), cpu_count()
+
+
+class _OtherWarnings:
+    """Catches what other code, such as a user's cost, warns about in a worker process.
+
+    A Dask worker may run several fits at once, and ``catch_warnings`` acts on the whole process.
+    So the first fit to start enters it, and the last to end leaves it.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._n_running = 0
+        self._catching = ExitStack()
+        self._caught: list[warnings.WarningMessage] = []
+
+    @contextmanager
+    def added_to(self, notices: list[Notice]) -> Iterator[None]:
+        with self._lock:
+            if not self._n_running:
+                self._caught = self._catching.enter_context(warnings.catch_warnings(record=True))
+                warnings.simplefilter("default")  # the caller's filters decide
+            self._n_running += 1
+        try:
+            yield
+        finally:
+            with self._lock:
+                while self._caught:
+                    caught = self._caught.pop(0)
+                    notices.append((str(caught.message), caught.category))
+                self._n_running -= 1
+                if not self._n_running:
+                    self._catching.close()
+
+
+_other_warnings = _OtherWarnings()

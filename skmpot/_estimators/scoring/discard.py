@@ -1,0 +1,93 @@
+"""The automatic price of mass that is left out."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from skmpot._arrays import Array, weighted_quantile
+from skmpot._estimators.reading.inputs import Measures
+from skmpot._sampling import draw
+
+_N_TUPLES = 2000
+
+# A point is a stray beyond this many median absolute deviations of the distance to the centre.
+_CLIP = 3.0
+_MAX_CLIPS = 10
+
+# Tuned on simulated clouds; examples/benchmarks/model_selection.py tries them on other seeds.
+_INLIER_QUANTILE, _INLIER_FACTOR = 0.9, 1.25
+_STRAY_QUANTILE, _STRAY_FACTOR = 0.25, 0.25
+
+
+def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Array]) -> float:
+    """A price between the dearest matches of inliers and the cheapest matches of strays.
+
+    A search raises ``s`` while one more unit of mass costs less than this price. So it is::
+
+        1.25 * (upper decile of the cost of random tuples of inliers)
+        + 0.25 * (lower quartile of the cost of random tuples of strays)
+
+    The last inliers to be matched lie on opposite edges of their measures, hence a high quantile.
+    Inliers are found in each measure alone, since among ten measures hardly any random tuple is
+    free of strays.
+
+    The second term is for cross-validation. By chance a fold holds more strays than its share, and
+    must use some at their full cost. Unless the price grows with that cost, distant strays push
+    the search to an ``s`` well below the clean share.
+
+    Neither term depends on ``s`` or ``eta``, so all candidates of a search pay the same price.
+    """
+    rng = np.random.default_rng(0)
+
+    def quantile(masses: Iterable[Array], level: float) -> float:
+        costs = tuple_cost(np.column_stack([draw(own, _N_TUPLES, rng) for own in masses]))
+        allowed = costs[np.isfinite(costs)]
+        return float(np.quantile(allowed, level)) if len(allowed) else 0.0
+
+    weights = [own / own.sum() for own in measures.weights]
+    inliers = list(map(_inliers, measures.points, weights))
+    strays = _equal_shares(
+        [own - bulk for own, bulk in zip(weights, inliers, strict=True)], inliers
+    )
+    price = _INLIER_FACTOR * quantile(inliers, _INLIER_QUANTILE)
+    price += _STRAY_FACTOR * quantile(strays, _STRAY_QUANTILE)
+    if not price > 0:
+        raise ValueError(
+            "discard_cost='auto' found no positive price for the mass left out, because typical "
+            "tuples of these measures are free, of negative cost or forbidden. Set discard_cost "
+            "to the cost per unit of mass above which a match is not worth making."
+        )
+    return price
+
+
+def _inliers(points: Array, weights: Array) -> Array:
+    """The weights, with zeros for the points that lie far from the rest of their measure."""
+    bulk = weights
+    for _ in range(_MAX_CLIPS):
+        centre = [_median(coordinate, bulk) for coordinate in points.T]
+        distances = np.linalg.norm(points - centre, axis=1)
+        typical = _median(distances, bulk)
+        reach = typical + _CLIP * _median(np.abs(distances - typical), bulk)
+        reach = max(reach, _median(distances, weights))  # strays are a minority
+        previous, bulk = bulk, np.where(distances <= reach, weights, 0.0)
+        if np.array_equal(bulk, previous):
+            break
+    return bulk
+
+
+def _equal_shares(strays: list[Array], inliers: list[Array]) -> list[Array]:
+    """Each measure's strays, topped up with inliers to the largest share of strays.
+
+    Otherwise a measure's only stray, however remote, would be in every tuple and set the price.
+    """
+    largest = max(own.sum() for own in strays)
+    if largest == 0:
+        return inliers
+    return [
+        own + bulk * ((largest - own.sum()) / bulk.sum())
+        for own, bulk in zip(strays, inliers, strict=True)
+    ]
+
+
+def _median(values: Array, weights: Array) -> float:
+    return weighted_quantile(values, weights, weights.sum() / 2)

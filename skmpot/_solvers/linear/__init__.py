@@ -1,0 +1,1 @@
+"""Linear programmes, grown by column generation."""

@@ -1,0 +1,1 @@
+"""From masses that are nearly a plan to a feasible one."""

@@ -1,0 +1,104 @@
+"""Turning masses that are nearly a plan into one that is feasible."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skmpot._arrays import FORBIDDEN, Array, ratio
+from skmpot._parts import Part, ProductPart, SparsePart
+from skmpot._solvers.interfaces import Cost
+from skmpot._solvers.problem import MASS_TOLERANCE, Problem
+
+from .gluing import staircase
+
+
+@dataclass(frozen=True)
+class Rounded:
+    """A part within the targets, and a patch of mass ``deficit`` that completes it."""
+
+    core: Part
+    core_cost: float
+    patch: Part | None
+    patch_cost: float
+    deficit: float
+    moved: float = 0.0  # mass that was placed anew within the core, for ``patch_cost``
+
+    @property
+    def parts(self) -> list[Part]:
+        if isinstance(self.core, SparsePart) and isinstance(self.patch, SparsePart):
+            return [self.core.merged(self.patch)]
+        return [self.core] if self.patch is None else [self.core, self.patch]
+
+    @property
+    def cost(self) -> float:
+        return self.core_cost + self.patch_cost
+
+
+def trim(part: Part, limits: Sequence[Array]) -> list[Array]:
+    """Scale ``part`` down, in place, until no marginal exceeds its limit; return the marginals."""
+    sent = part.marginals()[: len(limits)]
+    part.rescale([ratio(np.minimum(a, b), a) for a, b in zip(sent, limits, strict=True)])
+    return part.marginals()[: len(limits)]
+
+
+def shrink(problem: Problem, part: Part, factor: float) -> None:
+    """Multiply every mass of ``part``, in place, by ``factor``."""
+    part.rescale([np.full(n, 1.0 if k else factor) for k, n in enumerate(problem.cost.shape)])
+
+
+def round_onto(problem: Problem, part: Part, targets: Sequence[Array]) -> Rounded:
+    """Trim ``part`` to ``targets``, which sum to 1 each, and match what they still lack."""
+    sent = trim(part, targets)
+    return _patched(
+        problem.cost,
+        part,
+        [np.maximum(b - a, 0.0) for a, b in zip(sent, targets, strict=True)],
+        1 - sent[0].sum(),
+    )
+
+
+def round_within(problem: Problem, part: Part, ranks: Sequence[Array]) -> Rounded:
+    """Trim ``part`` to the weights and to mass 1; take what it lacks from points of low rank."""
+    sent = trim(part, problem.weights)
+    missing = 1 - float(sent[0].sum())
+    if missing < 0:
+        shrink(problem, part, 1 / (1 - missing))
+    deficits = []
+    for a, r, rank in zip(sent, problem.weights, ranks, strict=True):
+        order = np.argsort(rank, kind="stable")
+        spare = np.maximum(r - a, 0.0)[order]
+        deficits.append(np.empty(len(r)))
+        deficits[-1][order] = np.clip(missing - (np.cumsum(spare) - spare), 0.0, spare)
+    return _patched(problem.cost, part, deficits, missing)
+
+
+def cost_of(cost: Cost, part: Part) -> float:
+    """The cost of a sparse part, or of one made by ``cost.gibbs``."""
+    if not isinstance(part, SparsePart):
+        return cost.total(part)
+    used = part.masses > 0
+    costs = cost.at(part.tuples[used])
+    return float(part.masses[used] @ costs) if costs.max(initial=0.0) < FORBIDDEN else np.inf
+
+
+def _patched(cost: Cost, part: Part, deficits: list[Array], missing: float) -> Rounded:
+    """The patch costs infinitely much where it cannot make up for what is ``missing``."""
+    if isinstance(part, SparsePart):
+        part = part.merged()
+    core_cost = cost_of(cost, part)
+    mass = min(missing, *(float(deficit.sum()) for deficit in deficits))
+    if missing <= MASS_TOLERANCE and (isinstance(part, SparsePart) or mass <= 1e-13):
+        return Rounded(part, core_cost, None, 0.0, 0.0)
+    if missing - mass > MASS_TOLERANCE or mass <= 0:
+        return Rounded(part, core_cost, None, np.inf, missing)
+    shares = [deficit / deficit.sum() for deficit in deficits]
+    if isinstance(part, SparsePart):
+        indices, masses = staircase(shares)
+        patch = SparsePart(cost.axes, cost.with_hub(np.column_stack(indices)), mass * masses)
+        trim(patch, deficits)  # rounding errors can outweigh a very light point
+        return Rounded(part, core_cost, patch, cost_of(cost, patch), mass)
+    shares, mean = cost.independent(shares)
+    if missing <= MASS_TOLERANCE and not mass * abs(mean) <= 1e-9 * abs(core_cost):
+        return Rounded(part, core_cost, None, 0.0, 0.0)
+    return Rounded(part, core_cost, ProductPart(mass, shares), mass * mean, mass)

@@ -1,0 +1,1 @@
+"""Sinkhorn's method, its acceleration, and the schedule of eta."""

@@ -1,0 +1,1 @@
+"""The cost structures, each with all that is its own in one folder."""

@@ -1,0 +1,1 @@
+"""Any cost, stored as a tensor."""

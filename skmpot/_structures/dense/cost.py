@@ -1,0 +1,199 @@
+"""A cost stored as a tensor."""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+
+from skmpot._arrays import (
+    FORBIDDEN,
+    Array,
+    along,
+    balanced_split,
+    expectation,
+    outer_product,
+    outer_sum,
+    row_blocks,
+    to_mass,
+)
+from skmpot._parts import Part
+from skmpot._sampling import draw
+from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost, Update, matters
+
+from .part import DensePart
+
+_DEPTH = 300.0  # kernel entries and scalings are raised to exp(-_DEPTH): denormals are slow
+
+
+class DenseCost(Cost):
+    """Folded into a matrix, the tensor serves half of the measures with each pass over it."""
+
+    structure = "dense"
+
+    def __init__(self, tensor: Array) -> None:
+        self.shape = tensor.shape
+        split = balanced_split(self.shape)
+        self._halves = range(split), range(split, tensor.ndim)
+        self._matrix = np.ascontiguousarray(tensor).reshape(prod(self.shape[:split]), -1)
+        self._kernel: Array | None = None
+        self._absorbed: list[Array] = []
+        self._eta = 0.0
+
+    @property
+    def tensor(self) -> Array:
+        return self._matrix.reshape(self.shape)
+
+    @property
+    def gains_from_threads(self) -> bool:
+        return self._matrix.size >= 2_000_000
+
+    def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
+        F = list(potentials)
+        if eta == 0:
+            for side, half in enumerate(self._halves):
+                minima, _ = self._minimise_other_half(side, F, locate=False)
+                for k in half:
+                    g = _slices(self._reduced(minima, half, F, k), k - half[0]).min(axis=1)
+                    F[k] = update(k, np.minimum(g, FORBIDDEN))
+            return F
+        if self._kernel is None or eta != self._eta:
+            self._absorb(F, eta, 0)
+        for side, half in enumerate(self._halves):
+            partial = self._contract_other_half(side, F)
+            for k in half:
+                g, unresolved = self._soft_min(k, half, F, *partial)
+                F[k] = update(k, g)
+                if matters(unresolved, F[k], g, eta).any():
+                    self._absorb(F, eta, k)
+                    partial = self._contract_other_half(side, F)
+                    F[k] = update(k, self._soft_min(k, half, F, *partial)[0])
+        return F
+
+    def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
+        masses = self._exponents(potentials)
+        self._kernel = None  # the plan takes over its memory
+        for rows in row_blocks(*masses.shape):
+            to_mass(np.divide(masses[rows], eta, out=masses[rows]))
+        return DensePart(masses.reshape(self.shape))
+
+    def total(self, part: Part) -> float:
+        assert isinstance(part, DensePart)
+        masses = part.tensor.reshape(self._matrix.shape)
+        blocks = row_blocks(*masses.shape)
+        return float(sum(expectation(masses[rows], self._matrix[rows]).sum() for rows in blocks))
+
+    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
+        left, right = (outer_product([shares[k] for k in half]).ravel() for half in self._halves)
+        mean = sum(
+            expectation(np.outer(left[rows], right), self._matrix[rows]).sum()
+            for rows in row_blocks(*self._matrix.shape)
+        )
+        return list(shares), float(mean)
+
+    def at(self, tuples: Array) -> Array:
+        return self.tensor[tuple(tuples.T)]
+
+    def cheapest(self, potentials: Sequence[Array]) -> Array:
+        found = []
+        for side, half in enumerate(self._halves):
+            minima, partners = self._minimise_other_half(side, potentials, locate=True)
+            positions = np.arange(minima.size).reshape(minima.shape)
+            for k in half:
+                best = _slices(self._reduced(minima, half, potentials, k), k - half[0]).argmin(1)
+                own = _slices(positions, k - half[0])[np.arange(len(best)), best]
+                row, column = (partners[own], own) if side else (own, partners[own])
+                found.append(row * self._matrix.shape[1] + column)
+        return np.column_stack(np.unravel_index(np.concatenate(found), self.shape))
+
+    def least(self) -> float:
+        return float(self._matrix.min())
+
+    def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        tuples = np.column_stack([draw(r, SAMPLE_SIZE, rng) for r in weights])
+        # Row minima show the scale even where nearly all tuples are priced out.
+        rows = rng.integers(len(self._matrix), size=min(32, len(self._matrix)))
+        return [np.append(self.at(tuples), [self._matrix[row].min() for row in rows])]
+
+    def _sum_over(self, side: int, F: Sequence[Array]) -> Array:
+        return outer_sum([F[k] for k in self._halves[side]]).ravel()
+
+    def _exponents(self, F: Sequence[Array]) -> Array:
+        """``sum(F) - C``, in the kernel's memory."""
+        values = np.empty_like(self._matrix) if self._kernel is None else self._kernel
+        left, right = self._sum_over(0, F), self._sum_over(1, F)
+        for rows in row_blocks(*values.shape):
+            np.subtract(right, self._matrix[rows], out=values[rows])
+            values[rows] += left[rows, None]
+        return values
+
+    def _absorb(self, F: Sequence[Array], eta: float, k: int) -> None:
+        """Build the kernel around ``F``, with largest entry 1 for each point of measure ``k``."""
+        self._absorbed, self._eta = list(F), eta
+        self._absorbed[k] = np.zeros(self.shape[k])
+        self._kernel = self._exponents(self._absorbed)
+        side = int(k in self._halves[1])
+        half = self._halves[side]
+        shape = [self.shape[axis] for axis in half]
+        largest = _slices(self._kernel.max(axis=1 - side).reshape(shape), k - half[0]).max(axis=1)
+        self._absorbed[k] = np.minimum(-largest, FORBIDDEN)
+        shift = np.broadcast_to(along(self._absorbed[k], (k - half[0],), len(half)), shape).ravel()
+        for rows in row_blocks(*self._kernel.shape):
+            block = self._kernel[rows]
+            block += shift if side else shift[rows, None]
+            block /= eta
+            np.exp(np.maximum(block, -_DEPTH, out=block), out=block)
+
+    def _scaling(self, axes: Sequence[int], F: Sequence[Array]) -> tuple[Array, float]:
+        """The flat product of the scalings of ``axes``, at most 1, and the potential taken out."""
+        if not axes:
+            return np.ones(1), 0.0
+        drift = outer_sum([F[k] - self._absorbed[k] for k in axes]).ravel()
+        largest = float(drift.max())
+        return np.exp(np.maximum((drift - largest) / self._eta, -_DEPTH)), largest
+
+    def _contract_other_half(self, side: int, F: Sequence[Array]) -> tuple[Array, float]:
+        scaling, shift = self._scaling(self._halves[1 - side], F)
+        assert self._kernel is not None
+        return (scaling @ self._kernel if side else self._kernel @ scaling), shift
+
+    def _soft_min(
+        self, k: int, half: range, F: Sequence[Array], partial: Array, shift: float
+    ) -> tuple[Array, Array]:
+        scaling, own_shift = self._scaling([axis for axis in half if axis != k], F)
+        sums = _slices(partial.reshape([self.shape[axis] for axis in half]), k - half[0]) @ scaling
+        g = self._absorbed[k] - (shift + own_shift) - self._eta * np.log(sums)
+        return g, sums < self._matrix.size * np.exp(35 - _DEPTH)
+
+    def _minimise_other_half(
+        self, side: int, F: Sequence[Array], locate: bool
+    ) -> tuple[Array, Array]:
+        """For each tuple of one half, the least of ``C - F`` over the other, and where it is."""
+        other = self._sum_over(1 - side, F)
+        minima = np.full(self._matrix.shape[side], np.inf)
+        partners = np.zeros(len(minima), dtype=np.intp)
+        for rows in row_blocks(*self._matrix.shape):
+            if side == 0:
+                values = self._matrix[rows] - other
+                partners[rows] = values.argmin(axis=1)
+                minima[rows] = values[np.arange(len(values)), partners[rows]]
+                continue
+            values = self._matrix[rows] - other[rows, None]
+            least = values.min(axis=0)
+            if locate:
+                better = least < minima
+                partners[better] = rows.start + values[:, better].argmin(axis=0)
+            np.minimum(minima, least, out=minima)
+        return minima.reshape([self.shape[k] for k in self._halves[side]]), partners
+
+    def _reduced(self, minima: Array, half: range, F: Sequence[Array], k: int) -> Array:
+        return minima - outer_sum([np.zeros(len(F[k])) if i == k else F[i] for i in half])
+
+
+def _slices(tensor: Array, axis: int) -> Array:
+    """A matrix with a row for each index of ``axis``."""
+    before = prod(tensor.shape[:axis])
+    return (
+        tensor.reshape(before, tensor.shape[axis], -1)
+        .swapaxes(0, 1)
+        .reshape(tensor.shape[axis], -1)
+    )

@@ -1,0 +1,1 @@
+"""The squared Euclidean cost of many measures, through points that move."""

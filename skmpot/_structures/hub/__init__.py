@@ -1,0 +1,1 @@
+"""A barycenter on a fixed support."""

@@ -1,0 +1,85 @@
+"""Every measure against common points, whose own masses are free."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._arrays import Array, row_blocks, soft_min, to_mass
+from skmpot._metric import PairCost
+from skmpot._parts import Part
+from skmpot._solvers.interfaces import Update
+from skmpot._structures.pair_sum import row_means
+from skmpot._structures.tree.cost import TreeCost
+from skmpot._structures.tree.part import TreePart
+
+_FEWEST_LAGGING = 4  # measures; with fewer, updates in turn are as quick
+_LOG_EMPTY = -1e5  # a hub point with a log mass below this is out of play, and does not lag
+
+
+class HubCost(TreeCost):
+    """``C[v] = min(sum(spokes[k][y, v[k]]) over y)``: a star around points of free weight."""
+
+    def __init__(self, spokes: Sequence[PairCost]) -> None:
+        hub = len(spokes)
+        super().__init__({(hub, k): spoke for k, spoke in enumerate(spokes)}, hub, root=hub)
+        self.structure = "hub"
+        self.spokes = spokes
+
+    @property
+    def n_lagging(self) -> int:
+        return self.axes[-1] if len(self.shape) >= _FEWEST_LAGGING else 0
+
+    def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
+        if len(potentials) > len(self.shape):
+            return self._sweep_at_once(potentials, eta, update)
+        if eta == 0 and self.n_lagging:
+            # Share each hub point's excess evenly, or the first measure would pay for all of it.
+            upward = np.array([self._up[k](F, 0.0) for k, F in enumerate(potentials)])
+            shares = upward - upward.mean(axis=0)
+            potentials = [update(k, self._down[k](h, 0.0)) for k, h in enumerate(shares)]
+        return super().sweep(potentials, eta, update)
+
+    def _sweep_at_once(
+        self, potentials: Sequence[Array], eta: float, update: Update
+    ) -> list[Array]:
+        """Move the hub's lagging masses 1/m of the way, then update all measures against them.
+
+        Updated in turn, each measure would drag the hub along, and the sweeps needed would grow
+        faster than m. The fixed point is the same.
+        """
+        m = len(self.shape)
+        upward = np.array([self._up[k](potentials[k], eta) for k in range(m)])
+        wanted = -upward.sum(axis=0)
+        lagging = potentials[m] + (wanted - potentials[m]) / m
+        level = -soft_min(-lagging[None], eta)[0]
+        lagging -= level
+        is_empty = np.maximum(lagging, wanted - m * level) < _LOG_EMPTY * eta
+        lagging = np.maximum(lagging, _LOG_EMPTY * eta)
+        # Summed afresh, for a message may be so large that subtracting it leaves only noise.
+        others = np.zeros_like(upward)
+        others[1:] += np.cumsum(upward[:-1], axis=0)
+        others[:-1] += np.cumsum(upward[:0:-1], axis=0)[::-1]
+        sent = np.where(is_empty, -others - m * level, lagging + upward) + level
+        return [*(update(k, self._down[k](sent[k], eta)) for k in range(m)), lagging]
+
+    def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
+        m = len(self.shape)
+        part = super().gibbs(potentials[:m], eta)
+        if len(potentials) > m:
+            assert isinstance(part, TreePart)
+            part.factors[m] = to_mass(potentials[m] / eta)
+        return part
+
+    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
+        means = np.sum(
+            [row_means(s, share) for s, share in zip(self.spokes, shares, strict=True)], 0
+        )
+        best = np.arange(len(means)) == means.argmin()
+        return [*shares, best.astype(float)], float(means.min())
+
+    def with_hub(self, tuples: Array) -> Array:
+        best = np.empty(len(tuples), dtype=np.intp)
+        for rows in row_blocks(len(tuples), self.axes[-1]):
+            costs = [spoke.T.rows(tuples[rows, k]) for k, spoke in enumerate(self.spokes)]
+            best[rows] = np.sum(costs, axis=0).argmin(axis=1)
+        return np.column_stack([tuples, best])

@@ -1,0 +1,28 @@
+"""The names under which the parts of a plan are pickled."""
+
+from typing import Any
+
+from skmpot._parts import Part, ProductPart, SparsePart
+
+from .dense.part import DensePart
+from .tree.part import TreePart
+from .triangle.part import TrianglePart
+
+# These names, and the fields of each part, belong to the stored format.
+_KINDS: dict[str, type[Part]] = {
+    "dense": DensePart,
+    "product": ProductPart,
+    "sparse": SparsePart,
+    "tree": TreePart,
+    "triangle": TrianglePart,
+}
+
+
+def part_to_state(part: Part) -> tuple[str, dict[str, Any]]:
+    """The part as plain data."""
+    return next(name for name, kind in _KINDS.items() if type(part) is kind), part.to_fields()
+
+
+def part_from_state(kind: str, fields: dict[str, Any]) -> Part:
+    """The inverse of `part_to_state`."""
+    return _KINDS[kind].from_fields(fields)

@@ -1,0 +1,1 @@
+"""Pair terms with no cycle: two measures, a chain, or any tree."""

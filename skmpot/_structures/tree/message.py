@@ -1,0 +1,130 @@
+"""The message along one direction of one edge of a tree."""
+
+import numpy as np
+from scipy import sparse
+
+from skmpot._arrays import FORBIDDEN, Array, gibbs_rows, soft_min
+from skmpot._metric import PairCost
+
+from .links import LEAST_SHARE, Link, StreamedLink
+
+# A truncated kernel drops what is below exp(-depth) times its row's largest entry. It is rebuilt
+# once a row's sum falls to exp(_MARGIN - depth), so a dropped entry never weighs over 1e-7.
+# A deeper one lasts longer, so each depth is taken up to a share of entries that it keeps.
+_DEPTHS_AND_DENSITIES = ((64.0, 0.12), (44.0, 0.12), (32.0, 0.25))
+_MARGIN = 16.0
+_DENSE_DRIFT = 150.0
+_SMALLEST_TRUNCATED = 60_000  # entries; below this a dense product is as quick
+
+
+class Message:
+    """``h -> soft_min(cost[i, j] - h[j] over j)``, accurate for every ``i`` and any ``h``.
+
+    The kernel is built around an earlier ``h``, with largest entry 1 in each row. It is
+    truncated where that pays, and not stored at all where it exceeds ``memory`` bytes.
+    """
+
+    def __init__(self, cost: PairCost, memory: float) -> None:
+        self.cost = cost
+        self._memory = memory
+        self._eta = self._drift = 0.0
+        self._kernel: Link | None = None
+        self._absorbed = self._least = np.empty(0)
+
+    def __call__(self, h: Array, eta: float) -> Array:
+        if eta > 0 and (found := self._multiply(h, eta)) is not None:
+            _, sums, shift = found
+            return self._least - shift - eta * np.log(sums)
+        return np.concatenate([soft_min(C - h, eta) for _, C in self.cost.blocks()])
+
+    def argmin(self, h: Array) -> tuple[Array, Array]:
+        """Each row's minimum and its column."""
+        least = np.empty(self.cost.shape[0])
+        columns = np.empty(len(least), dtype=np.intp)
+        for rows, C in self.cost.blocks():
+            values = C - h
+            columns[rows] = values.argmin(axis=1)
+            least[rows] = values[np.arange(len(values)), columns[rows]]
+        return np.minimum(least, FORBIDDEN), columns
+
+    def link(self, h: Array, eta: float) -> Link:
+        """The share of each column in each row's soft minimum."""
+        found = self._multiply(h, eta)
+        if found is None or self._kernel is None:
+            return StreamedLink(self.cost, h, eta)
+        scaling, sums, _ = found
+        kernel = self._kernel
+        if sparse.issparse(kernel):
+            shares = scaling[kernel.indices]
+            shares *= kernel.data
+            shares /= np.repeat(sums, np.diff(kernel.indptr))
+            link = sparse.csr_array((shares, kernel.indices, kernel.indptr), shape=kernel.shape)
+        else:
+            link = shares = kernel * scaling
+            shares /= sums[:, None]
+        shares[shares < LEAST_SHARE] = 0.0
+        return link
+
+    def _multiply(self, h: Array, eta: float) -> tuple[Array, Array, float] | None:
+        """The scaling for ``h``, the kernel's product with it, and the potential taken out."""
+        if self._kernel is not None and eta == self._eta:
+            drift = h - self._absorbed
+            shift = drift.max()
+            scaling = np.exp(np.maximum((drift - shift) / eta, -300.0))
+            sums = self._kernel @ scaling
+            if sums.min() > np.exp(-self._drift):
+                return scaling, sums, shift
+        self._build(h, eta)
+        if self._kernel is None:
+            return None
+        scaling = np.ones(len(h))
+        return scaling, self._kernel @ scaling, 0.0
+
+    def _build(self, h: Array, eta: float) -> None:
+        self._kernel, self._absorbed, self._eta = None, h, eta
+        n_rows, n_columns = self.cost.shape
+        self._least = np.empty(n_rows)
+        size = n_rows * n_columns
+        fits_dense = 8 * size <= self._memory
+        if size >= _SMALLEST_TRUNCATED or not fits_dense:
+            probe = self.cost.rows(slice(None, None, max(1, n_rows * n_columns >> 16, n_rows >> 6)))
+            for depth, densest in _DEPTHS_AND_DENSITIES:
+                density = _within_reach(probe - h, depth * eta)[1].mean()
+                if density < densest and 14 * density * size < self._memory:
+                    self._kernel, self._drift = self._truncated(h, eta, depth), depth - _MARGIN
+                    break
+        if self._kernel is None and fits_dense:
+            self._drift = _DENSE_DRIFT
+            self._kernel = np.empty_like(self.cost.stored, shape=self.cost.shape, dtype=float)
+            for rows, C in self.cost.blocks():
+                values = C - h
+                self._least[rows] = values.min(axis=1)
+                self._kernel[rows] = gibbs_rows(values, eta, self._least[rows])
+        np.minimum(self._least, FORBIDDEN, out=self._least)
+
+    def _truncated(self, h: Array, eta: float, depth: float) -> sparse.csr_array | None:
+        entries, columns, counts, size = [], [], [np.zeros(1, dtype=np.intp)], 0
+        for rows, C in self.cost.blocks():
+            values = np.subtract(C, h, order="C")
+            least, kept = _within_reach(values, depth * eta)
+            positions = np.flatnonzero(kept)
+            starts = np.arange(len(values) + 1) * len(h)
+            count = np.diff(np.searchsorted(positions, starts))
+            size += len(positions)
+            if 12 * size > self._memory:
+                return None
+            self._least[rows] = least
+            entries.append(np.exp((np.repeat(least, count) - values.ravel()[positions]) / eta))
+            columns.append((positions - np.repeat(starts[:-1], count)).astype(np.int32))
+            counts.append(count)
+        pointers = np.cumsum(np.concatenate(counts)).astype(np.int32 if size < 2**31 else np.int64)
+        arrays = np.concatenate(entries), np.concatenate(columns), pointers
+        return sparse.csr_array(arrays, shape=self.cost.shape)
+
+
+def _within_reach(values: Array, reach: float) -> tuple[Array, Array]:
+    """Each row's minimum, and the entries that a truncated kernel keeps."""
+    least = values.min(axis=1)
+    if least.max() >= FORBIDDEN:
+        least = np.minimum(values, FORBIDDEN, out=values).min(axis=1)
+    return least, values <= (least + reach)[:, None]

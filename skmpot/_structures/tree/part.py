@@ -1,0 +1,174 @@
+"""A part that is a Markov tree: each axis depends on its parent alone."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import partial, reduce
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from skmpot._arrays import Array, along, balanced_split, ratio, row_blocks
+from skmpot._parts.base import Part
+from skmpot._sampling import draw, draw_given
+
+from .links import Link, PatchedLink, dense_link, link_from_state, link_to_state
+
+
+@dataclass
+class TreePart(Part):
+    """The mass of a tuple is the product of its factors and of its links' entries."""
+
+    root: int
+    parents: dict[int, int]  # parents come before their children
+    links: dict[int, Link]  # by child; a row for each point of the parent
+    factors: list[Array]
+
+    def flow(self) -> "Flow":
+        return Flow(self)
+
+    def marginals(self) -> list[Array]:
+        return self.flow().marginals
+
+    def pair(self, i: int, j: int) -> Array:
+        flow = self.flow()
+        path_i, path_j = self._path_to_root(i), self._path_to_root(j)
+        fork = next(node for node in path_i if node in path_j)
+        given_i = flow.conditional(path_i[: path_i.index(fork)])
+        given_j = flow.conditional(path_j[: path_j.index(fork)])
+        mass = flow.marginals[fork][:, None]
+        if fork == i:
+            return mass * given_j
+        return (mass * given_i).T if fork == j else (mass * given_i).T @ given_j
+
+    def rescale(self, factors: Sequence[Array]) -> None:
+        for k, factor in enumerate(factors):
+            self.factors[k] = self.factors[k] * factor
+
+    def fitted(self, targets: Sequence[Array]) -> Self | None:
+        """Rounds edge by edge, so that an error at one measure is paid for in one term only."""
+        if len(self.links) == 1:
+            return None
+        flow, links = self.flow(), {}
+        hub = flow.marginals[self.root]
+        masses = [*targets, ratio(hub, hub.sum())]
+        for child, parent in self.parents.items():
+            arriving = flow.spread(child, masses[parent][:, None])[:, 0]
+            kept = np.minimum(arriving, masses[child])
+            trimming = ratio(kept, arriving)
+            lacking = np.maximum(1 - flow.expect(child, trimming[:, None])[:, 0], 0.0)
+            deficits = masses[child] - kept
+            links[child] = PatchedLink(
+                self.links[child],
+                rows=ratio(np.ones(len(lacking)), flow.row_sums[child]),
+                columns=flow.below[child] * trimming,
+                lacking=lacking,
+                shares=ratio(deficits, max(deficits.sum(), masses[parent] @ lacking)),
+            )
+        factors = [np.ones(len(factor)) for factor in self.factors]
+        factors[self.root] = masses[self.root]
+        return replace(self, links=links, factors=factors)
+
+    def sample(self, n: int, rng: np.random.Generator) -> Array:
+        flow = self.flow()
+        tuples = np.empty((n, len(self.factors)), dtype=np.intp)
+        tuples[:, self.root] = draw(flow.marginals[self.root], n, rng)
+        for child, parent in self.parents.items():
+            link = self.links[child]
+            row_size = link.nnz // link.shape[0] if sparse.issparse(link) else link.shape[1]
+            masses_of = partial(_scaled_rows, link, flow.below[child])
+            tuples[:, child] = draw_given(tuples[:, parent], masses_of, row_size, rng)
+        return tuples
+
+    def toarray(self, ndim: int) -> Array:
+        if self.root == ndim:
+            return self._sum_over_hub()
+        tensor = np.ones([len(factor) for factor in self.factors])
+        tensor *= along(self.factors[self.root], (self.root,), ndim)
+        for child, parent in self.parents.items():
+            tensor *= along(self._scaled_link(child), (parent, child), ndim)
+        return tensor
+
+    def moments(self, values: Sequence[Array]) -> list[Array]:
+        flow = self.flow()
+        subtree, from_child = list(values), {}
+        for child, parent in reversed(self.parents.items()):
+            from_child[child] = flow.expect(child, subtree[child])
+            subtree[parent] = subtree[parent] + from_child[child]
+        totals = [mass[:, None] * own for mass, own in zip(flow.marginals, subtree, strict=True)]
+        for child, parent in self.parents.items():
+            outside = totals[parent] - flow.marginals[parent][:, None] * from_child[child]
+            totals[child] += flow.spread(child, outside)
+        return totals
+
+    def to_fields(self) -> dict[str, Any]:
+        return vars(self) | {"links": {k: link_to_state(link) for k, link in self.links.items()}}
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        links = {k: link_from_state(link) for k, link in fields["links"].items()}
+        return cls(fields["root"], fields["parents"], links, fields["factors"])
+
+    def _path_to_root(self, node: int) -> list[int]:
+        path = [node]
+        while path[-1] != self.root:
+            path.append(self.parents[path[-1]])
+        return path
+
+    def _scaled_link(self, child: int) -> Array:
+        return dense_link(self.links[child]) * self.factors[child]
+
+    def _sum_over_hub(self) -> Array:
+        spokes = [self._scaled_link(k) for k in range(self.root)]
+        shape = [spoke.shape[1] for spoke in spokes]
+        split = balanced_split(shape)
+        total: Any = 0.0
+        longest = max(np.prod(shape[:split]), np.prod(shape[split:]))
+        for hub in row_blocks(len(self.factors[self.root]), longest, 1 << 20):
+            left = reduce(_row_products, [spoke[hub] for spoke in spokes[:split]])
+            right = reduce(_row_products, [spoke[hub] for spoke in spokes[split:]])
+            total += (left.T * self.factors[self.root][hub]) @ right
+        return total.reshape(shape)
+
+
+class Flow:
+    """The marginals of a `TreePart`, and the conditional law of each child given its parent."""
+
+    def __init__(self, part: TreePart) -> None:
+        self.links = part.links
+        self.below = list(part.factors)  # the weight of each point's subtree
+        self.row_sums: dict[int, Array] = {}
+        for child, parent in reversed(part.parents.items()):
+            self.row_sums[child] = part.links[child] @ self.below[child]
+            self.below[parent] = self.below[parent] * self.row_sums[child]
+        self.marginals = list(self.below)
+        for child, parent in part.parents.items():
+            self.marginals[child] = self.spread(child, self.marginals[parent][:, None])[:, 0]
+
+    def expect(self, child: int, values: Array) -> Array:
+        """The mean of the child's ``values`` given each point of its parent."""
+        sums = self.links[child] @ (self.below[child][:, None] * values)
+        return ratio(sums, self.row_sums[child][:, None])
+
+    def spread(self, child: int, amounts: Array) -> Array:
+        """Pass ``amounts`` from the parent's points on to the child's."""
+        arriving = ratio(amounts.T, self.row_sums[child]) @ self.links[child]
+        return (arriving * self.below[child]).T
+
+    def conditional(self, path: list[int]) -> Array:
+        """The law of ``path[0]`` given the parent of ``path[-1]``."""
+        if not path:
+            return np.ones((1, 1))
+        joint = dense_link(self.links[path[0]]) * self.below[path[0]]
+        law = ratio(joint, self.row_sums[path[0]][:, None])
+        for node in path[1:]:
+            law = self.expect(node, law)
+        return law
+
+
+def _scaled_rows(link: Link, scale: Array, rows: Array) -> Array:
+    return link[rows] * scale
+
+
+def _row_products(left: Array, right: Array) -> Array:
+    return (left[:, :, None] * right[:, None, :]).reshape(len(left), -1)

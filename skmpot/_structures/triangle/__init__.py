@@ -1,0 +1,1 @@
+"""Three measures with a term for every pair."""
