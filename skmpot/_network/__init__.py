@@ -1,0 +1,7 @@
+"""Exact partial transport between two measures, by a network simplex."""
+
+from .basis import Matching
+from .dense import match_dense
+from .sparse import NoMatchingError, match_arcs
+
+__all__ = ["Matching", "NoMatchingError", "match_arcs", "match_dense"]

@@ -1,0 +1,51 @@
+"""Kernels that choose and arrange the arcs on which the simplex pivots."""
+
+import numpy as np
+
+from skmpot._arrays import Array
+from skmpot._compiled import kernel
+
+
+@kernel
+def arrange(
+    rows: Array, columns: Array, costs: Array, n_rows: int, n_columns: int, ceiling: float
+) -> tuple[Array, Array, Array]:
+    """Tails, heads and costs of the arcs below ``ceiling``, the slack arcs and the price's arc.
+
+    They are dealt out like cards, so that a block of them meets many nodes.
+    """
+    source = n_rows + n_columns
+    total = len(costs) + source
+    tails, heads = np.empty(total + 1, np.uint32), np.empty(total + 1, np.uint32)
+    arranged = np.empty(total + 1)
+    stride, place = int(np.sqrt(total)) | 1, 0
+    for first in range(stride):
+        for arc in range(first, total, stride):
+            node = arc - len(costs)
+            if node >= n_rows:
+                tails[place], heads[place], arranged[place] = source, node, 0.0
+            elif node >= 0:
+                tails[place], heads[place], arranged[place] = node, source + 1, 0.0
+            elif costs[arc] < ceiling:
+                tails[place], heads[place] = rows[arc], n_rows + columns[arc]
+                arranged[place] = costs[arc]
+            else:
+                continue
+            place += 1
+    tails[place], heads[place], arranged[place] = source + 1, source, 0.0
+    return tails[: place + 1], heads[: place + 1], arranged[: place + 1]
+
+
+@kernel
+def look_up(parents: Array, tails: Array, heads: Array, costs: Array) -> Array:
+    """The least cost of an arc between each node and its parent; inf where there is none."""
+    found = np.empty(len(parents))
+    for node in range(len(parents)):
+        found[node] = np.inf
+    for arc in range(len(costs)):
+        tail, head = tails[arc], heads[arc]
+        if parents[tail] == head:
+            found[tail] = min(found[tail], costs[arc])
+        elif parents[head] == tail:
+            found[head] = min(found[head], costs[arc])
+    return found

@@ -1,0 +1,121 @@
+"""A basis of the simplex, and the matching that it stands for."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skmpot._arrays import FORBIDDEN, Array
+
+from . import simplex
+from .arcs import arrange, look_up
+from .simplex import COST, PARENT, POTENTIAL
+
+_WORK_BETWEEN_INTERRUPTS = 50_000_000  # arcs and nodes visited; about a tenth of a second
+
+
+class Arcs(NamedTuple):
+    """Arcs between nodes. The last one carries what is not matched, at the price on offer."""
+
+    tails: Array
+    heads: Array
+    costs: Array
+
+
+@dataclass(frozen=True)
+class Matching:
+    """An optimal plan, which puts ``masses`` at ``rows`` and ``columns``, and its dual.
+
+    ``f, g <= 0``, and ``price + f[i] + g[j] <= cost + resolution`` on every arc.
+    """
+
+    rows: Array
+    columns: Array
+    masses: Array
+    costs: Array  # of a unit of mass on each of these arcs
+    f: Array
+    g: Array
+    price: float
+    resolution: float
+    basis: "Basis"
+
+    @property
+    def mass(self) -> float:
+        return float(self.masses.sum())
+
+    @property
+    def cost(self) -> float:
+        return float(self.masses @ self.costs)
+
+
+class Basis:
+    """A feasible tree for matching at most ``mass``, which may be inf."""
+
+    def __init__(self, a: Array, b: Array, mass: float) -> None:
+        self.a, self.b, self.mass = np.array(a, dtype=float), np.array(b, dtype=float), mass
+        self.source = len(a) + len(b)
+        self.links = np.empty((6, self.source + 2), np.uint32)
+        self.values = np.zeros((4, self.source + 2))
+        self.tolerance = 0.0  # a reduced cost this small counts as 0
+        self.n_pivots = 0
+        simplex.plant(self.links, self.values, self.a, self.b, mass)
+
+    @property
+    def potentials(self) -> Array:
+        return self.values[POTENTIAL]
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the price on offer leaves some of the mass unmatched."""
+        return bool(self.links[PARENT, self.source] == self.source + 1)
+
+    def adopt(self, other: "Basis") -> bool:
+        """Take a copy of the tree of ``other``, if it is for the same masses."""
+        fits = (
+            self.mass == other.mass
+            and np.array_equal(self.a, other.a)
+            and np.array_equal(self.b, other.b)
+        )
+        if fits:
+            self.links, self.values = other.links.copy(), other.values.copy()
+        return fits
+
+    def arcs(self, rows: Array, columns: Array, costs: Array, price: float) -> Arcs:
+        """The network on these pairs. With any mass allowed, none above the price is of use."""
+        ceiling = min(price, FORBIDDEN) if self.mass == np.inf else FORBIDDEN
+        arcs = Arcs(*arrange(rows, columns, costs, len(self.a), len(self.b), ceiling))
+        arcs.costs[-1] = price
+        return arcs
+
+    def pairs(self, nodes: Array | None = None) -> tuple[Array, Array, Array]:
+        """Rows, columns and costs of the arcs above ``nodes``; by default, of all pairs."""
+        if nodes is None:
+            nodes = np.flatnonzero(self.links[PARENT, : self.source] < self.source)
+        parents = self.links[PARENT][nodes].astype(np.intp)
+        rows, columns = np.minimum(nodes, parents), np.maximum(nodes, parents) - len(self.a)
+        return rows, columns, self.values[COST][nodes]
+
+    def take_costs(self, arcs: Arcs, ceiling: float) -> None:
+        """Give the tree the costs of ``arcs``. Above the price, ``ceiling`` drives an arc out."""
+        np.minimum(look_up(self.links[PARENT], *arcs), ceiling, out=self.values[COST])
+
+    def optimise(self, arcs: Arcs) -> int:
+        """Pivot until no arc can enter; return the number of pivots."""
+        before, self.tolerance = self.n_pivots, -1.0
+        budget = _WORK_BETWEEN_INTERRUPTS + 2 * len(arcs.costs)
+        while self.tolerance < 0:
+            n_pivots, self.tolerance = simplex.optimise(self.links, self.values, *arcs, budget)
+            self.n_pivots += n_pivots
+        return self.n_pivots - before
+
+    def matching(self) -> Matching:
+        masses = simplex.read_plan(self.links, self.values, self.a, self.b, self.mass)
+        nodes = masses.nonzero()[0]
+        rows, columns, costs = self.pairs(nodes)
+        n, potentials = len(self.a), self.potentials
+        f = np.minimum(potentials[:n], 0.0)
+        g = np.minimum(potentials[-2] - potentials[n:-2], 0.0)
+        price = 0.0 - float(potentials[-2])
+        return Matching(
+            rows, columns, masses[nodes], costs, f, g, price, 1.5 * self.tolerance, self
+        )

@@ -1,0 +1,268 @@
+"""The kernels of the primal network simplex.
+
+The nodes are the rows, the columns, a source that fills what the columns do not receive, and a
+sink, the root, that takes what the rows do not send. Mass that is not matched at all goes from
+the sink to the source, at the price on offer. An arc's reduced cost is
+``cost - potential[tail] + potential[head]``.
+
+A basis is a spanning tree in two tables, `links` and `values`, with a column for each node. It
+holds its own arcs, so the list of arcs to price may change between calls. Arcs without flow point
+to the root, which rules out cycling.
+"""
+
+import numpy as np
+
+from skmpot._arrays import Array
+from skmpot._compiled import kernel
+
+# NEXT and PREVIOUS ring the nodes in preorder; LAST ends a node's subtree, of SIZE nodes.
+PARENT, NEXT, PREVIOUS, LAST, SIZE, POINTS_UP = range(6)
+FLOW, COST, POTENTIAL, ROUNDING = range(4)  # the first two are of the arc to the parent
+
+EPS = 2.0**-52
+_LEAST_WEIGHT = 1e-307  # stands for 0, so that every arc of the first tree has flow
+_BLOCK = 0.5  # arcs priced for a pivot, over the root of their number: better or cheaper pivots
+_PRICE_GROWTH = 16.0  # fewer offers, or fewer digits lost to an offer that is too high
+
+
+@kernel
+def plant(links: Array, values: Array, a: Array, b: Array, mass: float) -> None:
+    """The tree that matches nothing."""
+    source = len(a) + len(b)
+    sink = source + 1
+    for node in range(sink + 1):
+        is_row = node < len(a)
+        links[PARENT, node] = sink if is_row or node >= source else source
+        links[LAST, node], links[SIZE, node], links[POINTS_UP, node] = node, 1, is_row
+        values[COST, node] = 0.0
+        if node < source:
+            values[FLOW, node] = max(a[node] if is_row else b[node - len(a)], _LEAST_WEIGHT)
+            _join(links, node, node + 1)
+    _join(links, sink, 0)
+    _join(links, len(a) - 1, source)
+    _join(links, source, len(a))
+    _join(links, source - 1, sink)
+    links[LAST, source] = links[LAST, sink] = source - 1
+    links[SIZE, source], links[SIZE, sink] = len(b) + 1, sink + 1
+    values[FLOW, source] = mass * (1 - margin(sink))
+
+
+@kernel
+def margin(n_nodes: int) -> float:
+    """The share of the mass held back, so that no rounding error has to take a huge cost."""
+    return min(EPS * (n_nodes + 64), 2e-11)
+
+
+@kernel
+def _join(links: Array, first: int, second: int) -> None:
+    links[NEXT, first], links[PREVIOUS, second] = second, first
+
+
+@kernel
+def refresh(links: Array, values: Array) -> float:
+    """Sum the potentials anew from the root, without drift; return the largest in size."""
+    sink = links.shape[1] - 1
+    values[POTENTIAL, sink] = values[ROUNDING, sink] = largest = 0.0
+    node = links[NEXT, sink]
+    while node != sink:
+        above = values[POTENTIAL, links[PARENT, node]]
+        step = values[COST, node] if links[POINTS_UP, node] else -values[COST, node]
+        total = above + step
+        lost = (above - (total - (total - above))) + (step - (total - above))
+        lost += values[ROUNDING, links[PARENT, node]]
+        values[POTENTIAL, node] = total + lost
+        values[ROUNDING, node] = lost - ((total + lost) - total)
+        largest = max(largest, abs(total))
+        node = links[NEXT, node]
+    return largest
+
+
+@kernel
+def optimise(
+    links: Array, values: Array, tails: Array, heads: Array, costs: Array, budget: int
+) -> tuple[int, float]:
+    """Pivot on the arcs; the last is the one at the price on offer.
+
+    Returns the number of pivots, and the size of a reduced cost that counts as 0. That is -1 if
+    the ``budget`` of arcs and nodes to visit ran out first.
+    """
+    n_nodes, n_arcs = links.shape[1], len(costs)
+    if links[PARENT, n_nodes - 2] == n_nodes - 1:
+        values[COST, n_nodes - 2] = costs[n_arcs - 1]
+    potential = values[POTENTIAL]
+    block = max(int(_BLOCK * np.sqrt(n_arcs)), 16)
+    noise = EPS * (16 + 2 * np.sqrt(n_nodes))
+    n_pivots = position = 0
+    while budget > 0:
+        tolerance = noise * refresh(links, values)
+        fresh_at, unpriced = n_pivots, n_arcs
+        while unpriced > 0 and n_pivots < fresh_at + n_nodes and budget > 0:
+            stop = min(position + block, n_arcs)
+            least, entering = -tolerance, np.uint64(n_arcs)
+            for arc in range(np.uint64(position), np.uint64(stop)):
+                reduced = costs[arc] - (potential[tails[arc]] - potential[heads[arc]])
+                if reduced < least:
+                    least, entering = reduced, arc
+            unpriced -= stop - position
+            budget -= block
+            position = stop if stop < n_arcs else 0
+            if least < -tolerance:
+                budget -= _pivot(
+                    links, values, tails[entering], heads[entering], costs[entering], least
+                )
+                tolerance = max(tolerance, -noise * least)
+                n_pivots, unpriced = n_pivots + 1, n_arcs
+        if n_pivots == fresh_at and unpriced <= 0:
+            return n_pivots, tolerance
+    return n_pivots, -1.0
+
+
+@kernel
+def _pivot(links: Array, values: Array, tail: int, head: int, cost: float, reduced: float) -> int:
+    """Send flow round the cycle that an arc closes, and swap it in; return the nodes visited."""
+    left = right = tail
+    most_left = most_right = np.inf
+    u, v, visited = tail, head, 0
+    while u != v:  # of the arcs that block, the last one from the apex leaves
+        if links[SIZE, u] < links[SIZE, v]:
+            room = values[FLOW, u] if links[POINTS_UP, u] else np.inf
+            if room < most_left:
+                most_left, left = room, u
+            u = links[PARENT, u]
+        else:
+            room = np.inf if links[POINTS_UP, v] else values[FLOW, v]
+            if room <= most_right:
+                most_right, right = room, v
+            v = links[PARENT, v]
+        visited += 4
+    apex, sent = u, min(most_left, most_right)
+    if most_left < most_right:
+        top, inner, outer, push, shift = left, tail, head, sent, reduced
+    else:
+        top, inner, outer, push, shift = right, head, tail, -sent, -reduced
+
+    moved, node, change = np.int64(links[SIZE, top]), inner, 0
+    while node != apex:
+        values[FLOW, node] += -push if links[POINTS_UP, node] else push
+        links[SIZE, node] -= change
+        change = moved if node == top else change
+        node = links[PARENT, node]
+    node = outer
+    while node != apex:
+        values[FLOW, node] += push if links[POINTS_UP, node] else -push
+        links[SIZE, node] += moved
+        node = links[PARENT, node]
+    _rehang(links, values, top, inner, outer)
+    links[POINTS_UP, inner], values[FLOW, inner], values[COST, inner] = inner == tail, sent, cost
+
+    node = inner
+    if 2 * moved > links.shape[1]:  # only differences matter, so the smaller side shifts
+        node, moved, shift = links[NEXT, links[LAST, inner]], links.shape[1] - moved, -shift
+    for _ in range(moved):
+        values[POTENTIAL, node] += shift
+        node = links[NEXT, node]
+    return visited + moved
+
+
+@kernel
+def _rehang(links: Array, values: Array, top: int, inner: int, outer: int) -> None:
+    """Cut off the subtree of ``top``, and hang it by its node ``inner`` from ``outer``."""
+    before, end, moved = links[PREVIOUS, top], links[LAST, top], links[SIZE, top]
+    _join(links, before, links[NEXT, end])
+    node = links[PARENT, top]
+    while links[LAST, node] == end:
+        links[LAST, node] = before
+        node = links[PARENT, node]
+
+    # Each node on the way up becomes the last child of the one below, with its other children.
+    child, node, end = inner, links[PARENT, inner], links[LAST, inner]
+    child_before, child_last, child_after = links[PREVIOUS, inner], end, links[NEXT, end]
+    size, points_up = links[SIZE, inner], links[POINTS_UP, inner]
+    flow, cost = values[FLOW, inner], values[COST, inner]
+    while child != top:
+        before, last = links[PREVIOUS, node], links[LAST, node]
+        _join(links, end, node)
+        end = child_before
+        if last != child_last:
+            _join(links, end, child_after)
+            end, child_after = last, links[NEXT, last]
+        child_before, child_last = before, last
+        size, links[SIZE, node] = links[SIZE, node], moved - size
+        points_up, links[POINTS_UP, node] = links[POINTS_UP, node], points_up == 0
+        flow, values[FLOW, node] = values[FLOW, node], flow
+        cost, values[COST, node] = values[COST, node], cost
+        above = links[PARENT, node]
+        links[PARENT, node] = child
+        child, node = node, above
+
+    links[PARENT, inner], links[SIZE, inner] = outer, moved
+    _join(links, end, links[NEXT, outer])
+    _join(links, outer, inner)
+    node = top
+    while node != outer:
+        links[LAST, node] = end
+        node = links[PARENT, node]
+    while links[LAST, node] == outer:
+        links[LAST, node] = end
+        node = links[PARENT, node]
+
+
+@kernel
+def split_potentials(links: Array, values: Array) -> tuple[Array, Array]:
+    """Potentials for tails and for heads, infinite but on arcs that a higher price cheapens."""
+    n_nodes = links.shape[1]
+    as_tail, as_head = np.empty(n_nodes), np.empty(n_nodes)
+    for node in range(n_nodes):
+        as_tail[node], as_head[node] = values[POTENTIAL, node], np.inf
+    node = n_nodes - 2
+    for _ in range(links[SIZE, node]):
+        as_tail[node], as_head[node] = -np.inf, values[POTENTIAL, node]
+        node = links[NEXT, node]
+    return as_tail, as_head
+
+
+@kernel
+def least_rise(links: Array, values: Array, tails: Array, heads: Array, costs: Array) -> float:
+    """How far the price must rise before one of the arcs enters; inf if no more mass fits."""
+    as_tail, as_head = split_potentials(links, values)
+    rise = np.inf
+    for arc in range(len(costs) - 1):
+        rise = min(rise, costs[arc] - (as_tail[tails[arc]] - as_head[heads[arc]]))
+    return rise
+
+
+@kernel
+def offer_above(price: float, tolerance: float) -> float:
+    """The next price to offer, where the next unit of mass costs ``price``."""
+    return price + max((_PRICE_GROWTH - 1) * abs(price), 4 * tolerance, 1e-290)
+
+
+@kernel
+def read_plan(links: Array, values: Array, a: Array, b: Array, mass: float) -> Array:
+    """The mass matched on each node's arc, with the margin put back and rounding errors out."""
+    source = len(a) + len(b)
+    sink = source + 1
+    masses = np.empty(sink + 1)
+    for node in range(sink + 1):
+        masses[node] = values[FLOW, node]
+    if links[PARENT, source] != sink:
+        total = lost = 0.0
+        for node in range(source):
+            if links[PARENT, node] < source:
+                term = masses[node] - lost
+                lost = ((total + term) - total) - term
+                total += term
+        missing, node = max(mass - total, 0.0), source
+        while node != sink:
+            missing = min(missing, masses[node]) if links[POINTS_UP, node] else missing
+            node = np.int64(links[PARENT, node])
+        node = source
+        while node != sink:
+            masses[node] += -missing if links[POINTS_UP, node] else missing
+            node = np.int64(links[PARENT, node])
+    for node in range(sink + 1):
+        row, column = min(node, links[PARENT, node]), max(node, links[PARENT, node])
+        room = min(a[row], b[column - len(a)], mass) if column < source else 0.0
+        if room == 0 or masses[node] <= margin(sink) * room:
+            masses[node] = 0.0
+    return masses
