@@ -1,12 +1,14 @@
 """The ground cost between two points, and between two sets of points."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from copy import deepcopy
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from . import _named_metrics as named
 from ._arrays import Array, row_blocks
 
 
@@ -22,48 +24,81 @@ def check_costs(costs: Array, source: str) -> None:
 
 @dataclass(frozen=True)
 class Metric:
-    """A SciPy metric name with its options, or a callable on two points."""
+    """A metric's name with its options, or a callable on two points with its keywords.
+
+    Each named metric has one spelling, and weights on the features make it another one. So
+    ``function == "sqeuclidean"`` means exactly the sum of squares.
+    """
 
     function: str | Callable[..., Any]
-    options: dict[str, Array] = field(default_factory=dict)
+    options: dict[str, Any] = field(default_factory=dict)
 
     @classmethod
-    def for_points(cls, function: str | Callable[..., Any], points: Sequence[Array]) -> "Metric":
-        """Fix the options that SciPy would estimate anew from each block of points."""
+    def for_points(
+        cls,
+        function: str | Callable[..., Any],
+        points: Sequence[Array],
+        weights: Sequence[Array] | None = None,
+        params: Mapping[str, Any] | None = None,
+    ) -> "Metric":
+        """Check ``params``, and fix the options that SciPy would estimate anew for each block."""
         if callable(function):
-            return cls(function)
-        name = function.lower()
-        if name in ("seuclidean", "se", "s"):
-            return cls(name, {"V": np.vstack(points).var(axis=0, ddof=1)})
-        if name in ("mahalanobis", "mahal", "mah"):
-            covariance = np.atleast_2d(np.cov(np.vstack(points).T))
-            return cls(name, {"VI": np.linalg.pinv(covariance, hermitian=True)})
-        try:
-            cdist(np.ones((1, 2)), np.ones((1, 2)), name)
-        except ValueError as error:
-            raise ValueError(
-                f"metric={function!r} is not known to scipy.spatial.distance.cdist. Use one of "
-                "its names, such as 'sqeuclidean' or 'cityblock', or a callable on two points."
-            ) from error
-        return cls("sqeuclidean" if name in ("sqe", "sqeuclid") else name)
+            return cls(function, deepcopy(dict(params or {})))
+        name = named.canonical(function)
+        options = named.checked_options(name, params, points[0].shape[1]) if params else {}
+        if name in named.ESTIMATED and not options:
+            if weights is not None:
+                points = [X[r > 0] for X, r in zip(points, weights, strict=True)]
+            options = named.ESTIMATED[name](np.vstack(points))
+        return cls(named.WEIGHTED + name if "w" in options else name, options)
+
+    @property
+    def name(self) -> str | None:
+        """The name, with or without weights on the features; None for a callable."""
+        return None if callable(self.function) else self.function.removeprefix(named.WEIGHTED)
 
     @property
     def is_named(self) -> bool:
-        """Named metrics are symmetric and never negative."""
+        """Whether whole matrices are computed in compiled code."""
         return isinstance(self.function, str)
+
+    @property
+    def is_non_negative(self) -> bool:
+        """Whether no points at all can have a negative cost."""
+        return self.name in named.NON_NEGATIVE
+
+    @property
+    def is_symmetric(self) -> bool:
+        """Whether the order of the two points is known not to matter."""
+        return self.name in named.SYMMETRIC
+
+    @property
+    def is_convex(self) -> bool:
+        """Whether the cost is known to be a convex function of ``x - y``."""
+        return self.name in named.CONVEX and self.options.get("p", 1) >= 1
 
     def matrix(self, X: Array, Y: Array, between: str = "two sets of points") -> Array:
         """The cost from each row of ``X`` to each row of ``Y``."""
-        function = self.function if self.is_named else self._call_checked
-        costs = cdist(X, Y, function, **self.options)
-        if self.function != "sqeuclidean":
-            check_costs(costs, f"The metric {self.function!r} between {between}")
+        name = self.name
+        if name == "sqeuclidean" and not self.options:
+            return cdist(X, Y, name)
+        if name is None:
+            costs = cdist(X, Y, self._call_checked)
+        else:
+            costs = named.matrix(name, X, Y, self.options)
+        if not costs.min(initial=np.inf) > -np.inf:
+            i, j = np.argwhere(~(costs > -np.inf))[0]
+            raise ValueError(
+                f"The metric {name or self.function!r} between {between} has "
+                f"{'NaN' if np.isnan(costs[i, j]) else '-inf'} among its costs, for the points "
+                f"{_shown(X[i])} and {_shown(Y[j])}. {named.why_undefined(name)}"
+            )
         return costs
 
     def paired(self, X: Array, Y: Array) -> Array:
         """The cost from each row of ``X`` to the same row of ``Y``."""
-        if self.function == "sqeuclidean":
-            return np.square(X - Y).sum(axis=1)
+        if isinstance(self.function, str) and self.function in named.PAIRED:
+            return named.PAIRED[self.function](X, Y)
         costs = np.empty(len(X))
         for rows in row_blocks(len(X), 1, 32 if self.is_named else 1):
             costs[rows] = self.matrix(X[rows], Y[rows]).diagonal()
@@ -71,13 +106,17 @@ class Metric:
 
     def _call_checked(self, x: Array, y: Array) -> float:
         assert callable(self.function)
-        cost = self.function(x.copy(), y.copy())
+        cost = self.function(x.copy(), y.copy(), **self.options)
         if np.ndim(cost) != 0 or cost is None:
             raise ValueError(
                 f"The metric must return one number for two points, but returned {cost!r} of "
                 f"shape {np.shape(cost)}. Reduce it, for instance with .sum()."
             )
         return float(cost)
+
+
+def _shown(point: Array) -> str:
+    return np.array2string(point, threshold=6, precision=4, separator=", ")
 
 
 @dataclass(frozen=True)
@@ -114,7 +153,7 @@ class PairCost:
         X = self.X[rows]
         if self.weight == 0:
             return np.zeros((len(X), len(self.Y)))
-        if self.transposed and not self.metric.is_named:
+        if self.transposed and not self.metric.is_symmetric:
             costs = self.metric.matrix(self.Y, X, self.between).T
         else:
             costs = self.metric.matrix(X, self.Y, self.between)
@@ -134,4 +173,6 @@ class PairCost:
 
     def least(self) -> float:
         """A number that no entry is below."""
-        return 0.0 if self.metric.is_named else min(float(C.min()) for _, C in self.blocks())
+        if self.metric.is_non_negative:
+            return 0.0
+        return min(float(C.min()) for _, C in self.blocks())

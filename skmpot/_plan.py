@@ -12,7 +12,8 @@ from ._memory import memory_limit, require_memory
 from ._parts import Part, SparsePart, sample_parts
 from ._structures.stored import part_from_state, part_to_state
 
-_FORMAT = 1
+# Of pickled plans and estimators. Every release reads all the formats before its own.
+FORMAT = 2
 
 
 class TransportPlan:
@@ -142,7 +143,7 @@ class TransportPlan:
 
     def __getstate__(self) -> dict[str, Any]:
         return {
-            "format": _FORMAT,
+            "format": FORMAT,
             "shape": self.shape,
             "mass": self._mass,
             "parts": [part_to_state(part) for part in self._parts],
@@ -151,10 +152,10 @@ class TransportPlan:
         }
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        if state["format"] > _FORMAT:
+        if state["format"] > FORMAT:
             raise ValueError(
                 f"This plan was stored in format {state['format']}, but this skmpot reads "
-                f"formats up to {_FORMAT}. Upgrade skmpot."
+                f"formats up to {FORMAT}. Upgrade skmpot."
             )
         self.shape, self._mass = state["shape"], state["mass"]
         self._parts = [part_from_state(*part) for part in state["parts"]]

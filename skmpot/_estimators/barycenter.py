@@ -41,8 +41,12 @@ class PartialBarycenter(BaseTransport):
     support : array-like of shape (n_candidates, n_features) or (n_candidates,), default=None
         The points on which the barycenter may put mass. ``None`` leaves them free.
     metric : str or callable, default="sqeuclidean"
-        A name that :func:`scipy.spatial.distance.cdist` knows, or a callable on a point of
-        the support and a point of a measure. A free support needs ``"sqeuclidean"``.
+        A name that :func:`scipy.spatial.distance.cdist` knows, ``"haversine"`` for latitude and
+        longitude in radians, or a callable on a point of the support and a point of a measure. A
+        free support needs ``"sqeuclidean"``.
+    metric_params : dict, default=None
+        The options of a named metric (``p``, ``w``, ``V`` or ``VI``), or keywords for a callable.
+        By default ``V`` and ``VI`` are estimated from all points of positive weight.
     eta : float or "auto", default="auto"
         The entropic regularisation, in the cost's units. ``"auto"`` lowers it until the gap is
         met.
@@ -153,6 +157,7 @@ class PartialBarycenter(BaseTransport):
         measure_weights: Any = None,
         support: Any = None,
         metric: str | Callable[..., Any] = "sqeuclidean",
+        metric_params: dict[str, Any] | None = None,
         eta: float | str = "auto",
         gap_rtol: float = 1e-2,
         gap_atol: float = 0.0,
@@ -171,6 +176,7 @@ class PartialBarycenter(BaseTransport):
         self.measure_weights = measure_weights
         self.support = support
         self.metric = metric
+        self.metric_params = metric_params
         self.eta = eta
         self.gap_rtol = gap_rtol
         self.gap_atol = gap_atol
@@ -193,14 +199,15 @@ class PartialBarycenter(BaseTransport):
                 "MultiMarginalPartialOT(cost='precomputed')."
             )
         measures = read_for_fit(X, y, sample_weight, sample_measure)
-        metric = Metric.for_points(self.metric, measures.points)
+        problem = self._metric_entries(measures)
+        metric = Metric(problem["metric"], problem["metric_options"])
         if self.support is None and metric.function != "sqeuclidean":
             raise ValueError(
-                f"A free support needs metric='sqeuclidean', not {self.metric!r}. For another "
+                f"A free support needs metric='sqeuclidean', not {metric.function!r}. For another "
                 "metric, give candidate points with support=, such as the measures' own."
             )
         shares, support = self._shares(measures), self._candidates(measures)
-        problem = {"metric": self.metric, "shares": shares, "fixed_support": support is not None}
+        problem.update(shares=shares, fixed_support=support is not None)
         return measures, problem, Barycentric(measures.points, metric, shares, support)
 
     def _shares(self, measures: Measures) -> Array:
@@ -247,7 +254,7 @@ class PartialBarycenter(BaseTransport):
     def _objective(self) -> Barycentric:
         points, problem = self._measures.points, self._problem
         support = self.support_ if problem["fixed_support"] else None
-        metric = Metric.for_points(problem["metric"], points)
+        metric = Metric(problem["metric"], problem["metric_options"])
         return Barycentric(points, metric, problem["shares"], support)
 
     def _destination(self) -> tuple[float, ...]:

@@ -15,6 +15,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skmpot._arrays import Array, ratio
 from skmpot._driver.solve import solve
+from skmpot._metric import Metric
 from skmpot._solvers.problem import Settings
 
 from .maps.transform import Displacement, displacements, nearest_measures
@@ -55,6 +56,7 @@ class BaseTransport(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metac
         "tol": [Interval(Real, 0, None, closed="left")],
         "max_iter": [Interval(Integral, 1, None, closed="left")],
         "metric": [str, callable],
+        "metric_params": [Mapping, None],
         "discard_cost": [Interval(Real, 0, None, closed="left"), StrOptions({"auto"})],
         "warm_start": ["boolean"],
         "max_memory": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
@@ -342,6 +344,13 @@ class BaseTransport(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, metac
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         from_state(self, state)
+
+    def _metric_entries(self, measures: Measures) -> dict[str, Any]:
+        """The metric as plain data, with whatever it estimates from the points."""
+        metric = Metric.for_points(
+            self.metric, measures.points, measures.weights, self.metric_params
+        )
+        return {"metric": metric.function, "metric_options": metric.options}
 
     def _mass_to_transport(self, measures: Measures) -> float:
         totals = measures.totals

@@ -54,7 +54,11 @@ class MultiMarginalPartialOT(BaseTransport):
         The label of the measure onto which :meth:`transform` maps. ``None`` maps each point to
         the mean of its tuples.
     metric : str or callable, default="sqeuclidean"
-        A name that :func:`scipy.spatial.distance.cdist` knows, or a callable on two points.
+        A name that :func:`scipy.spatial.distance.cdist` knows, ``"haversine"`` for latitude and
+        longitude in radians, or a callable on two points.
+    metric_params : dict, default=None
+        The options of a named metric (``p``, ``w``, ``V`` or ``VI``), or keywords for a callable.
+        By default ``V`` and ``VI`` are estimated from all points of positive weight.
     eta : float or "auto", default="auto"
         The entropic regularisation, in the cost's units. ``"auto"`` lowers it until the gap is
         met.
@@ -166,6 +170,7 @@ class MultiMarginalPartialOT(BaseTransport):
         pair_weights: Any = None,
         reference: str | int | None = None,
         metric: str | Callable[..., Any] = "sqeuclidean",
+        metric_params: dict[str, Any] | None = None,
         eta: float | str = "auto",
         gap_rtol: float = 1e-2,
         gap_atol: float = 0.0,
@@ -185,6 +190,7 @@ class MultiMarginalPartialOT(BaseTransport):
         self.pair_weights = pair_weights
         self.reference = reference
         self.metric = metric
+        self.metric_params = metric_params
         self.eta = eta
         self.gap_rtol = gap_rtol
         self.gap_atol = gap_atol
@@ -207,6 +213,11 @@ class MultiMarginalPartialOT(BaseTransport):
                 "pair_weights weighs the terms of cost='pairwise' or 'chain', and a callable or "
                 "precomputed cost has none. Put the weights into that cost itself."
             )
+        if self.metric_params and not by_pairs:
+            raise ValueError(
+                "metric_params goes to the metric of cost='pairwise' or 'chain', and a callable or "
+                "precomputed cost has none. Bind a callable's keywords with functools.partial."
+            )
         if self.cost == "precomputed":
             measures, tensor = read_precomputed(
                 X, cost_tensor, sample_weight, sample_measure, self.max_memory
@@ -217,7 +228,8 @@ class MultiMarginalPartialOT(BaseTransport):
         measures = read_for_fit(X, y, sample_weight, sample_measure)
         self._reference_position(measures)
         if by_pairs:
-            problem = {"metric": self.metric, "pair_weights": self._term_weights(measures)}
+            problem = self._metric_entries(measures)
+            problem["pair_weights"] = self._term_weights(measures)
         else:
             problem = {"function": self.cost}
         return measures, problem, _objective(measures, problem)
@@ -288,5 +300,5 @@ class MultiMarginalPartialOT(BaseTransport):
 def _objective(measures: Measures, problem: dict[str, Any]) -> Function | Pairwise:
     if "function" in problem:
         return Function(measures.points, problem["function"])
-    metric = Metric.for_points(problem["metric"], measures.points)
+    metric = Metric(problem["metric"], problem["metric_options"])
     return Pairwise(measures.points, metric, problem["pair_weights"])

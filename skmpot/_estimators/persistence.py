@@ -3,12 +3,14 @@
 import inspect
 from typing import Any
 
+import numpy as np
 from sklearn.base import BaseEstimator
+
+from skmpot._named_metrics import canonical
+from skmpot._plan import FORMAT
 
 from .reading.inputs import Measures
 from .sklearn_private import pop_settings, restore_settings
-
-FORMAT = 1
 
 
 def to_state(estimator: BaseEstimator) -> dict[str, Any]:
@@ -38,10 +40,19 @@ def from_state(estimator: BaseEstimator, state: dict[str, Any]) -> None:
             setattr(estimator, name, parameter.default)
     vars(estimator).update(state["attributes"])
     if fit := state["fit"]:
-        vars(estimator).update(
-            _measures=Measures(**fit["measures"]),
-            _problem=fit["problem"],
-            _start=fit["start"],
-            _cache={},
-        )
+        measures, problem = Measures(**fit["measures"]), fit["problem"]
+        if state["format"] == 1 and "metric" in problem:
+            problem = problem | _metric_of_format_1(problem["metric"], measures)
+        vars(estimator).update(_measures=measures, _problem=problem, _start=fit["start"], _cache={})
     restore_settings(estimator, state["settings"])
+
+
+def _metric_of_format_1(metric: Any, measures: Measures) -> dict[str, Any]:
+    """Format 1 stored no options. These are the ones with which its fits were made."""
+    metric, options = metric if callable(metric) else canonical(metric), {}
+    if metric == "seuclidean":
+        options["V"] = np.vstack(measures.points).var(axis=0, ddof=1)
+    elif metric == "mahalanobis":
+        covariance = np.atleast_2d(np.cov(np.vstack(measures.points).T))
+        options["VI"] = np.linalg.pinv(covariance, hermitian=True)
+    return {"metric": metric, "metric_options": options}

@@ -1,15 +1,19 @@
-"""Write the fixtures of a new pickle format: ``python -m tests.estimators.make_pickles``.
+"""Pickles that stand for what users have on disk. A file is written once, and never again.
 
-The files of a released format are never rewritten. They stand for what users have on disk.
+For a new way to store a fit, call `check_fixture` in a test of its own. Run that test once with
+``SKMPOT_WRITE_PICKLES=1`` in the environment, and commit the file that appears in `FOLDER`.
 """
 
+import io
+import os
+import pickle
 from pathlib import Path
 
 import joblib
 import numpy as np
-from sklearn import config_context
+from numpy.testing import assert_allclose
 
-from skmpot import MultiMarginalPartialOT, PartialBarycenter, stack_measures
+from skmpot import MultiMarginalPartialOT, PartialBarycenter
 
 from .helpers import clouds
 
@@ -17,7 +21,7 @@ FOLDER = Path(__file__).parent / "pickles"
 
 
 def cases():
-    """An estimator and its measures for each way in which a plan is stored."""
+    """An estimator and its measures for each way in which format 1 stored a plan."""
     grid = np.stack(np.meshgrid(range(-1, 4), range(-1, 4)), axis=-1).reshape(-1, 2)
     return {
         "two_measures": (MultiMarginalPartialOT(0.7, reference=1), clouds((6, 7))),
@@ -33,24 +37,50 @@ def cases():
     }
 
 
-def main():
-    for name, (estimator, measures) in cases().items():
-        X, y, _ = stack_measures(measures)
-        with config_context(enable_metadata_routing=True):
-            estimator.set_score_request(sample_weight="mass").fit(X, y)
-        estimator.set_params(max_memory="auto")  # the small limits only choose how to store
-        record = {
-            "estimator": estimator,
-            "X": X,
-            "y": y,
-            "moved": estimator.transform(X + 0.1, sample_measure=y),
-            "score_without_discard": estimator.set_params(discard_cost=0).score(X + 0.1, y),
-            "pair": estimator.plan_.pair(0, 1),
-        }
-        path = FOLDER / f"format_{estimator.__getstate__()['format']}_{name}.joblib"
-        if not path.exists():
-            joblib.dump(record, path)
+def check_fixture(name, fitted, X=None, labels=None):
+    """Every stored fixture of this name gives what it gave, and ``fitted`` survives pickling.
+
+    ``fitted`` is a small estimator; ``X`` and ``labels`` are a table for it to transform and score,
+    unless its cost was precomputed.
+    """
+    public = {f"skmpot.{type(fitted).__name__}", "skmpot.TransportPlan"}
+    assert classes_named_in(fitted) <= public
+    fresh = {"estimator": fitted, "X": X, "labels": labels, "outputs": _outputs(fitted, X, labels)}
+    path = FOLDER / f"format_{fitted.__getstate__()['format']}_{name}.joblib"
+    if os.environ.get("SKMPOT_WRITE_PICKLES") and not path.exists():
+        joblib.dump(fresh, path)
+    assert path.exists(), f"Write {path.name} by running this test with SKMPOT_WRITE_PICKLES=1."
+    stored = [joblib.load(file) for file in FOLDER.glob(f"format_[2-9]_{name}.joblib")]
+    for record in [pickle.loads(pickle.dumps(fresh)), *stored]:
+        outputs = _outputs(record["estimator"], record["X"], record["labels"])
+        for key, expected in record["outputs"].items():
+            # A score may rest on tuples that are drawn.
+            tolerance = {"rtol": 1e-2} if key == "score" else {"atol": 1e-9}
+            assert_allclose(outputs[key], expected, err_msg=key, **tolerance)
 
 
-if __name__ == "__main__":
-    main()
+def _outputs(fitted, X, labels):
+    outputs = {}
+    if hasattr(fitted, "plan_"):
+        outputs["pair"] = fitted.plan_.pair(0, 1)
+        values, (target, source, *_) = np.arange(fitted.plan_.shape[1]) / 2, fitted.measure_labels_
+        if hasattr(fitted, "transfer"):
+            outputs["transfer"] = fitted.transfer(values, source=source, target=target)
+    if X is not None:
+        outputs["moved"] = fitted.transform(X, sample_measure=labels)
+        if hasattr(fitted, "score"):
+            outputs["score"] = fitted.score(X, sample_measure=labels)
+    return outputs
+
+
+def classes_named_in(value):
+    """The classes and functions that a pickle of ``value`` needs, other than NumPy's."""
+    named = set()
+
+    class Recorder(pickle.Unpickler):
+        def find_class(self, module, name):
+            named.add((module, name))
+            return super().find_class(module, name)
+
+    Recorder(io.BytesIO(pickle.dumps(value))).load()
+    return {f"{module}.{name}" for module, name in named if not module.startswith("numpy")}

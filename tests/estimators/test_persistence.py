@@ -1,5 +1,4 @@
 import gc
-import io
 import pickle
 import weakref
 
@@ -14,19 +13,7 @@ from sklearn.base import clone
 from skmpot import MultiMarginalPartialOT, stack_measures
 
 from .helpers import both_estimators, clouds
-from .make_pickles import FOLDER, cases
-
-
-def classes_named_in(value):
-    named = set()
-
-    class Recorder(pickle.Unpickler):
-        def find_class(self, module, name):
-            named.add((module, name))
-            return super().find_class(module, name)
-
-    Recorder(io.BytesIO(pickle.dumps(value))).load()
-    return {f"{module}.{name}" for module, name in named if not module.startswith("numpy")}
+from .make_pickles import FOLDER, cases, classes_named_in
 
 
 @pytest.mark.parametrize("name", cases())
@@ -81,8 +68,8 @@ def test_a_precomputed_fit_keeps_one_tensor_and_not_the_callers():
 @both_estimators
 def test_a_newer_format_is_refused(Estimator):
     state = Estimator().fit(clouds()).__getstate__()
-    with pytest.raises(ValueError, match="format 2.*Upgrade skmpot"):
-        Estimator.__new__(Estimator).__setstate__({**state, "format": 2})
+    with pytest.raises(ValueError, match="format 3.*Upgrade skmpot"):
+        Estimator.__new__(Estimator).__setstate__({**state, "format": 3})
 
 
 @both_estimators
@@ -92,3 +79,13 @@ def test_a_parameter_that_the_file_lacks_takes_its_default(Estimator):
     loaded = Estimator.__new__(Estimator)
     loaded.__setstate__(state)
     assert vars(loaded) == vars(Estimator(0.5))
+
+
+@pytest.mark.parametrize("name", ["mahalanobis", "seuclidean", "line"])
+def test_format_1_keeps_the_metric_and_the_map_that_it_was_fitted_with(name):
+    """Written by version 0.1.0, with a far point of weight 0 in each measure."""
+    record = joblib.load(FOLDER / f"format_1_{name}.joblib")
+    X, y = record["X"] + 0.1, record["y"]
+    for loaded in (record["estimator"], pickle.loads(pickle.dumps(record["estimator"]))):
+        assert_allclose(loaded.transform(X, sample_measure=y), record["moved"], atol=1e-9)
+        assert loaded.score(X, sample_measure=y) == pytest.approx(record["score"], rel=1e-6)

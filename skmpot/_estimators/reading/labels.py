@@ -35,25 +35,51 @@ def listed(labels: Sequence[Hashable]) -> str:
 def read_labels(column: Any, source: str, n_rows: int) -> tuple[list[Hashable], Array]:
     """The distinct labels in the measures' order, and each row's position among them."""
     entries = _entries(column, source, n_rows)
-    try:
-        distinct = [plain(label) for label in dict.fromkeys(entries)]
-    except TypeError as error:
-        raise ValueError(f"{source} must hold one string or integer per row. {error}") from error
+    if entries.dtype.kind in "biuf":
+        found, codes = np.unique(entries, return_inverse=True)
+        distinct = found.tolist()
+    else:
+        try:
+            distinct, codes = factorise(entries)
+        except TypeError as error:
+            raise ValueError(
+                f"{source} must hold one string or integer per row. {error}"
+            ) from error
     for label in distinct:
         _check_label(label, source, entries)
     labels = _in_order(distinct, column, source)
-    position = {label: k for k, label in enumerate(labels)}
-    codes = np.fromiter(map(position.__getitem__, entries), dtype=np.intp, count=n_rows)
+    if labels != distinct:
+        position = {label: k for k, label in enumerate(labels)}
+        codes = np.array([position[label] for label in distinct])[codes]
     if source == "y":
         _check_not_a_target(labels, codes)
     return labels, codes
 
 
-def _entries(column: Any, source: str, n_rows: int) -> list[Any]:
-    if hasattr(column, "to_list"):  # keeps nulls and large integers, which NumPy would not
-        column = column.to_list()
-    if np.ma.isMaskedArray(column):
-        column = column.tolist()
+def factorise(entries: Array) -> tuple[list[Any], Array]:
+    """The distinct entries in order of appearance, and each entry's position among them."""
+    items = list(entries) if entries.dtype.kind in "Mm" else entries.tolist()
+    position = {item: k for k, item in enumerate(dict.fromkeys(items))}
+    codes = np.fromiter(map(position.__getitem__, items), dtype=np.intp, count=len(items))
+    return list(map(plain, position)), codes
+
+
+def is_one_label(column: Any) -> bool:
+    """Whether this is a single label, in place of one for each row."""
+    return np.isscalar(column) or getattr(column, "shape", None) == ()
+
+
+def _entries(column: Any, source: str, n_rows: int) -> Array:
+    if is_one_label(column):
+        raise ValueError(
+            f"{source} is the one label {column!r}, but fit needs at least two measures. Give one "
+            "label per row, naming the measure it belongs to."
+        )
+    if not isinstance(getattr(column, "dtype", None), np.dtype) or np.ma.isMaskedArray(column):
+        # A list keeps nulls and large integers, which NumPy would not.
+        for to_list in ("tolist", "to_list"):
+            if hasattr(column, to_list):
+                column = getattr(column, to_list)()
     # As objects, or NumPy would turn a NaN among strings into the label "nan".
     array = (
         np.array(column, dtype=object) if isinstance(column, list | tuple) else np.asarray(column)
@@ -63,10 +89,10 @@ def _entries(column: Any, source: str, n_rows: int) -> list[Any]:
             f"{source} has shape {array.shape}, but X has {n_rows} rows. Give one label per row, "
             "naming the measure it belongs to."
         )
-    return list(array.ravel()) if array.dtype.kind in "Mm" else array.ravel().tolist()
+    return array.ravel()
 
 
-def _check_label(label: Any, source: str, entries: list[Any]) -> None:
+def _check_label(label: Any, source: str, entries: Array) -> None:
     if isinstance(label, str | Integral):
         return
     if _is_missing(label):
