@@ -1,0 +1,1 @@
+"""Two large measures in many dimensions, whose costs come from matrix products."""
