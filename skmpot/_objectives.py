@@ -1,4 +1,4 @@
-"""What is to be minimised, as the user stated it. `_structure` chooses how to compute it."""
+"""What is to be minimised, as the user stated it. `_driver` chooses how to compute it."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -15,14 +15,9 @@ from ._metric import Metric, PairCost, check_costs
 class Objective(ABC):
     """A cost on tuples of one point from each measure."""
 
-    @property
-    def is_non_negative(self) -> bool:
-        """Whether that is known unseen; points of zero weight can then be set aside."""
-        return False
-
-    def subset(self, indices: Sequence[Array]) -> Self:
-        """The objective on some of the points; needed if `is_non_negative`."""
-        raise NotImplementedError
+    def without_weightless(self, weights: Sequence[Array]) -> tuple[Self, list[Array]]:
+        """The objective on the points that a solve needs, and their indices."""
+        return self, [np.arange(len(r)) for r in weights]
 
     @abstractmethod
     def tensor(self) -> Array:
@@ -86,6 +81,13 @@ class _OnMetric(Objective):
     @property
     def is_non_negative(self) -> bool:
         return self.metric.is_named
+
+    def without_weightless(self, weights: Sequence[Array]) -> tuple[Self, list[Array]]:
+        # Where no cost is negative, a point of no weight has a feasible potential unseen.
+        if not self.is_non_negative or all(r.all() for r in weights):
+            return super().without_weightless(weights)
+        indices = [np.flatnonzero(r) for r in weights]
+        return self.subset(indices), indices
 
     def subset(self, indices: Sequence[Array]) -> Self:
         return replace(self, points=[X[own] for X, own in zip(self.points, indices, strict=True)])

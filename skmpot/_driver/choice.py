@@ -1,4 +1,4 @@
-"""The choice of a cost structure. Sizes decide it; the memory limit only chunks or refuses."""
+"""Which structure and strategy serve a problem. The memory limit only chunks or refuses."""
 
 from collections.abc import Sequence
 from decimal import Decimal
@@ -8,13 +8,25 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from skmpot._arrays import Array
-from skmpot._memory import require_memory
+from skmpot._memory import memory_limit, require_memory
 from skmpot._objectives import Barycentric, Objective, Pairwise
 from skmpot._solvers.interfaces import Cost
+from skmpot._solvers.problem import Settings
+from skmpot._solvers.strategies import Method, Strategies, Strategy
+from skmpot._structures.coarsening import CoarseningMethod
+from skmpot._structures.dense.approx_mpot import approx_mpot
 from skmpot._structures.dense.cost import DenseCost
-from skmpot._structures.free_hub.cost import MOST_AUDITED_FEATURES, FreeHubCost, hub_size
+from skmpot._structures.free_hub.cost import (
+    MOST_AUDITED_FEATURES,
+    FreeHubCost,
+    UnauditedHubCost,
+    hub_size,
+)
+from skmpot._structures.free_hub.method import FreeHubMethod, UnauditedHubMethod
 from skmpot._structures.hub.cost import HubCost
-from skmpot._structures.tree.cost import TreeCost
+from skmpot._structures.hub.method import HubMethod
+from skmpot._structures.tree.cost import OneEdgeCost, TreeCost
+from skmpot._structures.tree.method import TreeMethod
 from skmpot._structures.triangle.cost import TriangleCost
 
 # Where the free hub could serve instead: with a bound that closes, and without.
@@ -33,9 +45,35 @@ _OTHER_COSTS = (
 )
 
 
-def choose_cost(objective: Objective, weights: Sequence[Array], limit: float) -> Cost:
+_PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), TreeMethod(), HubMethod()
+_FREE_HUB, _UNAUDITED = FreeHubMethod(), UnauditedHubMethod()
+
+# At a given eta, by default, and for the exact solver or a free support. doc/method.rst shows it.
+STRATEGIES: dict[type[Cost], Strategies] = {
+    DenseCost: Strategies(_PLAIN.at_eta, _PLAIN.to_gap, _PLAIN.to_vertex),
+    OneEdgeCost: Strategies(_COARSENING.at_eta, _COARSENING.to_gap, _COARSENING.to_vertex),
+    TriangleCost: Strategies(_COARSENING.at_eta, _COARSENING.to_gap, _COARSENING.to_vertex),
+    TreeCost: Strategies(_TREE.at_eta, _TREE.to_gap, _TREE.to_vertex),
+    HubCost: Strategies(_HUB.at_eta, _HUB.to_gap, _HUB.to_vertex),
+    FreeHubCost: Strategies(_FREE_HUB.at_eta, _FREE_HUB.to_vertex, _FREE_HUB.to_vertex),
+    UnauditedHubCost: Strategies(_UNAUDITED.at_eta, _UNAUDITED.to_vertex, _UNAUDITED.to_vertex),
+}
+
+
+def choose_strategy(cost: Cost, settings: Settings) -> Strategy:
+    if settings.solver == "approx_mpot":
+        return approx_mpot
+    row = STRATEGIES[type(cost)]
+    if settings.given_eta is not None:
+        return row.at_eta
+    return row.to_vertex if settings.solver == "exact" or settings.sparse else row.to_gap
+
+
+def choose_cost(objective: Objective, weights: Sequence[Array], settings: Settings) -> Cost:
     """The cost that computes ``objective`` best, or a refusal before anything is allocated."""
-    shape = [len(r) for r in weights]
+    shape, limit = [len(r) for r in weights], memory_limit(settings.max_memory)
+    if settings.solver == "approx_mpot":
+        return DenseCost(_extensible_tensor(objective, shape, limit))
     strengths = None
     if isinstance(objective, Barycentric):
         if objective.support is not None:
@@ -59,14 +97,15 @@ def choose_cost(objective: Objective, weights: Sequence[Array], limit: float) ->
         if strengths is not None and prod(shape) > most:
             entries = 2 * hub_size(shape) * sum(shape)
             require_memory(_TREE_BYTES * entries, limit, _describe(shape), _FEWER_POINTS)
-            return FreeHubCost(objective.points, strengths, weights)
+            return (FreeHubCost if closes else UnauditedHubCost)(
+                objective.points, strengths, weights
+            )
     require_memory(_DENSE_BYTES * prod(shape), limit, _describe(shape), _OTHER_COSTS)
     return DenseCost(objective.tensor())
 
 
-def extensible_tensor(objective: Objective, weights: Sequence[Array], limit: float) -> Array:
+def _extensible_tensor(objective: Objective, shape: list[int], limit: float) -> Array:
     """The tensor of ``objective``, if there is room for the paper's algorithm on its extension."""
-    shape = [len(r) for r in weights]
     needed = 3 * _DENSE_BYTES * prod(n + 1 for n in shape)
     what = f"With solver='approx_mpot', which builds the tensor, {_describe(shape).lower()}"
     require_memory(needed, limit, what, "Use the default solver")
@@ -91,9 +130,10 @@ def _tree(
 ) -> Cost:
     entries = sum(shape[i] * shape[j] for i, j in edges)
     if len(shape) == 2 and (entries > _LARGEST_STORED_MATRIX or _TREE_BYTES * entries > limit):
-        return TreeCost({(0, 1): objective.term(0, 1)}, 2, min(_LARGEST_KERNEL, limit / 4))
+        return OneEdgeCost({(0, 1): objective.term(0, 1)}, 2, min(_LARGEST_KERNEL, limit / 4))
     require_memory(_TREE_BYTES * entries, limit, _describe(shape), _FEWER_POINTS)
-    return TreeCost({edge: objective.term(*edge).in_memory() for edge in edges}, len(shape))
+    kind = OneEdgeCost if len(shape) == 2 else TreeCost
+    return kind({edge: objective.term(*edge).in_memory() for edge in edges}, len(shape))
 
 
 def _hub_strengths(objective: Pairwise) -> Array | None:

@@ -1,16 +1,18 @@
 """What to tell the user when a solve misses its target."""
 
-from skmpot._solvers.problem import Problem, Settings
+from skmpot._solvers.problem import Outcome, Settings
 from skmpot._solvers.progress import Progress
+
+_ROUNDING_ERRORS = "Rounding errors stopped progress", "Bring the costs to a narrower range"
 
 
 def describe_shortfall(
-    problem: Problem, progress: Progress, settings: Settings, error: float, s: float
+    progress: Progress, settings: Settings, outcome: Outcome, s: float
 ) -> str | None:
     """The cause and the remedy, or None if the target was met."""
     truth = "The plan is feasible, and the optimum lies between lower_bound_ and cost_."
-    if settings.solver != "exact" and not isinstance(settings.eta, str):
-        if error < settings.tol:
+    if settings.given_eta is not None:
+        if (error := outcome.error) < settings.tol:
             return None
         missed = f"at a marginal error of {error:.2g}, above tol={settings.tol:g}. {truth}"
         if progress.remaining:
@@ -24,17 +26,19 @@ def describe_shortfall(
         )
     if progress.is_closed:
         return None
+    cause, remedy = outcome.obstacle or _ROUNDING_ERRORS
     if not progress.remaining:
         cause, remedy = f"max_iter={settings.max_iter} iterations ended", "Raise max_iter"
-    elif not problem.cost.auditable:
-        cause = "In over three dimensions the bound for many measures is loose; progress ended"
-        remedy = "Reduce the points to three dimensions"
-    else:
-        cause, remedy = "Rounding errors stopped progress", "Bring the costs to a narrower range"
+    if progress.gap <= progress.promised(progress.cost):
+        return (
+            f"{cause} at a gap of {s * progress.gap:.3g}. That is small beside the cost, but not "
+            f"beside the measures' own spread, so the plan may blur them. {truth} {remedy}, or "
+            "centre each measure."
+        )
     accept = "use solver='sinkhorn' with a larger" if settings.solver == "exact" else "raise"
     share = f" ({progress.gap / abs(progress.cost):.2g} of the cost)" if progress.cost else ""
     return (
         f"{cause} at a gap of {s * progress.gap:.3g}{share}, above the "
-        f"{s * progress.target(progress.cost):.3g} asked for. {truth} {remedy}, or {accept} "
+        f"{s * progress.promised(progress.cost):.3g} asked for. {truth} {remedy}, or {accept} "
         "gap_rtol to accept this gap."
     )

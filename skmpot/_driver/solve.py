@@ -3,39 +3,27 @@
 import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from skmpot._arrays import Array
-from skmpot._memory import memory_limit
 from skmpot._objectives import Barycentric, Objective
 from skmpot._parts import sum_marginals
 from skmpot._plan import TransportPlan
-from skmpot._solvers.problem import InfeasibleError, Problem, Settings
+from skmpot._solvers.problem import InfeasibleError, Outcome, Problem, Settings, Start
 from skmpot._solvers.progress import Progress, Report
-from skmpot._solvers.sinkhorn.loop import Sinkhorn
-from skmpot._solvers.sinkhorn.schedule import Start, fits, start_from
-from skmpot._solvers.strategies import (
-    relaxed_dual,
-    resume_by_columns,
-    solve_at,
-    solve_sparse,
-    solve_to_gap,
-)
-from skmpot._structures.dense.approx_mpot import approx_mpot
-from skmpot._structures.dense.cost import DenseCost
 from skmpot.forms import _resolve_form
 
-from .atoms import atoms, place_on_atoms
-from .choice import choose_cost, extensible_tensor
+from .atoms import atoms, on_support
+from .choice import choose_cost, choose_strategy
+from .detail import find_detail
 from .shortfall import describe_shortfall
 
 _EXACT_RTOL = 1e-7
-_MOST_POINTS_RESUMED_BY_COLUMNS = 600
 
 
 @dataclass(frozen=True)
@@ -70,31 +58,29 @@ def solve(
 ) -> Solution:
     """Transport the mass ``s``, at most the smallest total of the checked ``weights``."""
     form = _resolve_form(settings.form, weights, s)
-    indices = [np.arange(len(r)) for r in weights]
-    if objective.is_non_negative and not all(r.all() for r in weights):
-        indices = [np.flatnonzero(r) for r in weights]
-        objective = objective.subset(indices)
+    objective, indices = objective.without_weightless(weights)
     # Beyond 1e30 times the mass, a point's weight only brings overflow closer.
     unit = s or min(float(r.sum()) for r in weights)
     shares = [
         np.minimum(r[own], 1e30 * unit) / unit for r, own in zip(weights, indices, strict=True)
     ]
-    limit = memory_limit(settings.max_memory)
-    if settings.solver == "approx_mpot":
-        problem = Problem(DenseCost(extensible_tensor(objective, shares, limit)), shares)
-    else:
-        problem = Problem(choose_cost(objective, shares, limit), shares)
+    has_free_support = isinstance(objective, Barycentric) and objective.support is None
+    settings = replace(settings, form=form, sparse=has_free_support)
+    cost_structure = choose_cost(objective, shares, settings)
+    problem = Problem(cost_structure, shares, partial(find_detail, objective, shares, settings))
     rtol, atol = settings.gap_rtol, settings.gap_atol / unit
     if settings.solver == "exact":
         rtol, atol = _EXACT_RTOL, 0.0
-    eta = 0.0 if isinstance(settings.eta, str) else float(settings.eta)
-    shortfall = None
+    outcome, shortfall = Outcome(settings.given_eta or 0.0, start=start), None
     try:
         progress = Progress(problem, rtol, atol, settings.max_iter, _in_units(report, s))
         if s > 0:
+            strategy = choose_strategy(problem.cost, settings)
             with _blas_limit(problem):
-                eta, error, start = _optimise(objective, problem, progress, form, settings, start)
-            shortfall = describe_shortfall(problem, progress, settings, error, s)
+                outcome = strategy(problem, progress, settings, start)
+            shortfall = describe_shortfall(progress, settings, outcome, s)
+            if settings.solver == "approx_mpot":
+                progress.parts = on_support(objective, progress.parts)
     except InfeasibleError:
         raise InfeasibleError(
             f"No plan of mass s={s:.9g} avoids the forbidden tuples (of cost inf, or above 1e150). "
@@ -118,13 +104,13 @@ def solve(
         potentials=_embed(dual.potentials, indices, shape, aside),
         mass_price=float(dual.price),
         marginals=_embed(sent, indices, shape, 0.0),
-        eta=0.0 if settings.solver == "exact" else eta,
+        eta=0.0 if settings.solver == "exact" else outcome.eta,
         form=form,
         structure=problem.cost.structure,
         n_iter=progress.n_iter,
         shortfall=shortfall,
         history=progress.history(s),
-        start=start,
+        start=outcome.start,
         atoms=atoms(objective, progress.parts, s, sent),
     )
 
@@ -139,38 +125,6 @@ def _blas_limit(problem: Problem) -> AbstractContextManager[Any]:
 @cache
 def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
-
-
-def _optimise(
-    objective: Objective,
-    problem: Problem,
-    progress: Progress,
-    form: str,
-    settings: Settings,
-    start: Start | None,
-) -> tuple[float, float, Start | None]:
-    """Leave the plan and bound in ``progress``; return the last eta, its error and a warm start."""
-    if settings.solver == "approx_mpot":
-        eta, error = approx_mpot(problem, form, settings, progress)
-        if isinstance(objective, Barycentric):
-            place_on_atoms(objective, problem, progress, eta, settings)
-        return eta, error, None
-    has_free_support = isinstance(objective, Barycentric) and objective.support is None
-    sparse = has_free_support or problem.cost.adaptive
-    if not problem.cost.auditable:
-        progress.offer_dual(relaxed_dual(problem, min(max(progress.rtol / 4, 1e-3), 1e-2)))
-    sinkhorn = Sinkhorn(problem, progress)
-    start = start if start and fits(start, problem) else None
-    is_small = sum(problem.cost.shape) <= _MOST_POINTS_RESUMED_BY_COLUMNS
-    if settings.solver != "exact" and not isinstance(settings.eta, str):
-        solve_at(sinkhorn, float(settings.eta), settings.tol, sparse, start)
-    elif start and is_small and not problem.cost.adaptive:
-        resume_by_columns(sinkhorn, start)
-    elif settings.solver == "exact" or sparse:
-        solve_sparse(sinkhorn, start)
-    else:
-        solve_to_gap(sinkhorn, start)
-    return sinkhorn.eta, sinkhorn.error, start_from(sinkhorn)
 
 
 def _in_units(report: Report | None, s: float) -> Report | None:

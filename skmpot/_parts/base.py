@@ -33,10 +33,6 @@ class Part(ABC):
     def toarray(self, ndim: int) -> Array:
         """A new dense tensor over the first ``ndim`` axes."""
 
-    def fitted(self, targets: Sequence[Array]) -> Self | None:
-        """A similar part with the marginals ``targets``, if the structure has its own way."""
-        return None
-
     def moments(self, values: Sequence[Array]) -> list[Array]:
         """For each axis and index, the sum of ``mass * sum(values[l][v[l]])`` over its tuples."""
         totals = [mass[:, None] * own for mass, own in zip(self.marginals(), values, strict=True)]

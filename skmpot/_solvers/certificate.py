@@ -1,16 +1,15 @@
 """A feasible dual point, and the lower bound that it proves."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from skmpot._arrays import FORBIDDEN, Array, weighted_quantile
 
+from .interfaces import Sweepable
 from .problem import Problem, require_allowed
-
-_AUDITS = 4
 
 
 @dataclass(frozen=True)
@@ -38,31 +37,15 @@ def trivial_dual(problem: Problem) -> Dual:
     return Dual([np.zeros(len(r)) for r in problem.weights], price, problem.weights)
 
 
-def certify(
-    problem: Problem, potentials: Sequence[Array], enough: float, target: Callable[[float], float]
-) -> Dual:
-    """Make any ``potentials`` feasible, and improve them unless the bound reaches ``enough``.
-
-    To save time an adaptive cost gives up a little of the gap ``target(bound)``.
-    """
+def certify(problem: Problem[Sweepable], potentials: Sequence[Array], enough: float) -> Dual:
+    """Make any ``potentials`` feasible, and improve them unless the bound reaches ``enough``."""
     dual = tighten(problem, potentials)
-    if not problem.cost.adaptive:
-        return dual if dual.bound >= enough else tighten(problem, dual.shifted())
-    slack = target(dual.bound) / 8
-    audited = []
-    for attempt in range(_AUDITS):
-        if attempt:
-            # A potential that rises may break tuples that the sweep cannot see; at last none may.
-            may_rise = attempt < _AUDITS - 1
-            dual = tighten(problem, potentials, may_rise)
-        missed = problem.cost.audit(dual.shifted(), slack)
-        audited.append(replace(dual, price=dual.price - missed))
-        if missed <= 2 * slack or audited[-1].bound >= enough:
-            break
-    return max(audited, key=lambda dual: dual.bound)
+    return dual if dual.bound >= enough else tighten(problem, dual.shifted())
 
 
-def tighten(problem: Problem, potentials: Sequence[Array], may_rise: bool = True) -> Dual:
+def tighten(
+    problem: Problem[Sweepable], potentials: Sequence[Array], may_rise: bool = True
+) -> Dual:
     """Give each measure in turn its best potential. Feasible on the tuples that a sweep sees."""
     m = len(potentials)
     levels, ranks = [0.0] * m, [np.empty(0)] * m

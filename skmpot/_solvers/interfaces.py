@@ -1,8 +1,7 @@
-"""The one interface through which solvers see a cost."""
+"""What the solvers need of a cost. Each interface adds to the one before, and is whole."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,16 +11,8 @@ from skmpot._parts import Part
 # update(k, g) returns the new potential of measure k. It may be called again with a better g.
 Update = Callable[[int, Array], Array]
 
-SAMPLE_SIZE = 1024
-
-
-@dataclass(frozen=True)
-class Coarsening:
-    """Fewer points that stand for all, with the cost below which they cannot tell them apart."""
-
-    indices: list[Array]
-    weights: list[Array]
-    resolution: float
+SAMPLE_SIZE = 1024  # values of a term from which its scale is judged
+_FEWEST_THREADED = 400  # points; smaller matrix products end before BLAS's threads wake
 
 
 class Cost(ABC):
@@ -33,12 +24,6 @@ class Cost(ABC):
     structure: str
     shape: tuple[int, ...]  # of the measures
 
-    # Whether the sweep runs on movable points that approximate the cost: see `adapt` and `audit`.
-    adaptive = False
-    hub_size = 0  # how many tuples `adapt` wants
-    # Whether `audit` is a proof. If not, `relaxations` gives the bound.
-    auditable = True
-
     @property
     def axes(self) -> tuple[int, ...]:
         """The shape of a sparse part."""
@@ -46,17 +31,28 @@ class Cost(ABC):
 
     @property
     def gains_from_threads(self) -> bool:
-        """Whether its matrix products outlast the waking of BLAS's threads."""
-        return max(self.axes) >= 400
+        """Whether BLAS should use more than one thread."""
+        return max(self.axes) >= _FEWEST_THREADED
 
-    @property
-    def n_lagging(self) -> int:
-        """If not 0, `sweep` and `gibbs` may be given one more potential of this size.
+    @abstractmethod
+    def at(self, tuples: Array) -> Array:
+        """The cost of each tuple."""
 
-        It is ``eta`` times the log of masses that lag behind those the potentials imply, and
-        makes sweeps converge sooner, though no longer by raising the dual at every step.
-        """
-        return 0
+    @abstractmethod
+    def least(self) -> float:
+        """A number that no tuple's cost is below."""
+
+    @abstractmethod
+    def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        """Random values of each term of the cost, from which to judge its scale."""
+
+    def with_hub(self, tuples: Array) -> Array:
+        """Complete tuples of the measures' points with the best point of a fixed hub."""
+        return tuples
+
+
+class Sweepable(Cost):
+    """What Sinkhorn's loop and the bound need."""
 
     @abstractmethod
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
@@ -71,60 +67,25 @@ class Cost(ABC):
     def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
         """The masses ``exp((sum(F[k][v[k]]) - C[v]) / eta)``."""
 
-    def total(self, part: Part) -> float:
-        """The cost of a part made by `gibbs`; needed unless `adaptive`."""
-        raise NotImplementedError
 
-    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        """Every axis's shares, and the mean cost, of a random match; needed unless `adaptive`."""
-        raise NotImplementedError
-
-    @abstractmethod
-    def at(self, tuples: Array) -> Array:
-        """The cost of each tuple."""
+class Priceable(Sweepable):
+    """What column generation needs."""
 
     @abstractmethod
     def cheapest(self, potentials: Sequence[Array]) -> Array:
         """For every point, a tuple of least reduced cost through it."""
 
-    @abstractmethod
-    def least(self) -> float:
-        """A number that no tuple's cost is below."""
+
+class Smooth(Priceable):
+    """What is needed to return Sinkhorn's own plan, and not a sample of it."""
 
     @abstractmethod
-    def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
-        """Random values of each term of the cost, from which to judge its scale."""
+    def total(self, part: Part) -> float:
+        """The cost of a part made by `gibbs`."""
 
-    def with_hub(self, tuples: Array) -> Array:
-        """Complete tuples of the measures' points with the best point of a fixed hub."""
-        return tuples
-
-    def edges(self) -> list[tuple[int, int, "Cost"]]:
-        """``(parent, child, cost)``, parents first, if `gibbs` parts are trees of several edges."""
-        return []
-
-    def coarsening(self, weights: Sequence[Array]) -> Coarsening | None:
-        """Points for a smaller problem that starts this one, where that pays."""
-        return None
-
-    def subset(self, indices: Sequence[Array]) -> "Cost":
-        """The cost on some of the points; needed along with `coarsening`."""
-        raise NotImplementedError
-
-    def adapt(self, tuples: Array) -> None:
-        """Make an adaptive sweep exact on ``tuples``."""
-        raise NotImplementedError
-
-    def audit(self, potentials: Sequence[Array], slack: float) -> float:
-        """How far below 0 a reduced cost that an adaptive sweep missed can be, to ``slack``.
-
-        The sweep sees the offenders from then on.
-        """
-        raise NotImplementedError
-
-    def relaxations(self) -> list[tuple[tuple[int, int], Callable[[], "Cost"]]]:
-        """Costs on pairs of measures that sum to this one; needed if not `auditable`."""
-        raise NotImplementedError
+    @abstractmethod
+    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
+        """Every axis's shares, and the mean cost, of a random match."""
 
 
 def matters(unresolved: Array, potential: Array, g: Array, eta: float) -> Array:

@@ -1,8 +1,9 @@
 """What the solvers are given."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,6 +13,11 @@ from .interfaces import Cost
 
 # A plan of mass 1 may lack this much: a tenth of what the estimators promise.
 MASS_TOLERANCE = 1e-10
+
+AnyCost = TypeVar("AnyCost", bound=Cost, covariant=True)
+
+# The potentials, eta and hub that one fit leaves for the next.
+Start = dict[str, Any]
 
 
 class InfeasibleError(ValueError):
@@ -26,7 +32,7 @@ def require_allowed(level: float) -> None:
 
 @dataclass(frozen=True)
 class Settings:
-    """The estimators' parameters of the same names."""
+    """The estimators' parameters of the same names, and whether the plan must be sparse."""
 
     eta: float | str = "auto"
     gap_rtol: float = 1e-2
@@ -36,6 +42,29 @@ class Settings:
     tol: float = 1e-4
     max_iter: int = 10_000
     max_memory: float | str = "auto"
+    n_jobs: int | None = None
+    sparse: bool = False  # one list of tuples, such as a free support needs for its atoms
+
+    @property
+    def given_eta(self) -> float | None:
+        """The eta to solve at, or None where the aim is a gap."""
+        return None if self.solver == "exact" or isinstance(self.eta, str) else self.eta
+
+
+class Outcome(NamedTuple):
+    """What a strategy returns; the plan and the bound are in its `Progress`."""
+
+    eta: float = 0.0  # the last one
+    error: float = 0.0  # of the marginals, before rounding
+    start: Start | None = None
+    obstacle: tuple[str, str] | None = None  # a cause of its own for an open gap, and the remedy
+
+
+class Detail(NamedTuple):
+    """The largest eta and gap at which a plan still resolves the measures' own shapes."""
+
+    eta: float = np.inf
+    gap: float = np.inf
 
 
 @dataclass(frozen=True)
@@ -48,11 +77,16 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Problem:
+class Problem(Generic[AnyCost]):
     """Transport a mass of 1, with at most ``weights[k][i]`` from each point."""
 
-    cost: Cost
+    cost: AnyCost
     weights: Sequence[Array]
+    find_detail: Callable[[], Detail] = Detail  # called late, as an exact solve may not need it
+
+    @cached_property
+    def detail(self) -> Detail:
+        return self.find_detail()
 
     @cached_property
     def is_full(self) -> list[bool]:

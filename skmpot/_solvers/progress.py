@@ -1,6 +1,7 @@
 """The best plan and bound so far, the iterations left, and the trace."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -13,8 +14,15 @@ from .problem import Problem
 Report = Callable[[int, float, float | None], None]
 
 
+# The share of the cost below which a gap cannot be told from the rounding errors of the masses.
+_FINEST_RTOL = 1e-9
+
+
 class Progress:
-    """The gap to meet is ``max(atol, rtol * abs(cost))``, above a floor for an optimum of 0."""
+    """The gap promised is ``max(atol, rtol * abs(cost))``, above a floor for an optimum of 0.
+
+    Where that would leave the plan blurred, the solvers aim at a smaller one.
+    """
 
     def __init__(
         self,
@@ -26,13 +34,16 @@ class Progress:
     ) -> None:
         self.parts: list[Part] = []
         self.cost = np.inf
-        self.dual = trivial_dual(problem)
         self.remaining = max_iter
         self.rtol = rtol
-        self._atol = max(atol, min(1e-9, 1e-5 * rtol + 1e-12) * problem.scale.small)
+        self._problem, self._atol = problem, atol
         self._report = report
         self._steps: list[tuple[float, float]] = []
         self._checks: list[tuple[int, float, float]] = []
+
+    @cached_property
+    def dual(self) -> Dual:
+        return trivial_dual(self._problem)
 
     @property
     def n_iter(self) -> int:
@@ -44,10 +55,29 @@ class Progress:
 
     @property
     def is_closed(self) -> bool:
-        return bool(self.parts) and self.gap <= self.target(self.cost)
+        if not self.parts:
+            return False
+        gap, finest = self.gap, min(self.rtol, _FINEST_RTOL) * abs(self.cost)
+        return gap <= finest or gap <= self.target(self.cost)
+
+    @property
+    def is_over(self) -> bool:
+        """Whether the gap is closed, or there is a plan and no iteration left."""
+        return self.is_closed or (bool(self.parts) and not self.remaining)
+
+    def promised(self, cost: float) -> float:
+        """The gap that the user asked for."""
+        return max(self._floor, self.rtol * abs(cost))
 
     def target(self, cost: float) -> float:
-        return max(self._atol, self.rtol * abs(cost), 4 * self.dual.resolution)
+        """The gap to aim at."""
+        resolving = max(self._problem.detail.gap, _FINEST_RTOL * abs(cost))
+        return max(self._floor, min(self.rtol * abs(cost), resolving))
+
+    @property
+    def _floor(self) -> float:
+        near_zero = min(1e-9, 1e-5 * self.rtol + 1e-12) * self._problem.scale.small
+        return max(self._atol, near_zero, 4 * self.dual.resolution)
 
     def offer_plan(self, parts: list[Part], cost: float) -> None:
         if cost < self.cost:

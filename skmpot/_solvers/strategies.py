@@ -1,156 +1,180 @@
 """The ways to use Sinkhorn: at a given eta, until a gap is met, and to start an LP."""
 
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from skmpot._arrays import Array
-from skmpot._parts import SparsePart
 
-from .certificate import Dual, certify
-from .linear.columns import generate_columns, hub_plan, likely_tuples
-from .problem import Problem
+from .certificate import certify
+from .linear.columns import Columns, side_progress
+from .problem import Outcome, Problem, Settings, Start
 from .progress import Progress
-from .rounding.patching import cost_of
-from .rounding.repair import is_fair, repair, round_gibbs
-from .sinkhorn.loop import Sinkhorn
-from .sinkhorn.schedule import COOLING, Goal, Start, anneal, loose_tolerance, run_stage
+from .rounding.patching import Rounded
+from .rounding.repair import Rounding
+from .sinkhorn.loop import Goal, Sinkhorn
+from .sinkhorn.schedule import COOLING, anneal, fits
 
-_MOST_CHECKS = 6
-_MOST_MEASURES_IN_TURN = 8  # beyond, updates in turn are slower than any plateau
-_SWEEPS_WORTH_AN_LP = 1000
+# Leaves a feasible plan of mass 1 and a proved bound in the progress.
+Strategy = Callable[[Problem, Progress, Settings, Start | None], Outcome]
+
+_MOST_CHECKS = 6  # of the gap, before column generation takes over
 _LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
+_HOPELESS_BLUR = 30.0  # in targets; the same
+_SWEEPS_WORTH_AN_LP = 1000  # with fewer left, a stall is not worth curing
+_PATIENCE_WITH_NOISE = 100  # sweeps, where rounding errors are above the tolerance
+_MOST_POINTS_RESUMED_BY_COLUMNS = 600  # beyond, an LP is slower than Sinkhorn's last stage
+_RESUMED_RTOL = 1e-2  # a warm LP needs no sharper start
+_LOWEST_ETA = 1e-5  # in the cost's scale, for an optimum of 0
+
+# Shares of the target gap. The blur gets the most at first; at a check, either it or the patch
+# may exceed the first number, and is then cut to the second.
+_BLUR_SHARE, _BLUR_SHARES, _PATCH_SHARES = 0.7, (0.75, 0.65), (0.2, 0.15)
 
 
-def solve_at(sinkhorn: Sinkhorn, eta: float, tol: float, sparse: bool, start: Start | None) -> None:
-    """The entropic plan at ``eta``."""
-    problem, progress = sinkhorn.problem, sinkhorn.progress
-    annealed = progress.remaining < 2 or anneal(sinkhorn, lambda _: eta, start) is not None
-    if not (annealed and run_stage(sinkhorn, eta, tol)):
+class Strategies(NamedTuple):
+    """What serves one structure at a given eta, by default, and where the plan must be sparse."""
+
+    at_eta: Strategy
+    to_gap: Strategy
+    to_vertex: Strategy
+
+
+class Method:
+    """Sinkhorn, rounding, the bound and column generation. A structure names its own of each."""
+
+    sinkhorn: type[Sinkhorn] = Sinkhorn
+    rounding: type[Rounding] = Rounding
+    columns: type[Columns] = Columns
+    # Sinkhorn hands over to an LP at this gap, and this share of a stage's usual error.
+    handover_rtol, handover_error = 3e-3, 0.25
+
+    def at_eta(
+        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
+    ) -> Outcome:
+        """The entropic plan at a given eta."""
+        sinkhorn, eta, tol = self.sinkhorn(problem, progress), float(settings.eta), settings.tol
+        annealed = progress.remaining < 2 or anneal(sinkhorn, lambda _: eta, start) is not None
+        if not (annealed and sinkhorn.run_stage(eta, tol)):
+            self._cure_stall(sinkhorn, eta, tol)
+        rounding = self.rounding(problem, self.columns)
+        rounded = rounding.round(sinkhorn, settings.sparse)
+        progress.offer_plan(*rounding.repair(rounded, sinkhorn.potentials, eta, tol))
+        self.bound(problem, progress, sinkhorn.potentials, np.inf)
+        progress.record_check()
+        return sinkhorn.outcome()
+
+    def to_gap(
+        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
+    ) -> Outcome:
+        """Lower eta until the gap is met; where that stalls, go on by column generation."""
+        sinkhorn = self.sinkhorn(problem, progress)
+        if _resumes_by_columns(problem, start):
+            anneal(sinkhorn, goal_of(sinkhorn, _RESUMED_RTOL), start)
+        elif self._cool(sinkhorn, start):
+            return sinkhorn.outcome()
+        self.finish(sinkhorn, progress)
+        return sinkhorn.outcome()
+
+    def to_vertex(
+        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
+    ) -> Outcome:
+        """A vertex of the LP that meets the gap."""
+        if _resumes_by_columns(problem, start):
+            return self.to_gap(problem, progress, settings, start)
+        return self._hand_over(self.sinkhorn(problem, progress), start)
+
+    def bound(
+        self, problem: Problem, progress: Progress, potentials: Sequence[Array], enough: float
+    ) -> None:
+        """Offer a proved bound; one that reaches ``enough`` need not be improved."""
+        progress.offer_dual(certify(problem, potentials, enough))
+
+    def finish(self, sinkhorn: Sinkhorn, progress: Progress) -> None:
+        """Close the gap of ``progress`` by column generation."""
+        columns = self.columns(sinkhorn.problem, progress)
+        part = progress.parts[0] if progress.parts else sinkhorn.gibbs()
+        tuples = columns.first_tuples(part, sinkhorn.potentials, sinkhorn.eta)
+        del part  # it may be as large as the tensor
+        columns.generate(sinkhorn.potentials, tuples, sinkhorn.eta)
+
+    def _hand_over(self, sinkhorn: Sinkhorn, start: Start | None) -> Outcome:
+        eta = anneal(sinkhorn, goal_of(sinkhorn, self.handover_rtol), start)
+        if eta is not None and sinkhorn.progress.remaining:
+            sinkhorn.run_stage(eta, self.handover_error * sinkhorn.loose_tolerance)
+        self.finish(sinkhorn, sinkhorn.progress)
+        return sinkhorn.outcome()
+
+    def _cool(self, sinkhorn: Sinkhorn, start: Start | None) -> bool:
+        """Whether Sinkhorn alone ends the solve."""
+        problem, progress = sinkhorn.problem, sinkhorn.progress
+        rounding = self.rounding(problem, self.columns)
+        eta = anneal(sinkhorn, goal_of(sinkhorn, _LEAST_RTOL), start)
+        if eta is None:
+            self._check(sinkhorn, rounding)
+            return progress.is_over
+        tol = rounding.leniency * _affordable_error(problem, eta)
+        for _ in range(_MOST_CHECKS):
+            progress.discard_plan()  # a dense plan holds the memory that the kernel needs
+            is_solved = progress.remaining > 0 and sinkhorn.run_stage(eta, tol)
+            rounded = self._check(sinkhorn, rounding)
+            if progress.is_over:
+                return True
+            # The gap has two causes, each in targets: the entropy, and the marginals' error.
+            target, bound = progress.target(rounded.core_cost), progress.dual.bound
+            blur = (rounded.core_cost + rounded.deficit * bound - bound) / target
+            patch = (rounded.patch_cost - rounded.deficit * bound) / target
+            if not (is_solved and rounding.is_fair(rounded) and blur < _HOPELESS_BLUR):
+                break
+            if patch > _PATCH_SHARES[0]:
+                tol = min(tol, sinkhorn.error) * max(_PATCH_SHARES[1] / patch, 0.01)
+            if blur > _BLUR_SHARES[0]:
+                tol /= 2  # a bound from unconverged potentials is loose too
+                eta *= max(_BLUR_SHARES[1] / blur, 1 / COOLING)
+            del rounded
+        return False
+
+    def _check(self, sinkhorn: Sinkhorn, rounding: Rounding) -> Rounded:
+        progress, rounded = sinkhorn.progress, rounding.round(sinkhorn, sparse=False)
+        progress.offer_plan(rounded.parts, rounded.cost)
+        enough = rounded.cost - progress.target(rounded.core_cost)
+        self.bound(sinkhorn.problem, progress, sinkhorn.potentials, enough)
+        progress.record_check()
+        return rounded
+
+    def _cure_stall(self, sinkhorn: Sinkhorn, eta: float, tol: float) -> None:
+        progress = sinkhorn.progress
         if progress.remaining >= _SWEEPS_WORTH_AN_LP and sinkhorn.error > 1e-12:
-            _restart_from_optimum(sinkhorn, eta)
-        if len(problem.weights) <= _MOST_MEASURES_IN_TURN:
-            sinkhorn.stop_lagging()
+            optimum = side_progress(sinkhorn.problem, eta)
+            self.finish(sinkhorn, optimum)
+            progress.offer_dual(optimum.dual)
+            sinkhorn.learn_from(optimum, eta)
         if progress.remaining:
             is_hopeless = tol > 0 and sinkhorn.noise * sinkhorn.eta > tol * eta
-            sinkhorn.run(eta, tol, patience=100 if is_hopeless else np.inf)
-    rounded = round_gibbs(sinkhorn, sparse)
-    progress.offer_plan(*repair(problem, rounded, sinkhorn.potentials, eta, tol))
-    if problem.cost.auditable:
-        progress.offer_dual(certify(problem, sinkhorn.potentials, np.inf, progress.target))
-    progress.record_check()
+            sinkhorn.persevere(eta, tol, _PATIENCE_WITH_NOISE if is_hopeless else np.inf)
 
 
-def solve_to_gap(sinkhorn: Sinkhorn, start: Start | None) -> None:
-    """Lower eta until the gap is met; where that stalls, go on by column generation."""
-    problem, progress = sinkhorn.problem, sinkhorn.progress
-    eta = anneal(sinkhorn, _goal(sinkhorn, _LEAST_RTOL), start)
-    tol = None
-    for _ in range(_MOST_CHECKS):
-        progress.discard_plan()  # a dense plan holds the memory that the kernel needs
-        is_solved = False
-        if eta is not None and progress.remaining:
-            tol = tol or _affordable_error(sinkhorn, eta)
-            is_solved = run_stage(sinkhorn, eta, tol)
-        rounded = round_gibbs(sinkhorn, sparse=False)
-        progress.offer_plan(rounded.parts, rounded.cost)
-        target = progress.target(rounded.core_cost)
-        progress.offer_dual(
-            certify(problem, sinkhorn.potentials, rounded.cost - target, progress.target)
-        )
-        progress.record_check()
-        blur = rounded.core_cost + rounded.deficit * progress.dual.bound - progress.dual.bound
-        if progress.is_closed or (progress.parts and not progress.remaining):
-            return
-        if not (is_solved and is_fair(problem, rounded, 0.0) and blur < 30 * target):
-            break
-        assert eta is not None and tol is not None
-        excess = rounded.patch_cost - rounded.deficit * progress.dual.bound
-        if excess > 0.2 * target:
-            tol = min(tol, sinkhorn.error) * max(0.15 * target / excess, 0.01)
-        if blur > 0.75 * target:
-            tol /= 2  # a bound from unconverged potentials is loose too
-            eta *= max(0.65 * target / blur, 1 / COOLING)
-        del rounded
-    _finish_by_columns(sinkhorn, sinkhorn.progress)
-
-
-def solve_sparse(sinkhorn: Sinkhorn, start: Start | None) -> None:
-    """A vertex of the LP that meets the gap."""
-    # An adaptive cost has dear LPs, and matching with its hub mends the marginals anyway.
-    least_rtol, sharpness = (1e-3, 1) if sinkhorn.problem.cost.adaptive else (3e-3, 4)
-    eta = anneal(sinkhorn, _goal(sinkhorn, least_rtol), start)
-    if eta is not None and sinkhorn.progress.remaining:
-        run_stage(sinkhorn, eta, loose_tolerance(sinkhorn) / sharpness)
-    _finish_by_columns(sinkhorn, sinkhorn.progress)
-
-
-def resume_by_columns(sinkhorn: Sinkhorn, start: Start) -> None:
-    """A warm start saves Sinkhorn's first stages; a small LP saves the long last one as well."""
-    anneal(sinkhorn, _goal(sinkhorn, 1e-2), start)
-    _finish_by_columns(sinkhorn, sinkhorn.progress)
-
-
-def relaxed_dual(problem: Problem, rtol: float) -> Dual:
-    """The sum of the duals of a cost's pair terms, which is feasible for the whole."""
-    potentials: list[Array] = [np.zeros(len(r)) for r in problem.weights]
-    price = resolution = 0.0
-    for pair, build in problem.cost.relaxations():
-        relaxed = Problem(build(), [problem.weights[k] for k in pair])
-        progress = Progress(relaxed, rtol, 0.0, max_iter=1000)
-        solve_to_gap(Sinkhorn(relaxed, progress), None)
-        price += progress.dual.price
-        resolution += progress.dual.resolution
-        for k, f in zip(pair, progress.dual.potentials, strict=True):
-            potentials[k] += f
-    return Dual(potentials, price, problem.weights, resolution)
-
-
-def _goal(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
+def goal_of(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
     """In the plane the entropy costs about ``eta`` for each measure after the first."""
-    lowest = 1e-5 * sinkhorn.problem.scale.term  # for an optimum of 0
+    problem, lowest = sinkhorn.problem, _LOWEST_ETA * sinkhorn.problem.scale.term
 
     def goal(estimate: float) -> float:
         target = max(sinkhorn.progress.target(estimate), least_rtol * abs(estimate))
-        return max(0.7 * target / (len(sinkhorn.marginals) - 1), lowest)
+        eta = max(_BLUR_SHARE * target / (len(problem.weights) - 1), lowest)
+        return min(eta, problem.detail.eta)
 
     return goal
 
 
-def _affordable_error(sinkhorn: Sinkhorn, eta: float) -> float:
+def _resumes_by_columns(problem: Problem, start: Start | None) -> bool:
+    """A warm start saves Sinkhorn's first stages; a small LP saves the long last one as well."""
+    is_small = sum(problem.cost.shape) <= _MOST_POINTS_RESUMED_BY_COLUMNS
+    return start is not None and is_small and fits(start, problem)
+
+
+def _affordable_error(problem: Problem, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
-    blur = eta * (len(sinkhorn.marginals) - 1)
-    boldness = 3 if sum(sinkhorn.problem.cost.shape) <= 200 else 2  # few points blur less
-    error = float(np.clip(boldness * blur / sinkhorn.problem.scale.random, 1e-6, 0.01))
-    return error * max(1, len(sinkhorn.problem.cost.edges()) / 2)  # each is rounded apart
-
-
-def _finish_by_columns(sinkhorn: Sinkhorn, progress: Progress) -> None:
-    problem, potentials, eta = sinkhorn.problem, sinkhorn.potentials, sinkhorn.eta
-    part = progress.parts[0] if progress.parts else sinkhorn.gibbs()
-    if problem.cost.adaptive:
-        plan = hub_plan(problem, part, potentials, eta)
-        tuples = plan.tuples
-        if problem.admits(plan.marginals()) and len(tuples) <= sum(plan.shape) + 1:
-            progress.offer_plan([plan], cost_of(problem.cost, plan))
-    else:
-        tuples = likely_tuples(problem, part)
-    del part
-    generate_columns(problem, progress, potentials, tuples, eta)
-
-
-def _restart_from_optimum(sinkhorn: Sinkhorn, eta: float) -> None:
-    """Go on from the LP's duals if they are better: a sweep moves a potential by about eta."""
-    problem, progress = sinkhorn.problem, sinkhorn.progress
-    optimum = Progress(problem, rtol=0.0, atol=eta, max_iter=100)
-    _finish_by_columns(sinkhorn, optimum)
-    progress.offer_dual(optimum.dual)
-    if problem.cost.adaptive:
-        (plan,) = optimum.parts
-        assert isinstance(plan, SparsePart)
-        sinkhorn.restart(sinkhorn.potentials, plan.heaviest(2 * problem.cost.hub_size))
-    if problem.cost.auditable:
-        sinkhorn.run(eta, 0.0, patience=0)
-        stalled, state = sinkhorn.potentials, sinkhorn.state
-        sinkhorn.restart(optimum.dual.shifted())
-        sinkhorn.run(eta, 0.0, patience=0)
-        if not state.lagging and sinkhorn.state.is_worse(state):
-            sinkhorn.restart(stalled)
+    blur = eta * (len(problem.weights) - 1)
+    boldness = 3 if sum(problem.cost.shape) <= 200 else 2  # few points blur less
+    return min(max(boldness * blur / problem.scale.random, 1e-6), 0.01)

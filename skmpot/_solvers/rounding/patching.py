@@ -7,7 +7,6 @@ import numpy as np
 
 from skmpot._arrays import FORBIDDEN, Array, ratio
 from skmpot._parts import Part, ProductPart, SparsePart
-from skmpot._solvers.interfaces import Cost
 from skmpot._solvers.problem import MASS_TOLERANCE, Problem
 
 from .gluing import staircase
@@ -51,7 +50,7 @@ def round_onto(problem: Problem, part: Part, targets: Sequence[Array]) -> Rounde
     """Trim ``part`` to ``targets``, which sum to 1 each, and match what they still lack."""
     sent = trim(part, targets)
     return _patched(
-        problem.cost,
+        problem,
         part,
         [np.maximum(b - a, 0.0) for a, b in zip(sent, targets, strict=True)],
         1 - sent[0].sum(),
@@ -70,23 +69,23 @@ def round_within(problem: Problem, part: Part, ranks: Sequence[Array]) -> Rounde
         spare = np.maximum(r - a, 0.0)[order]
         deficits.append(np.empty(len(r)))
         deficits[-1][order] = np.clip(missing - (np.cumsum(spare) - spare), 0.0, spare)
-    return _patched(problem.cost, part, deficits, missing)
+    return _patched(problem, part, deficits, missing)
 
 
-def cost_of(cost: Cost, part: Part) -> float:
+def cost_of(problem: Problem, part: Part) -> float:
     """The cost of a sparse part, or of one made by ``cost.gibbs``."""
     if not isinstance(part, SparsePart):
-        return cost.total(part)
+        return problem.cost.total(part)
     used = part.masses > 0
-    costs = cost.at(part.tuples[used])
+    costs = problem.cost.at(part.tuples[used])
     return float(part.masses[used] @ costs) if costs.max(initial=0.0) < FORBIDDEN else np.inf
 
 
-def _patched(cost: Cost, part: Part, deficits: list[Array], missing: float) -> Rounded:
+def _patched(problem: Problem, part: Part, deficits: list[Array], missing: float) -> Rounded:
     """The patch costs infinitely much where it cannot make up for what is ``missing``."""
     if isinstance(part, SparsePart):
         part = part.merged()
-    core_cost = cost_of(cost, part)
+    cost, core_cost = problem.cost, cost_of(problem, part)
     mass = min(missing, *(float(deficit.sum()) for deficit in deficits))
     if missing <= MASS_TOLERANCE and (isinstance(part, SparsePart) or mass <= 1e-13):
         return Rounded(part, core_cost, None, 0.0, 0.0)
@@ -97,7 +96,7 @@ def _patched(cost: Cost, part: Part, deficits: list[Array], missing: float) -> R
         indices, masses = staircase(shares)
         patch = SparsePart(cost.axes, cost.with_hub(np.column_stack(indices)), mass * masses)
         trim(patch, deficits)  # rounding errors can outweigh a very light point
-        return Rounded(part, core_cost, patch, cost_of(cost, patch), mass)
+        return Rounded(part, core_cost, patch, cost_of(problem, patch), mass)
     shares, mean = cost.independent(shares)
     if missing <= MASS_TOLERANCE and not mass * abs(mean) <= 1e-9 * abs(core_cost):
         return Rounded(part, core_cost, None, 0.0, 0.0)

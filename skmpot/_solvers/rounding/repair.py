@@ -4,69 +4,76 @@ import numpy as np
 
 from skmpot._arrays import Array, ratio
 from skmpot._parts import Part, SparsePart
-from skmpot._solvers.linear.columns import likely_tuples, near_optimum
+from skmpot._solvers.linear.columns import SEEDS_PER_POINT, Columns, likely_tuples
 from skmpot._solvers.problem import InfeasibleError, Problem
 from skmpot._solvers.sinkhorn.loop import Sinkhorn
 
 from .patching import Rounded, cost_of, round_onto, shrink
 
 _RAKING_ROUNDS = 200
+_NOISE_OF_A_SMOOTH_PLAN = 1e-9  # beyond it, two ways to sum the masses would disagree
+_FAIR_PRICE = 100.0  # of a patch, in usual costs; a dearer one has touched a huge cost
+_FREED_PER_DEFICIT = (3.0, 300.0)  # freeing more of the core makes room, but leaves it less smooth
+_FEWEST_SAMPLED = 2000  # tuples in a sparse stand-in for a smooth plan
 
 
-def round_gibbs(sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
-    """Sinkhorn's plan on its own targets; if ``sparse``, a sample of it."""
-    problem, part, targets = sinkhorn.problem, sinkhorn.gibbs(), sinkhorn.targets
-    # Where rounding errors reach the exponents, two ways to sum the masses would disagree.
-    if sparse or sinkhorn.noise > 1e-9:
-        part = raked_sample(problem, part, targets, sinkhorn.with_weights(sinkhorn.eta))
-    if (fitted := part.fitted(targets)) is not None:
-        cost = problem.cost.total(fitted)
-        unrounded = min(cost, problem.cost.total(part))
-        rounded = Rounded(fitted, unrounded, None, cost - unrounded, 0.0, sinkhorn.error + 1e-14)
-        if is_fair(problem, rounded, 0.0) and problem.admits(fitted.marginals()):
-            return rounded
-    return round_onto(problem, part, targets)
+class Rounding:
+    """Scales Sinkhorn's plan down, and matches the rest independently or by a small LP."""
 
+    def __init__(self, problem: Problem, columns: type[Columns]) -> None:
+        self.problem, self._columns = problem, columns
 
-def is_fair(problem: Problem, rounded: Rounded, tol: float) -> bool:
-    """Whether the patch keeps clear of forbidden and huge costs."""
-    usual = abs(rounded.core_cost) + problem.scale.term * len(problem.weights)
-    return bool(
-        rounded.patch_cost <= 100 * max(rounded.deficit, rounded.moved, tol) * usual < np.inf
-    )
+    @property
+    def leniency(self) -> float:
+        """How many times the usual error of the marginals it mends at the same cost."""
+        return 1.0
 
+    def round(self, sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
+        """Sinkhorn's plan on its own targets; if ``sparse``, a sample of it."""
+        part, targets = sinkhorn.gibbs(), sinkhorn.targets
+        if sparse or sinkhorn.noise > _NOISE_OF_A_SMOOTH_PLAN:
+            part = raked_sample(self.problem, part, targets, sinkhorn.with_weights(sinkhorn.eta))
+            return round_onto(self.problem, part, targets)
+        return self._round_smooth(part, targets, sinkhorn.error)
 
-def repair(
-    problem: Problem, rounded: Rounded, potentials: list[Array], eta: float, tol: float
-) -> tuple[list[Part], float]:
-    """The rounded plan and its cost, if the patch is fair.
+    def is_fair(self, rounded: Rounded, tol: float = 0.0) -> bool:
+        """Whether the patch keeps clear of forbidden and huge costs."""
+        usual = abs(rounded.core_cost) + self.problem.scale.term * len(self.problem.weights)
+        mass = max(rounded.deficit, rounded.moved, tol)
+        return bool(rounded.patch_cost <= _FAIR_PRICE * mass * usual < np.inf)
 
-    If not, a sparse solve places the deficit, with more of the core freed until that is cheap.
-    """
-    if is_fair(problem, rounded, tol):
-        return rounded.parts, rounded.cost
-    core, m = rounded.core, len(problem.weights)
-    tuples = likely_tuples(problem, core)
-    freed = 0.0
-    if np.isfinite(rounded.core_cost):
-        for share in max(rounded.deficit, 1e-7) * np.array([3.0, 300.0]):
-            if share > 0.5:
+    def repair(
+        self, rounded: Rounded, potentials: list[Array], eta: float, tol: float
+    ) -> tuple[list[Part], float]:
+        """The rounded plan and its cost, if the patch is fair.
+
+        If not, a sparse solve places the deficit, with more of the core freed until that is cheap.
+        """
+        if self.is_fair(rounded, tol):
+            return rounded.parts, rounded.cost
+        problem, core, freed = self.problem, rounded.core, 0.0
+        tuples = likely_tuples(problem, core, self._columns.n_seeds(problem))
+        for share in max(rounded.deficit, 1e-7) * np.array(_FREED_PER_DEFICIT):
+            if share > 0.5 or not np.isfinite(rounded.core_cost):
                 break
             shrink(problem, core, (1 - share) / (1 - freed))
-            freed, sent = share, core.marginals()[:m]
-            spare = [np.maximum(r - a, 0.0) for r, a in zip(problem.weights, sent, strict=True)]
+            freed, sent = share, core.marginals()
+            spare = [np.maximum(r - a, 0.0) for r, a in zip(problem.weights, sent, strict=False)]
             mass = min(1 - sent[0].sum(), *(r.sum() for r in spare))
             try:
                 rest = Problem(problem.cost, [r / mass for r in spare])
-                patch, patch_cost = near_optimum(rest, potentials, tuples, eta)
+                patch, patch_cost = self._columns.near_optimum(rest, potentials, tuples, eta)
             except InfeasibleError:
                 continue
             patch.masses *= mass
-            repaired = Rounded(core, cost_of(problem.cost, core), patch, mass * patch_cost, mass)
-            if is_fair(problem, repaired, tol):
+            repaired = Rounded(core, cost_of(problem, core), patch, mass * patch_cost, mass)
+            if self.is_fair(repaired, tol):
                 return repaired.parts, repaired.cost
-    patch, patch_cost = near_optimum(problem, potentials, tuples, eta)
-    return [patch], patch_cost
+        patch, patch_cost = self._columns.near_optimum(problem, potentials, tuples, eta)
+        return [patch], patch_cost
+
+    def _round_smooth(self, part: Part, targets: list[Array], error: float) -> Rounded:
+        return round_onto(self.problem, part, targets)
 
 
 def raked_sample(
@@ -74,7 +81,7 @@ def raked_sample(
 ) -> SparsePart:
     """A sample of ``part`` with a tuple through every point, scaled towards the targets."""
     cost = problem.cost
-    drawn = likely_tuples(problem, part, max(2000, 4 * sum(cost.shape)))
+    drawn = likely_tuples(problem, part, max(_FEWEST_SAMPLED, SEEDS_PER_POINT * sum(cost.shape)))
     covering = cost.cheapest(potentials)
     covering = covering[np.isfinite(cost.at(covering))]
     lightest = np.min([target[covering[:, k]] for k, target in enumerate(targets)], axis=0)

@@ -1,5 +1,6 @@
 """The one Sinkhorn loop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from itertools import count
 
@@ -7,7 +8,8 @@ import numpy as np
 
 from skmpot._arrays import Array
 from skmpot._parts import Part
-from skmpot._solvers.problem import Problem
+from skmpot._solvers.interfaces import Update
+from skmpot._solvers.problem import Outcome, Problem, Start
 from skmpot._solvers.progress import Progress
 
 from .anderson import Anderson
@@ -16,28 +18,31 @@ from .marginal import Marginal, Step
 _WINDOW = 20  # sweeps between two looks for a plateau
 _PLATEAU = 0.8  # the error has fallen to no less than this share
 _SETTLING = 2  # sweeps before a leap is judged
+_STRIDES = 4.0 ** np.arange(1, 20)  # of a leap, in drifts
+_LOOSE_ERROR = 0.02  # for each measure after the first; enough to start the next stage
+_PATIENCE, _PATIENCE_PER_MEASURE = 100, 5  # news crosses a chain at one measure a sweep
+
+# The eta to end at, given an estimate of the cost.
+Goal = Callable[[float], float]
 
 
 @dataclass(frozen=True)
-class _State:
+class State:
     """The result of a sweep."""
 
     steps: list[Step]
-    lagging: list[Array]  # the cost's own potential, if it has one
     potentials: Array  # all of them, end to end
     importance: Array  # the mass of each point whose potential a sweep reads
     error: float  # the mass that the updates had to move
 
-    def is_worse(self, other: "_State") -> bool:
+    def is_worse(self, other: "State") -> bool:
         """Whether the entropic dual, which plain sweeps raise, is lower beyond rounding."""
-        if self.lagging:
-            return self.error > 2 * other.error
         own, theirs = ([step.value for step in state.steps] for state in (self, other))
         return sum(own) < sum(theirs) - 1e-14 * sum(map(abs, theirs))
 
 
 class Sinkhorn:
-    """Holds potentials from one ``eta`` to the next."""
+    """Holds potentials from one ``eta`` to the next. A structure may refine its steps."""
 
     def __init__(self, problem: Problem, progress: Progress) -> None:
         self.problem, self.progress = problem, progress
@@ -46,13 +51,12 @@ class Sinkhorn:
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
         self.eta = problem.scale.term
         ends = np.cumsum(problem.cost.shape).tolist()
-        self._pieces = list(map(slice, [0, *ends], [*ends, None]))  # the last is the lagging one
-        self._state: _State | None = None
-        self._log_lagging = np.zeros(problem.cost.n_lagging)
-        self.hub: Array | None = None  # the tuples that an adaptive cost was last given
+        self._pieces = list(map(slice, [0, *ends], ends))
+        self._state: State | None = None
+        self.loose_tolerance = _LOOSE_ERROR * (len(problem.weights) - 1)
 
     @property
-    def state(self) -> _State:
+    def state(self) -> State:
         assert self._state is not None
         return self._state
 
@@ -79,9 +83,12 @@ class Sinkhorn:
         return float(np.finfo(float).eps * largest / self.eta)
 
     def gibbs(self) -> Part:
-        return self.problem.cost.gibbs(
-            [*(step.potential for step in self.state.steps), *self.state.lagging], self.eta
-        )
+        return self.problem.cost.gibbs(self._split(self.state.potentials), self.eta)
+
+    def outcome(self) -> Outcome:
+        """With what a later fit needs to go on from here."""
+        start = {"weights": list(self.problem.weights), "potentials": self.potentials}
+        return Outcome(self.eta, self.error, start | {"eta": self.eta, "hub": None})
 
     def with_weights(self, eta: float) -> list[Array]:
         """The potentials whose Gibbs masses at ``eta`` are the plan."""
@@ -90,24 +97,42 @@ class Sinkhorn:
             for h, own in zip(self.potentials, self.marginals, strict=True)
         ]
 
-    def restart(self, potentials: list[Array], hub: Array | None = None) -> None:
-        """Go on from other potentials, and for an adaptive cost from another hub."""
+    def restart(self, potentials: list[Array]) -> None:
+        """Go on from other potentials."""
         self.potentials = potentials
-        if hub is not None and self.problem.cost.adaptive:
-            self.hub = hub
-            self.problem.cost.adapt(hub)
-        self._log_lagging = np.zeros(self.problem.cost.n_lagging)
 
-    def stop_lagging(self) -> None:
-        """Update the measures in turn from now on, which lets `_leap` judge by the dual."""
-        self._log_lagging = np.empty(0)
+    def resume(self, start: Start) -> None:
+        """Go on from an earlier fit."""
+        self.restart(start["potentials"])
+
+    def head_start(self, goal: Goal) -> tuple[float, float] | None:
+        """Take potentials from a cheaper problem, if there is one; return its eta and cost."""
+        return None
+
+    def learn_from(self, optimum: Progress, eta: float) -> None:
+        """Go on from the LP's duals if they are better: a sweep moves a potential by about eta."""
+        self.run(eta, 0.0, patience=0)
+        stalled, state = self.potentials, self.state
+        self.restart(optimum.dual.shifted())
+        self.run(eta, 0.0, patience=0)
+        if self.state.is_worse(state):
+            self.restart(stalled)
+
+    def persevere(self, eta: float, tol: float, patience: float) -> None:
+        """Sweep on after a stall, in the surest way."""
+        self.run(eta, tol, patience=patience)
+
+    def run_stage(self, eta: float, tol: float, reserve: int = 0) -> bool:
+        """Solve at one ``eta`` of the schedule; False where that stalls."""
+        patience = _PATIENCE + _PATIENCE_PER_MEASURE * len(self.marginals)
+        return self.run(eta, tol, patience=patience, reserve=reserve)
 
     def run(self, eta: float, tol: float, *, patience: float, reserve: int = 0) -> bool:
         """Sweep until the error is below ``tol``; at least once.
 
         Gives up when ``patience`` sweeps fail to halve the error, or only ``reserve`` are left.
         """
-        before = np.concatenate([*self.with_weights(eta), eta * self._log_lagging])
+        before = self._first_iterate(eta)
         self.eta, self._state = eta, None
         anderson = Anderson(len(before), eta)
         to_halve, waited = np.inf, 0
@@ -127,7 +152,7 @@ class Sinkhorn:
             )
             if self.error < tol or waited >= patience or self.progress.remaining <= reserve:
                 break
-            if n_sweeps % _WINDOW == 0 and not state.lagging:
+            if n_sweeps % _WINDOW == 0:
                 if self.error > _PLATEAU * window_error and self._leap(window_start, reserve):
                     before, anderson = self.state.potentials, Anderson(len(before), eta)
                 window_start, window_error = self.state.potentials, self.error
@@ -135,7 +160,6 @@ class Sinkhorn:
             step.potential - eta * own.log_weights
             for step, own in zip(self.state.steps, self.marginals, strict=True)
         ]
-        self._log_lagging = self.state.potentials[self._pieces[-1]] / eta
         return self.error < tol
 
     def _leap(self, origin: Array, reserve: int) -> bool:
@@ -144,11 +168,11 @@ class Sinkhorn:
         Where mass must cross a high cost, potentials creep towards it at a constant error.
         """
         start = self.state
-        drifts = [start.potentials[piece] - origin[piece] for piece in self._pieces[:-1]]
+        drifts = [start.potentials[piece] - origin[piece] for piece in self._pieces]
         drift = np.concatenate(
             [d - d @ step.target for d, step in zip(drifts, start.steps, strict=True)]
         )
-        for stride in 4.0 ** np.arange(1, 20):
+        for stride in _STRIDES:
             if self.progress.remaining <= reserve + 1 + _SETTLING:
                 break
             before = start.potentials + stride * drift
@@ -161,27 +185,39 @@ class Sinkhorn:
             self._state = state
         return self.state is not start
 
-    def _sweep(self, before: Array) -> _State:
-        eta, m = self.eta, len(self.marginals)
-        potentials = [before[piece] for piece in self._pieces if piece.start < len(before)]
+    def _first_iterate(self, eta: float) -> Array:
+        return np.concatenate(self.with_weights(eta))
+
+    def _split(self, iterate: Array) -> list[Array]:
+        return [iterate[piece] for piece in self._pieces]
+
+    def _sweep(self, before: Array) -> State:
+        potentials = self._split(before)
+        steps, after = self._update_all(self.problem.cost.sweep, potentials)
+        # In turn, a sweep does not read the first potential.
+        masses = [0 * steps[0].target, *(step.target for step in steps[1:])]
+        error = self._moved(steps[1:], potentials[1:])
+        return State(steps, np.concatenate(after), np.concatenate(masses), error)
+
+    def _update_all(
+        self, sweep: Callable[[list[Array], float, Update], list[Array]], potentials: list[Array]
+    ) -> tuple[list[Step], list[Array]]:
         by_measure: dict[int, Step] = {}
 
         def update(k: int, g: Array) -> Array:
-            by_measure[k] = self.marginals[k].update(g, eta)
+            by_measure[k] = self.marginals[k].update(g, self.eta)
             return by_measure[k].potential
 
-        after = self.problem.cost.sweep(potentials, eta, update)
-        steps, lagging = [by_measure[k] for k in range(m)], after[m:]
-        first = 0 if lagging else 1  # in turn, a sweep does not read the first potential
-        masses = [step.target if k >= first else 0 * step.target for k, step in enumerate(steps)]
+        after = sweep(potentials, self.eta, update)
+        return [by_measure[k] for k in range(len(self.marginals))], after
+
+    def _moved(self, steps: list[Step], potentials: list[Array]) -> float:
+        """The mass that the steps had to move, from where ``potentials`` had put it."""
         error = 0.0
-        for step, old in zip(steps[first:], potentials[first:], strict=False):
-            error += min(np.abs(_masses(old - step.g, eta) - step.target).sum(), 2.0)
-        if lagging:  # they move 1/m of the way, and weigh in every measure
-            masses.append(m * _masses(after[m], eta))
-            error += min(np.abs(masses[m] - m * _masses(potentials[m], eta)).sum(), 2.0 * m)
-        return _State(steps, lagging, np.concatenate(after), np.concatenate(masses), float(error))
+        for step, old in zip(steps, potentials, strict=False):
+            error += min(np.abs(masses_of(old - step.g, self.eta) - step.target).sum(), 2.0)
+        return float(error)
 
 
-def _masses(potential: Array, eta: float) -> Array:
+def masses_of(potential: Array, eta: float) -> Array:
     return np.exp((potential / eta).clip(-100.0, 10.0))

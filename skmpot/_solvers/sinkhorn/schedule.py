@@ -1,22 +1,16 @@
 """Lowering eta in stages, from a cold start, a smaller problem or an earlier fit."""
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
-from skmpot._arrays import Array, sum_at, unique_rows
-from skmpot._solvers.problem import Problem
+from skmpot._solvers.problem import Problem, Start
 
-from .loop import Sinkhorn
+from .loop import Goal, Sinkhorn
 
-COOLING = 3.0
-_ADAPTATIONS = 2
-
-# The eta to end at, given an estimate of the cost.
-Goal = Callable[[float], float]
-# The potentials, eta and hub that one fit leaves for the next.
-Start = dict[str, Any]
+COOLING = 3.0  # eta's fall in a stage: larger takes fewer stages, of more sweeps each
+_LAST_COOLING = 1.2 * COOLING  # the last fall may be longer, to save a stage
+_COOLING_AFTER_HEAD_START = 1.5  # up to this fall, a smaller problem has done the last stage
+_PATIENCE_ON_RESUMING = 15  # sweeps; if earlier potentials take longer, they do not suit
+_SAME_UNITS = 1e7  # an earlier eta further than this from the cost's scale was for other costs
 
 
 def anneal(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> float | None:
@@ -24,61 +18,28 @@ def anneal(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> float 
 
     Returns None where a stage stalls, or half of the iterations are used up.
     """
-    reserve = sinkhorn.progress.remaining // 2
-    tol = loose_tolerance(sinkhorn)
-    if not (start and _resume(sinkhorn, goal, start)):
-        eta, estimate = _start_cold(sinkhorn, goal)
-        if estimate is not None and eta <= 1.5 * goal(estimate):
-            return goal(estimate)
-        if not run_stage(sinkhorn, eta, tol, reserve):
+    reserve, tol = sinkhorn.progress.remaining // 2, sinkhorn.loose_tolerance
+    if not (start and fits(start, sinkhorn.problem) and _resume(sinkhorn, goal, start)):
+        eta = max(sinkhorn.problem.scale.term, goal(0.0))
+        if head_start := sinkhorn.head_start(goal):
+            eta, estimate = head_start
+            if eta <= _COOLING_AFTER_HEAD_START * goal(estimate):
+                return goal(estimate)
+        if not sinkhorn.run_stage(eta, tol, reserve):
             return None
-    while sinkhorn.eta > 1.2 * COOLING * goal(sinkhorn.estimate):
+    while sinkhorn.eta > _LAST_COOLING * goal(sinkhorn.estimate):
         if sinkhorn.progress.remaining <= reserve:
             return None
-        if not run_stage(sinkhorn, sinkhorn.eta / COOLING, tol, reserve):
+        if not sinkhorn.run_stage(sinkhorn.eta / COOLING, tol, reserve):
             return None
     return goal(sinkhorn.estimate)
-
-
-def run_stage(sinkhorn: Sinkhorn, eta: float, tol: float, reserve: int = 0) -> bool:
-    """Solve at one ``eta``; an adaptive cost first moves its hub to where the mass is."""
-    cost = sinkhorn.problem.cost
-    patience = 100 + 5 * len(cost.shape)  # news crosses a chain at one measure a sweep
-    for _ in range(_ADAPTATIONS * cost.adaptive):
-        if sinkhorn.progress.remaining > reserve + 1:
-            sinkhorn.run(eta, 3 * loose_tolerance(sinkhorn), patience=10, reserve=reserve + 1)
-            sinkhorn.restart(sinkhorn.potentials, _hub_tuples(sinkhorn))
-    return sinkhorn.run(eta, tol, patience=patience, reserve=reserve)
-
-
-def loose_tolerance(sinkhorn: Sinkhorn) -> float:
-    return 0.02 * (len(sinkhorn.marginals) - 1)
-
-
-def start_from(sinkhorn: Sinkhorn) -> Start:
-    """What a later fit needs to go on from here."""
-    return {
-        "weights": list(sinkhorn.problem.weights),
-        "potentials": sinkhorn.potentials,
-        "eta": sinkhorn.eta,
-        "hub": sinkhorn.hub,
-    }
 
 
 def fits(start: Start, problem: Problem) -> bool:
     """Whether an earlier fit had the same sizes and, roughly, the same units."""
     term = problem.scale.term
     same_sizes = tuple(len(r) for r in start["weights"]) == problem.cost.shape
-    return same_sizes and 1e-7 * term < start["eta"] < 1e7 * term
-
-
-def _hub_tuples(sinkhorn: Sinkhorn) -> Array:
-    """A sample of the plan, and the tuples that it would gain most from: samples alone clump."""
-    cost, potentials = sinkhorn.problem.cost, sinkhorn.potentials
-    drawn = sinkhorn.gibbs().sample(cost.hub_size // 2, np.random.default_rng(0))
-    found, _ = unique_rows(cost.cheapest(potentials))
-    order = np.argsort(cost.at(found) - sum_at(potentials, found), kind="stable")
-    return np.vstack([drawn[:, : len(potentials)], found[order[: cost.hub_size]]])
+    return same_sizes and term / _SAME_UNITS < start["eta"] < term * _SAME_UNITS
 
 
 def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
@@ -88,41 +49,9 @@ def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
     moved = max(np.abs(new - old).sum() / new.sum() for new, old in changes)
     term = problem.scale.term
     eta = max(goal(0.0), min(term, max(start["eta"], moved * term)))
-    sinkhorn.restart(start["potentials"], start["hub"])
-    tol = loose_tolerance(sinkhorn)
-    if sinkhorn.run(eta, tol, patience=15, reserve=sinkhorn.progress.remaining // 2):
+    sinkhorn.resume(start)
+    reserve = sinkhorn.progress.remaining // 2
+    if sinkhorn.run(eta, sinkhorn.loose_tolerance, patience=_PATIENCE_ON_RESUMING, reserve=reserve):
         return True
     sinkhorn.restart(cold)  # the costs must have changed too
     return False
-
-
-def _start_cold(sinkhorn: Sinkhorn, goal: Goal) -> tuple[float, float | None]:
-    """The first eta; and the cost of a smaller problem, where one gave the potentials."""
-    problem, progress = sinkhorn.problem, sinkhorn.progress
-    first = max(problem.scale.term, goal(0.0))
-    if progress.remaining < 100 or (coarsening := problem.cost.coarsening(problem.weights)) is None:
-        return first, None
-    smaller = Sinkhorn(
-        Problem(problem.cost.subset(coarsening.indices), coarsening.weights), progress
-    )
-    eta = anneal(smaller, lambda estimate: max(goal(estimate), coarsening.resolution))
-    reserve = progress.remaining // 2
-    if eta is None or not run_stage(smaller, eta, loose_tolerance(smaller) / 4, reserve):
-        return first, None
-    sinkhorn.potentials = [
-        _lift(sinkhorn, smaller, coarsening.indices, k) for k in range(len(problem.weights))
-    ]
-    return eta, smaller.estimate
-
-
-def _lift(sinkhorn: Sinkhorn, smaller: Sinkhorn, indices: list[Array], k: int) -> Array:
-    """The potential of all points of measure ``k``, against the few points of the others."""
-    cost, eta, marginal = sinkhorn.problem.cost, smaller.eta, sinkhorn.marginals[k]
-    potentials = smaller.with_weights(eta)
-    potentials[k] = np.zeros(cost.shape[k])
-    mixed = cost.subset([*indices[:k], np.arange(cost.shape[k]), *indices[k + 1 :]])
-
-    def update(axis: int, g: Array) -> Array:
-        return marginal.update(g, eta).potential if axis == k else potentials[axis]
-
-    return mixed.sweep(potentials, eta, update)[k] - eta * marginal.log_weights

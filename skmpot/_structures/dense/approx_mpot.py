@@ -5,12 +5,13 @@ from scipy.special import kl_div
 
 from skmpot import forms
 from skmpot._arrays import Array, outer_product
-from skmpot._parts import ProductPart
+from skmpot._parts import ProductPart, sum_marginals
 from skmpot._solvers.certificate import certify
-from skmpot._solvers.problem import Problem, Settings
+from skmpot._solvers.linear.columns import Columns
+from skmpot._solvers.problem import Outcome, Problem, Settings, Start
 from skmpot._solvers.progress import Progress
 from skmpot._solvers.rounding.patching import round_onto, round_within
-from skmpot._solvers.rounding.repair import repair
+from skmpot._solvers.rounding.repair import Rounding, raked_sample
 
 from .cost import DenseCost
 from .part import DensePart
@@ -19,12 +20,21 @@ _CHECK_SPACING = 1.25  # each check comes after this many times as many iteratio
 
 
 def approx_mpot(
-    problem: Problem, form: str, settings: Settings, progress: Progress
+    problem: Problem[DenseCost], progress: Progress, settings: Settings, start: Start | None
+) -> Outcome:
+    """Run it, and list the plan's tuples if the settings ask for that."""
+    eta, error = _iterate(problem, progress, settings)
+    if settings.sparse:
+        _make_sparse(problem, progress, settings, eta)
+    return Outcome(eta, error)
+
+
+def _iterate(
+    problem: Problem[DenseCost], progress: Progress, settings: Settings
 ) -> tuple[float, float]:
-    """Run it, leaving the plan in ``progress``; return eta and the marginals' error."""
-    assert isinstance(problem.cost, DenseCost)
+    """Leave the plan in ``progress``; return eta and the marginals' error."""
     costs, weights = forms.extend(
-        problem.cost.tensor - min(problem.least, 0.0), problem.weights, 1.0, form
+        problem.cost.tensor - min(problem.least, 0.0), problem.weights, 1.0, settings.form
     )
     mass = float(weights[0].sum())
     extended = Problem(DenseCost(costs), [r / mass for r in weights])
@@ -59,7 +69,7 @@ def approx_mpot(
 def _theoretical_eta(problem: Problem, progress: Progress, extended_mass: float) -> float:
     """``epsilon / (2 m M log(n + 1))``, with epsilon from a preliminary bound."""
     shape = problem.cost.shape
-    progress.offer_dual(certify(problem, [np.zeros(n) for n in shape], np.inf, progress.target))
+    progress.offer_dual(certify(problem, [np.zeros(n) for n in shape], np.inf))
     epsilon = progress.target(progress.dual.bound or problem.scale.term)
     epsilon = max(epsilon, 1e-9 * problem.scale.term)
     return epsilon / (2 * len(shape) * extended_mass * float(np.log(max(shape) + 1)))
@@ -92,7 +102,7 @@ def _complete(
     problem: Problem, progress: Progress, cropped: Array, potentials: list[Array], eta: float | None
 ) -> None:
     """Repair the cropped plan to mass 1; by a sparse solve, if need be, only given ``eta``."""
-    dual = certify(problem, potentials, np.inf, progress.target)
+    dual = certify(problem, potentials, np.inf)
     progress.offer_dual(dual)
     assert dual.ranks is not None
     rounded = round_within(problem, DensePart(cropped), dual.ranks)
@@ -100,5 +110,19 @@ def _complete(
     if eta is None:
         progress.offer_plan(rounded.parts, rounded.cost)
     else:
-        progress.offer_plan(*repair(problem, rounded, dual.shifted(), eta, 0.0))
+        progress.offer_plan(*Rounding(problem, Columns).repair(rounded, dual.shifted(), eta, 0.0))
+    progress.record_check()
+
+
+def _make_sparse(problem: Problem, progress: Progress, settings: Settings, eta: float) -> None:
+    core, targets = progress.parts[0], sum_marginals(progress.parts)
+    potentials = progress.dual.shifted()
+    progress.discard_plan()
+    if settings.given_eta is None:
+        columns = Columns(problem, progress)
+        columns.generate(potentials, columns.first_tuples(core, potentials, eta), eta)
+    else:
+        rounded = round_onto(problem, raked_sample(problem, core, targets, potentials), targets)
+        rounding = Rounding(problem, Columns)
+        progress.offer_plan(*rounding.repair(rounded, potentials, eta, settings.tol))
     progress.record_check()

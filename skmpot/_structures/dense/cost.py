@@ -18,14 +18,14 @@ from skmpot._arrays import (
 )
 from skmpot._parts import Part
 from skmpot._sampling import draw
-from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost, Update, matters
+from skmpot._solvers.interfaces import SAMPLE_SIZE, Smooth, Update, matters
 
 from .part import DensePart
 
 _DEPTH = 300.0  # kernel entries and scalings are raised to exp(-_DEPTH): denormals are slow
 
 
-class DenseCost(Cost):
+class DenseCost(Smooth):
     """Folded into a matrix, the tensor serves half of the measures with each pass over it."""
 
     structure = "dense"

@@ -1,6 +1,6 @@
 """The squared Euclidean cost of many measures, as a hub whose points move."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from functools import partial
 from itertools import combinations
 
@@ -11,9 +11,8 @@ from skmpot._arrays import Array, mean_at, row_blocks, sum_at, unique_rows
 from skmpot._metric import Metric, PairCost
 from skmpot._parts import Part
 from skmpot._sampling import draw
-from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost, Update
+from skmpot._solvers.interfaces import SAMPLE_SIZE, Priceable, Update
 from skmpot._structures.hub.cost import HubCost
-from skmpot._structures.tree.cost import TreeCost
 
 from .box_search import search_boxes
 
@@ -28,18 +27,16 @@ def hub_size(shape: Sequence[int]) -> int:
     return min(2000, max(200, n_points), max(200, 20_000_000 // n_points))
 
 
-class FreeHubCost(Cost):
+class FreeHubCost(Priceable):
     """``C[v] = min(sum(w[k] * |x[k][v[k]] - y|**2) over all y)``, reached at the tuple's mean.
 
     Sweeps see only the ``y`` in the present hub, so they overrate the other tuples.
     """
 
     structure = "free_hub"
-    adaptive = True
 
     def __init__(self, points: Sequence[Array], strengths: Array, weights: Sequence[Array]) -> None:
         self.shape = tuple(len(X) for X in points)
-        self.auditable = points[0].shape[1] <= MOST_AUDITED_FEATURES
         self.hub_size = hub_size(self.shape)
         self._strengths, self._shares = strengths, strengths / strengths.sum()
         rng = np.random.default_rng(0)
@@ -52,15 +49,11 @@ class FreeHubCost(Cost):
         mixed = np.array(drawn)[owners, np.arange(self.hub_size)] - medians[owners]
         self._set_hub(mixed + self._shares @ (medians - origin))
 
-    @property
-    def n_lagging(self) -> int:
-        return self._hub_cost.n_lagging
-
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
-        return self._hub_cost.sweep(potentials, eta, update)
+        return self.hub_cost.sweep(potentials, eta, update)
 
     def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
-        return self._hub_cost.gibbs(potentials, eta)
+        return self.hub_cost.gibbs(potentials, eta)
 
     def at(self, tuples: Array) -> Array:
         means = self._means(tuples)
@@ -70,7 +63,7 @@ class FreeHubCost(Cost):
         return costs
 
     def cheapest(self, potentials: Sequence[Array]) -> Array:
-        tuples, _ = unique_rows(self._hub_cost.cheapest(potentials)[:, :-1])
+        tuples, _ = unique_rows(self.hub_cost.cheapest(potentials)[:, :-1])
         found, moving = [tuples], tuples
         for _ in range(_DESCENT_STEPS):
             nearer = self._best_around(potentials, self._means(moving))[1]
@@ -90,13 +83,16 @@ class FreeHubCost(Cost):
             if self._strengths[k] > 0
         ]
 
-    def edges(self) -> list[tuple[int, int, Cost]]:
-        return self._hub_cost.edges()
-
     def adapt(self, tuples: Array) -> None:
+        """Move the hub, so that sweeps are exact on ``tuples``."""
         self._set_hub(self._means(tuples))
 
     def audit(self, potentials: Sequence[Array], slack: float) -> float:
+        """How far below 0 a reduced cost that a sweep missed can be, to ``slack``.
+
+        The sweep sees the offenders from then on.
+        """
+
         def reduced_cost(tuples: Array) -> Array:
             return self.at(tuples) - sum_at(potentials, tuples)
 
@@ -112,14 +108,11 @@ class FreeHubCost(Cost):
             self._set_hub(np.vstack([self._hub, self._means(offenders[: self.hub_size])]))
         return -least
 
-    def relaxations(self) -> list[tuple[tuple[int, int], Callable[[], Cost]]]:
-        def pair(i: int, j: int) -> Cost:
+    def pair_terms(self) -> Iterator[tuple[int, int, PairCost]]:
+        """Terms on pairs of measures that sum to this cost."""
+        for i, j in combinations(np.flatnonzero(self._strengths).tolist(), 2):
             weight = self._strengths[i] * self._shares[j]
-            term = PairCost(self._points[i], self._points[j], _SQUARED, weight)
-            return TreeCost({(0, 1): term.in_memory()}, 2)
-
-        pairs = combinations(np.flatnonzero(self._strengths).tolist(), 2)
-        return [((i, j), partial(pair, i, j)) for i, j in pairs]
+            yield i, j, PairCost(self._points[i], self._points[j], _SQUARED, weight)
 
     def _means(self, tuples: Array) -> Array:
         return mean_at(self._points, self._shares, tuples)
@@ -127,7 +120,7 @@ class FreeHubCost(Cost):
     def _set_hub(self, hub: Array) -> None:
         self._hub, _ = unique_rows(hub)
         spokes = zip(self._points, self._strengths, strict=True)
-        self._hub_cost = HubCost(
+        self.hub_cost = HubCost(
             [PairCost(self._hub, X, _SQUARED, w).in_memory() for X, w in spokes]
         )
 
@@ -143,3 +136,7 @@ class FreeHubCost(Cost):
                 tuples[rows, k] = costs.argmin(axis=1)
                 values[rows] += costs[np.arange(len(costs)), tuples[rows, k]]
         return values, tuples
+
+
+class UnauditedHubCost(FreeHubCost):
+    """The same in more dimensions than a search over boxes can cover."""

@@ -8,7 +8,6 @@ from skmpot._arrays import Array, row_blocks, soft_min, to_mass
 from skmpot._metric import PairCost
 from skmpot._parts import Part
 from skmpot._solvers.interfaces import Update
-from skmpot._structures.pair_sum import row_means
 from skmpot._structures.tree.cost import TreeCost
 from skmpot._structures.tree.part import TreePart
 
@@ -19,33 +18,32 @@ _LOG_EMPTY = -1e5  # a hub point with a log mass below this is out of play, and 
 class HubCost(TreeCost):
     """``C[v] = min(sum(spokes[k][y, v[k]]) over y)``: a star around points of free weight."""
 
+    structure = "hub"
+
     def __init__(self, spokes: Sequence[PairCost]) -> None:
         hub = len(spokes)
         super().__init__({(hub, k): spoke for k, spoke in enumerate(spokes)}, hub, root=hub)
-        self.structure = "hub"
         self.spokes = spokes
 
     @property
-    def n_lagging(self) -> int:
-        return self.axes[-1] if len(self.shape) >= _FEWEST_LAGGING else 0
+    def is_crowded(self) -> bool:
+        """Whether the measures are so many that updates in turn would drag the hub along."""
+        return len(self.shape) >= _FEWEST_LAGGING
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
-        if len(potentials) > len(self.shape):
-            return self._sweep_at_once(potentials, eta, update)
-        if eta == 0 and self.n_lagging:
+        if eta == 0 and self.is_crowded:
             # Share each hub point's excess evenly, or the first measure would pay for all of it.
             upward = np.array([self._up[k](F, 0.0) for k, F in enumerate(potentials)])
             shares = upward - upward.mean(axis=0)
             potentials = [update(k, self._down[k](h, 0.0)) for k, h in enumerate(shares)]
         return super().sweep(potentials, eta, update)
 
-    def _sweep_at_once(
-        self, potentials: Sequence[Array], eta: float, update: Update
-    ) -> list[Array]:
+    def sweep_at_once(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         """Move the hub's lagging masses 1/m of the way, then update all measures against them.
 
         Updated in turn, each measure would drag the hub along, and the sweeps needed would grow
-        faster than m. The fixed point is the same.
+        faster than m. The fixed point is the same. The last potential is ``eta`` times the log of
+        those masses, and `gibbs` takes it too.
         """
         m = len(self.shape)
         upward = np.array([self._up[k](potentials[k], eta) for k in range(m)])
@@ -71,9 +69,7 @@ class HubCost(TreeCost):
         return part
 
     def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        means = np.sum(
-            [row_means(s, share) for s, share in zip(self.spokes, shares, strict=True)], 0
-        )
+        means = np.sum([self._up[k].row_means(share) for k, share in enumerate(shares)], axis=0)
         best = np.arange(len(means)) == means.argmin()
         return [*shares, best.astype(float)], float(means.min())
 

@@ -6,29 +6,29 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from skmpot._arrays import Array, expectation, ratio, to_mass
+from skmpot._arrays import Array, ratio, to_mass
 from skmpot._metric import PairCost
 from skmpot._parts import Part
-from skmpot._solvers.interfaces import Coarsening, Cost, Update
-from skmpot._structures.pair_sum import PairSumCost, Terms
+from skmpot._solvers.interfaces import Update
+from skmpot._structures.coarsening import Coarsenable
+from skmpot._structures.pair_sum import Terms
 
-from .links import Link
+from .edge import Edge
 from .message import Message
 from .part import TreePart
 
 
-class TreeCost(PairSumCost):
+class TreeCost(Coarsenable):
     """Two measures, a chain, or any tree. No kernel takes more than ``kernel_memory`` bytes."""
 
+    structure = "tree"
     _coarsens_from = 900
 
     def __init__(
         self, terms: Terms, n_measures: int, kernel_memory: float = np.inf, root: int = 0
     ) -> None:
         super().__init__(terms, n_measures)
-        self.structure = "pair" if len(terms) == 1 else "tree"
         self._kernel_memory = kernel_memory
         self._root = root
         neighbours: dict[int, dict[int, PairCost]] = defaultdict(dict)
@@ -41,8 +41,8 @@ class TreeCost(PairSumCost):
             self._children[node] = [k for k in neighbours[node] if k != self._parents.get(node)]
             self._parents |= dict.fromkeys(self._children[node], node)
             order += self._children[node]
-        self._up = {c: Message(neighbours[p][c], kernel_memory) for c, p in self._parents.items()}
-        self._down = {c: Message(neighbours[c][p], kernel_memory) for c, p in self._parents.items()}
+        self._up = {c: self._message(neighbours[p][c]) for c, p in self._parents.items()}
+        self._down = {c: self._message(neighbours[c][p]) for c, p in self._parents.items()}
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         F = self._padded(potentials)
@@ -87,9 +87,16 @@ class TreeCost(PairSumCost):
         total = 0.0
         for child, parent in self._parents.items():
             scale = ratio(flow.marginals[parent], flow.row_sums[child])
-            costs = _row_costs(part.links[child], flow.below[child], self._up[child].cost)
+            costs = self._up[child].row_costs(part.links[child], flow.below[child])
             total += scale[scale > 0] @ costs[scale > 0]
         return float(total)
+
+    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
+        mean = 0.0
+        for child, parent in self._parents.items():
+            used = shares[parent] > 0
+            mean += shares[parent][used] @ self._up[child].row_means(shares[child])[used]
+        return list(shares), float(mean)
 
     def cheapest(self, potentials: Sequence[Array]) -> Array:
         best_child, best_parent = {}, {}
@@ -119,20 +126,15 @@ class TreeCost(PairSumCost):
             tuples[unknown, child] = best_child[child][tuples[unknown, parent]]
         return tuples
 
-    def edges(self) -> list[tuple[int, int, Cost]]:
-        if len(self._parents) == 1:
-            return []
-        return [
-            (parent, child, TreeCost({(0, 1): self._up[child].cost}, 2))
-            for child, parent in self._parents.items()
-        ]
+    def edges(self) -> list[tuple[int, int, PairCost]]:
+        """``(parent, child, term)``, parents first."""
+        return [(parent, child, self._up[child].cost) for child, parent in self._parents.items()]
 
-    def coarsening(self, weights: Sequence[Array]) -> Coarsening | None:
-        # Refining each of many measures in turn would cost more than it saves.
-        return super().coarsening(weights) if len(self.terms) == 1 else None
-
-    def subset(self, indices: Sequence[Array]) -> Cost:
+    def subset(self, indices: Sequence[Array]) -> Coarsenable:
         return TreeCost(self._terms_on(indices), len(self.shape), self._kernel_memory)
+
+    def _message(self, term: PairCost) -> Edge:
+        return Message(term, self._kernel_memory)
 
     def _padded(self, potentials: Sequence[Array]) -> list[Array]:
         """The potentials, with zeros for a hub: its weights are free."""
@@ -149,16 +151,7 @@ class TreeCost(PairSumCost):
         return upward, h
 
 
-def _row_costs(link: Link, scale: Array, cost: PairCost) -> Array:
-    """For each row, the sum of ``link * scale * cost``."""
-    totals = np.empty(cost.shape[0])
-    for rows, C in cost.blocks():
-        if not sparse.issparse(link):
-            totals[rows] = expectation(link[rows] * scale, C)
-            continue
-        pointers = link.indptr[rows.start : rows.stop + 1]
-        entries = slice(pointers[0], pointers[-1])
-        row, column = np.repeat(np.arange(len(C)), np.diff(pointers)), link.indices[entries]
-        masses = link.data[entries] * scale[column]
-        totals[rows] = np.bincount(row, masses * np.where(masses > 0, C[row, column], 0), len(C))
-    return totals
+class OneEdgeCost(TreeCost):
+    """Two measures, which are solved in their own ways."""
+
+    structure = "pair"

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skmpot._arrays import Array
+from skmpot._metric import PairCost
 from skmpot._parts import SparsePart
-from skmpot._solvers.interfaces import Cost
 from skmpot._solvers.linear.master import Master, unseen
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.rounding.gluing import glue
@@ -20,7 +20,7 @@ from skmpot._solvers.rounding.gluing import glue
 class _Edge:
     parent: int
     child: int
-    cost: Cost
+    cost: PairCost
     first_balance: int  # the row at which the balances of its parent's points start
     pairs: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))
     costs: Array = field(default_factory=lambda: np.empty(0))
@@ -48,7 +48,7 @@ class EdgeMaster(Master):
             pairs = tuples[:, [edge.parent, edge.child]]
             pairs = pairs[unseen(edge.pairs, pairs)]
             edge.pairs = np.vstack([edge.pairs, pairs])
-            edge.costs = np.append(edge.costs, edge.cost.at(pairs))
+            edge.costs = np.append(edge.costs, edge.cost.at(*pairs.T))
             edge.columns = np.append(edge.columns, self._n_columns + np.arange(len(pairs)))
             self._n_columns += len(pairs)
             entries = self._counting(edge.child, pairs[:, 1])

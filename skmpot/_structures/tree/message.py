@@ -3,9 +3,11 @@
 import numpy as np
 from scipy import sparse
 
-from skmpot._arrays import FORBIDDEN, Array, gibbs_rows, soft_min
+from skmpot._arrays import FORBIDDEN, Array, expectation, gibbs_rows, soft_min
 from skmpot._metric import PairCost
+from skmpot._structures.pair_sum import row_means
 
+from .edge import Edge
 from .links import LEAST_SHARE, Link, StreamedLink
 
 # A truncated kernel drops what is below exp(-depth) times its row's largest entry. It is rebuilt
@@ -17,7 +19,7 @@ _DENSE_DRIFT = 150.0
 _SMALLEST_TRUNCATED = 60_000  # entries; below this a dense product is as quick
 
 
-class Message:
+class Message(Edge):
     """``h -> soft_min(cost[i, j] - h[j] over j)``, accurate for every ``i`` and any ``h``.
 
     The kernel is built around an earlier ``h``, with largest entry 1 in each row. It is
@@ -38,7 +40,6 @@ class Message:
         return np.concatenate([soft_min(C - h, eta) for _, C in self.cost.blocks()])
 
     def argmin(self, h: Array) -> tuple[Array, Array]:
-        """Each row's minimum and its column."""
         least = np.empty(self.cost.shape[0])
         columns = np.empty(len(least), dtype=np.intp)
         for rows, C in self.cost.blocks():
@@ -48,7 +49,6 @@ class Message:
         return np.minimum(least, FORBIDDEN), columns
 
     def link(self, h: Array, eta: float) -> Link:
-        """The share of each column in each row's soft minimum."""
         found = self._multiply(h, eta)
         if found is None or self._kernel is None:
             return StreamedLink(self.cost, h, eta)
@@ -64,6 +64,24 @@ class Message:
             shares /= sums[:, None]
         shares[shares < LEAST_SHARE] = 0.0
         return link
+
+    def row_costs(self, link: Link, scale: Array) -> Array:
+        totals = np.empty(self.cost.shape[0])
+        for rows, C in self.cost.blocks():
+            if not sparse.issparse(link):
+                totals[rows] = expectation(link[rows] * scale, C)
+                continue
+            pointers = link.indptr[rows.start : rows.stop + 1]
+            entries = slice(pointers[0], pointers[-1])
+            row, column = np.repeat(np.arange(len(C)), np.diff(pointers)), link.indices[entries]
+            masses = link.data[entries] * scale[column]
+            totals[rows] = np.bincount(
+                row, masses * np.where(masses > 0, C[row, column], 0), len(C)
+            )
+        return totals
+
+    def row_means(self, shares: Array) -> Array:
+        return row_means(self.cost, shares)
 
     def _multiply(self, h: Array, eta: float) -> tuple[Array, Array, float] | None:
         """The scaling for ``h``, the kernel's product with it, and the potential taken out."""

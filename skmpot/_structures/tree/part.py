@@ -45,10 +45,8 @@ class TreePart(Part):
         for k, factor in enumerate(factors):
             self.factors[k] = self.factors[k] * factor
 
-    def fitted(self, targets: Sequence[Array]) -> Self | None:
-        """Rounds edge by edge, so that an error at one measure is paid for in one term only."""
-        if len(self.links) == 1:
-            return None
+    def fitted(self, targets: Sequence[Array]) -> Self:
+        """A similar part with the marginals ``targets``, rounded edge by edge."""
         flow, links = self.flow(), {}
         hub = flow.marginals[self.root]
         masses = [*targets, ratio(hub, hub.sum())]

@@ -6,8 +6,9 @@ import numpy as np
 
 from skmpot._arrays import FORBIDDEN, Array, expectation, row_blocks, soft_min
 from skmpot._parts import Part
-from skmpot._solvers.interfaces import Cost, Update, matters
-from skmpot._structures.pair_sum import PairSumCost, Terms
+from skmpot._solvers.interfaces import Update, matters
+from skmpot._structures.coarsening import Coarsenable
+from skmpot._structures.pair_sum import Terms, row_means
 
 from .minima import DEPTH, TOP, Edges, oriented, settle_rows, sides, wide_kernel
 from .part import TrianglePart
@@ -17,7 +18,7 @@ _DIFFUSION_ROUNDS = 3
 _PARTNER = (1, 0, 1)  # measures 0 and 1 share one matrix product
 
 
-class TriangleCost(PairSumCost):
+class TriangleCost(Coarsenable):
     """Each potential is split between the two terms at its point, so that kernels keep in range.
 
     What underflows all the same is detected, and summed term by term.
@@ -60,6 +61,13 @@ class TriangleCost(PairSumCost):
     def total(self, part: Part) -> float:
         return float(sum(expectation(part.pair(*p), C).sum() for p, C in self._matrices.items()))
 
+    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
+        mean = 0.0
+        for (i, j), term in self.terms.items():
+            used = shares[i] > 0
+            mean += shares[i][used] @ row_means(term, shares[j])[used]
+        return list(shares), float(mean)
+
     def cheapest(self, potentials: Sequence[Array]) -> Array:
         self._diffuse(potentials, 1)
         found = []
@@ -75,7 +83,7 @@ class TriangleCost(PairSumCost):
             found.append(tuples)
         return np.vstack(found)
 
-    def subset(self, indices: Sequence[Array]) -> Cost:
+    def subset(self, indices: Sequence[Array]) -> Coarsenable:
         return TriangleCost(self._terms_on(indices))
 
     def _share(self, k: int, other: int, potential: Array) -> Array:

@@ -1,0 +1,80 @@
+"""A head start for Sinkhorn, from the same cost on a sample of the points."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._arrays import Array, row_blocks
+from skmpot._sampling import draw
+from skmpot._solvers.problem import Problem
+from skmpot._solvers.sinkhorn.loop import Goal, Sinkhorn
+from skmpot._solvers.sinkhorn.schedule import anneal
+from skmpot._solvers.strategies import Method
+
+from .pair_sum import PairSumCost
+
+_POINTS_PER_SAMPLE = 6  # more make the small problem cheaper, and its potentials coarser
+_FEWEST_SWEEPS = 100  # with fewer left, all go to the problem itself
+_SHARPNESS = 4.0  # of the small problem's last stage, over a usual one
+
+
+class Coarsenable(PairSumCost):
+    """A sum of pair terms that can be posed on fewer points."""
+
+    _coarsens_from: float  # the fewest points in each measure at which that pays
+
+    @abstractmethod
+    def subset(self, indices: Sequence[Array]) -> "Coarsenable":
+        """The cost on some of the points."""
+
+    def pooled(self, weights: Sequence[Array]) -> tuple[list[Array], list[Array], float] | None:
+        """Points that stand for all, their weights, and the cost that they cannot resolve."""
+        terms = list(self.terms.values())
+        metric = terms[0].metric
+        if min(self.shape) < self._coarsens_from or not metric.is_named:
+            return None
+        rng = np.random.default_rng(0)
+        indices, pooled, errors = [], [], []
+        for k, r in enumerate(weights):
+            X = self.points[k]
+            chosen = np.unique(draw(r, len(r) // _POINTS_PER_SAMPLE, rng))
+            nearest = np.empty(len(X), dtype=np.intp)
+            for rows in row_blocks(len(X), len(chosen)):
+                nearest[rows] = metric.matrix(X[rows], X[chosen]).argmin(axis=1)
+            used, group = np.unique(nearest, return_inverse=True)
+            indices.append(chosen[used])
+            pooled.append(np.bincount(group, r))
+            errors.append(np.median(metric.paired(X, X[chosen[nearest]])))
+        return indices, pooled, float(max(errors) * sum(t.weight for t in terms))
+
+
+class CoarseningSinkhorn(Sinkhorn):
+    def head_start(self, goal: Goal) -> tuple[float, float] | None:
+        cost, progress = self.problem.cost, self.progress
+        if progress.remaining < _FEWEST_SWEEPS or not (pooled := cost.pooled(self.problem.weights)):
+            return None
+        indices, weights, resolution = pooled
+        smaller = type(self)(Problem(cost.subset(indices), weights), progress)
+        eta = anneal(smaller, lambda estimate: max(goal(estimate), resolution))
+        tol = smaller.loose_tolerance / _SHARPNESS
+        if eta is None or not smaller.run_stage(eta, tol, progress.remaining // 2):
+            return None
+        self.restart([self._lift(smaller, indices, k) for k in range(len(weights))])
+        return eta, smaller.estimate
+
+    def _lift(self, smaller: Sinkhorn, indices: list[Array], k: int) -> Array:
+        """The potential of all points of measure ``k``, against the few points of the others."""
+        cost, eta, marginal = self.problem.cost, smaller.eta, self.marginals[k]
+        potentials = smaller.with_weights(eta)
+        potentials[k] = np.zeros(cost.shape[k])
+        mixed = cost.subset([*indices[:k], np.arange(cost.shape[k]), *indices[k + 1 :]])
+
+        def update(axis: int, g: Array) -> Array:
+            return marginal.update(g, eta).potential if axis == k else potentials[axis]
+
+        return mixed.sweep(potentials, eta, update)[k] - eta * marginal.log_weights
+
+
+class CoarseningMethod(Method):
+    sinkhorn = CoarseningSinkhorn
