@@ -2,6 +2,7 @@
 
 from .basis import Matching
 from .dense import match_dense
-from .sparse import NoMatchingError, match_arcs
+from .sparse import match_arcs
+from .wrap_up import NoMatchingError
 
 __all__ = ["Matching", "NoMatchingError", "match_arcs", "match_dense"]

@@ -49,16 +49,17 @@ class Matching:
 
 
 class Basis:
-    """A feasible tree for matching at most ``mass``, which may be inf."""
+    """A feasible tree for matching at most ``mass``; without one, any mass."""
 
-    def __init__(self, a: Array, b: Array, mass: float) -> None:
-        self.a, self.b, self.mass = np.array(a, dtype=float), np.array(b, dtype=float), mass
+    def __init__(self, a: Array, b: Array, mass: float | None) -> None:
+        self.a, self.b = np.array(a, dtype=float), np.array(b, dtype=float)
+        self.mass = np.inf if mass is None else float(mass)
         self.source = len(a) + len(b)
         self.links = np.empty((6, self.source + 2), np.uint32)
         self.values = np.zeros((4, self.source + 2))
         self.tolerance = 0.0  # a reduced cost this small counts as 0
         self.n_pivots = 0
-        simplex.plant(self.links, self.values, self.a, self.b, mass)
+        simplex.plant(self.links, self.values, self.a, self.b, self.mass)
 
     @property
     def potentials(self) -> Array:
@@ -95,9 +96,12 @@ class Basis:
         rows, columns = np.minimum(nodes, parents), np.maximum(nodes, parents) - len(self.a)
         return rows, columns, self.values[COST][nodes]
 
-    def take_costs(self, arcs: Arcs, ceiling: float) -> None:
-        """Give the tree the costs of ``arcs``. Above the price, ``ceiling`` drives an arc out."""
-        np.minimum(look_up(self.links[PARENT], *arcs), ceiling, out=self.values[COST])
+    def take_costs(self, arcs: Arcs) -> None:
+        """Give the tree the costs of ``arcs``. A cost above the price drives out one that is gone."""
+        costs = look_up(self.links[PARENT], *arcs)
+        size = np.abs(costs[costs < arcs.costs[-1]]).max(initial=0.0) * len(costs)
+        ceiling = simplex.offer_above(arcs.costs[-1], 1e-9 * size)
+        np.minimum(costs, ceiling, out=self.values[COST])
 
     def optimise(self, arcs: Arcs) -> int:
         """Pivot until no arc can enter; return the number of pivots."""

@@ -1,15 +1,27 @@
-"""Two measures on a matrix of costs."""
+"""Two measures on a matrix of costs: the simplex on a few arcs a point, and a search for more."""
+
+from functools import partial
 
 import numpy as np
 
-from skmpot._arrays import Array
+from skmpot._arrays import Array, row_blocks
 
-from .basis import Matching
-from .sparse import match_arcs
+from . import simplex
+from .basis import Basis, Matching
+from .pricing import Matrix, Stored, cheapest_arcs
+from .sparse import match_arcs, offer_near
+from .wrap_up import wrap_up
+
+# Up to this many pairs for each point, to list them all is quicker than to search.
+MOST_LISTED_PAIRS = 90
+# Arcs for each point: to begin with, added in a round, and kept. More make rounds few but dear.
+_FIRST_ARCS, _NEW_ARCS, _KEPT_ARCS = 10, 4, 12
+_COARSENING = 3  # a smaller sample is quicker to solve, but guesses worse
+_LEAST_SAMPLE = 100
 
 
 def match_dense(
-    costs: Array,
+    costs: Array | Matrix,
     a: Array,
     b: Array,
     *,
@@ -18,16 +30,93 @@ def match_dense(
     start: Matching | None = None,
     allow_less: bool = False,
 ) -> Matching:
-    """As `match_arcs`, on all pairs."""
-    rows, columns = np.indices(costs.shape).reshape(2, -1)
-    return match_arcs(
-        rows,
-        columns,
-        costs.ravel(),
-        a,
-        b,
-        mass=mass,
-        price=price,
-        start=start,
-        allow_less=allow_less,
+    """As `match_arcs`, on all pairs. A `Matrix` is read in blocks, a few times over."""
+    matrix = Stored(costs) if isinstance(costs, np.ndarray) else costs
+    n, m = matrix.shape
+    if n * m <= MOST_LISTED_PAIRS * (n + m):
+        rows, columns = np.arange(n).repeat(m), np.tile(np.arange(m), n)
+        listed = matrix.rows(slice(None)).ravel()
+        return match_arcs(
+            rows, columns, listed, a, b, mass=mass, price=price, start=start, allow_less=allow_less
+        )
+
+    basis = Basis(a, b, mass)
+    if start is not None and (len(start.f), len(start.g)) == (n, m):
+        f, g, offer = start.f, start.g, offer_near(start)
+    else:
+        f, g, offer = _guess(matrix, basis, price)
+    offer = offer if price is None else float(price)
+    pairs = cheapest_arcs(matrix, f, -g, _FIRST_ARCS, np.inf)[:3]
+    if start is not None and basis.adopt(start.basis):
+        rows, columns, _ = basis.pairs()
+        basis.take_costs(basis.arcs(rows, columns, matrix.at(rows, columns), offer))
+    _generate_arcs(matrix, basis, pairs, offer, may_rise=price is None)
+    return wrap_up(basis, price, allow_less, partial(match_dense, matrix))
+
+
+def _generate_arcs(
+    matrix: Matrix, basis: Basis, pairs: tuple[Array, ...], offer: float, may_rise: bool
+) -> None:
+    """Optimise on ``pairs`` and add those that would enter, until there are none."""
+    n = len(basis.a)
+    arcs = basis.arcs(*pairs, offer)
+    basis.optimise(arcs)
+    while True:
+        u, v = basis.potentials[:n], basis.potentials[n:-2]
+        found = cheapest_arcs(matrix, u, v, _NEW_ARCS, -basis.tolerance)[:3]
+        if len(found[0]):
+            pairs = tuple(map(np.concatenate, zip(_best_of(pairs, u, v), found, strict=True)))
+            arcs = basis.arcs(*pairs, offer)
+            if basis.optimise(arcs):
+                continue
+        if not (may_rise and basis.is_short):
+            return
+        as_tail, as_head = simplex.split_potentials(basis.links, basis.values)
+        rises = cheapest_arcs(matrix, as_tail[:n], as_head[n:-2], 1, np.inf)[3]
+        rise = rises.min(initial=simplex.least_rise(basis.links, basis.values, *arcs))
+        if rise == np.inf:
+            return
+        arcs.costs[-1] = offer = simplex.offer_above(offer + rise, basis.tolerance)
+        basis.optimise(arcs)
+
+
+def _best_of(pairs: tuple[Array, ...], u: Array, v: Array) -> tuple[Array, ...]:
+    rows, columns, costs = pairs
+    most = _KEPT_ARCS * (len(u) + len(v))
+    if len(costs) <= 1.5 * most:
+        return pairs
+    reduced = costs - (u[rows] - v[columns])
+    best = np.sort(np.argpartition(reduced, most)[:most])
+    return rows[best], columns[best], costs[best]
+
+
+def _guess(matrix: Matrix, basis: Basis, price: float | None) -> tuple[Array, Array, float]:
+    """Potentials and a price to offer, from the same problem on a sample of the points."""
+    n, m = matrix.shape
+    f, g = np.zeros(n), np.zeros(m)
+    most = min(basis.mass, basis.a.sum(), basis.b.sum())
+    if most == 0:
+        return f, g, 0.0
+    rng = np.random.default_rng(0)
+    (rows, a), (columns, b) = (_sample(np.minimum(r, most), rng) for r in (basis.a, basis.b))
+    mass = None if basis.mass == np.inf else min(basis.mass, a.sum(), b.sum())
+    coarse = match_dense(
+        matrix.subset(rows, columns), a, b, mass=mass, price=price, allow_less=True
     )
+    for block in row_blocks(n, m):
+        costs = matrix.subset(block, columns).rows(slice(None))
+        f[block] = (costs - coarse.g).min(axis=1, initial=coarse.price) - coarse.price
+    for block in row_blocks(len(rows), m):
+        costs = matrix.subset(rows[block], slice(None)).rows(slice(None))
+        np.minimum(g, (costs - coarse.f[block, None]).min(axis=0) - coarse.price, out=g)
+    return f, g, offer_near(coarse)
+
+
+def _sample(weights: Array, rng: np.random.Generator) -> tuple[Array, Array]:
+    """Points drawn at even steps of mass, in a random order, and weights of the same total."""
+    size = max(len(weights) // _COARSENING, min(len(weights), _LEAST_SAMPLE))
+    order = rng.permutation(len(weights))
+    reached = np.cumsum(weights[order])
+    drawn = order[np.searchsorted(reached / reached[-1], (np.arange(size) + 0.5) / size)]
+    points, counts = np.unique(drawn, return_counts=True)
+    return points, counts / size * reached[-1]

@@ -71,7 +71,7 @@ def test_fixed_mass_equals_the_linear_program(seed):
 @pytest.mark.parametrize("seed", range(60))
 def test_a_price_is_met_with_a_certificate(seed):
     C, a, b, _ = random_problem(seed, most=40)
-    price = np.quantile(np.append(C[C < np.inf], 0), seed % 7 / 6)
+    price = np.quantile(np.append(C[np.inf > C], 0), seed % 7 / 6)
     matching = match_dense(C, a, b, price=price)
     assert matching.price == price
     assert_optimal(matching, C, a, b)
@@ -110,7 +110,7 @@ def test_a_start_survives_new_costs_and_lost_arcs(n, goal):
     assert match_dense(C, a, b, start=first, **goal).basis.n_pivots < first.basis.n_pivots / 10
     rng = np.random.default_rng(0)
     C = np.where(rng.random(C.shape) < 0.3, np.inf, C + 0.1 * rng.random(C.shape))
-    rows, columns = np.nonzero(C < np.inf)
+    rows, columns = np.nonzero(np.inf > C)
     for weights in (a, 1.1 * a):
         sparse = match_arcs(rows, columns, C[rows, columns], weights, b, start=first, **goal)
         dense = match_dense(C, weights, b, start=first, **goal)
@@ -125,3 +125,28 @@ def test_repeated_arcs_no_arcs_and_no_mass():
     assert match_dense(np.ones((1, 1)), one, one, mass=0).mass == 0
     with pytest.raises(NoMatchingError):
         match_arcs(none, none, none, one, one, mass=1)
+
+
+@pytest.mark.parametrize("n", [30, 300])
+@pytest.mark.parametrize("huge", [1e24, 1e100, -1e30])
+def test_a_huge_cost_in_use_leaves_the_rest_of_the_plan_optimal(n, huge):
+    C, a, b = clouds(n, n)
+    C[0], C[:, 0] = np.inf, np.inf
+    C[0, 0] = huge
+    matching = match_dense(C, a, b, mass=1.0)
+    assert_optimal(matching, C, a, b, 1.0)
+    rest = matching.rows > 0
+    expected = C[1:, 1:][linear_sum_assignment(C[1:, 1:])].sum() / n
+    assert matching.masses[rest] @ matching.costs[rest] == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("n", [30, 300])
+def test_a_huge_price_or_reward_leaves_the_plan_optimal(n):
+    C, a, b = clouds(n, n)
+    expected = C[linear_sum_assignment(C)].sum() / n
+    assert match_dense(C, a, b, price=1e30).cost == pytest.approx(expected, rel=1e-10)
+    C[0, 0] = -1e30
+    matching, gains = match_dense(C, a, b, price=1.0), np.minimum(C[1:, 1:] - 1, 0)
+    rest = matching.rows > 0
+    expected = gains[linear_sum_assignment(gains)].sum() / n
+    assert matching.masses[rest] @ (matching.costs[rest] - 1) == pytest.approx(expected, rel=1e-10)
