@@ -8,13 +8,14 @@ from skmpot._compiled import kernel
 
 @kernel
 def arrange(
-    rows: Array, columns: Array, costs: Array, n_rows: int, n_columns: int, ceiling: float
+    rows: Array, columns: Array, costs: Array, a: Array, b: Array, ceiling: float
 ) -> tuple[Array, Array, Array]:
-    """Tails, heads and costs of the arcs below ``ceiling``, the slack arcs and the price's arc.
+    """Tails, heads and costs of the slack arcs, the price's arc, and the pairs that can be used.
 
-    They are dealt out like cards, so that a block of them meets many nodes.
+    Those cost less than ``ceiling`` and join points with weight. The arcs are dealt out like
+    cards, so that a block of them meets many nodes.
     """
-    source = n_rows + n_columns
+    n_rows, source = len(a), len(a) + len(b)
     total = len(costs) + source
     tails, heads = np.empty(total + 1, np.uint32), np.empty(total + 1, np.uint32)
     arranged = np.empty(total + 1)
@@ -26,7 +27,7 @@ def arrange(
                 tails[place], heads[place], arranged[place] = source, node, 0.0
             elif node >= 0:
                 tails[place], heads[place], arranged[place] = node, source + 1, 0.0
-            elif costs[arc] < ceiling:
+            elif costs[arc] < ceiling and a[rows[arc]] > 0 and b[columns[arc]] > 0:
                 tails[place], heads[place] = rows[arc], n_rows + columns[arc]
                 arranged[place] = costs[arc]
             else:

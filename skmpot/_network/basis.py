@@ -47,6 +47,16 @@ class Matching:
     def cost(self) -> float:
         return float(self.masses @ self.costs)
 
+    def cover_weightless(self, rows: Array, columns: Array, costs: Array) -> None:
+        """Lower the potentials of the points of no weight until these arcs are feasible."""
+        reduced = costs - self.price - self.f[rows] - self.g[columns]
+        for potential, weights, own in (
+            (self.f, self.basis.a, rows),
+            (self.g, self.basis.b, columns),
+        ):
+            chosen = (weights[own] == 0) & (reduced < 0)
+            np.minimum.at(potential, own[chosen], reduced[chosen] * (1 + 4 * simplex.EPS))
+
 
 class Basis:
     """A feasible tree for matching at most ``mass``; without one, any mass."""
@@ -70,6 +80,10 @@ class Basis:
         """Whether the price on offer leaves some of the mass unmatched."""
         return bool(self.links[PARENT, self.source] == self.source + 1)
 
+    @property
+    def has_weightless(self) -> bool:
+        return np.count_nonzero(self.a) + np.count_nonzero(self.b) < self.source
+
     def adopt(self, other: "Basis") -> bool:
         """Take a copy of the tree of ``other``, if it is for the same masses."""
         fits = (
@@ -84,7 +98,7 @@ class Basis:
     def arcs(self, rows: Array, columns: Array, costs: Array, price: float) -> Arcs:
         """The network on these pairs. With any mass allowed, none above the price is of use."""
         ceiling = min(price, FORBIDDEN) if self.mass == np.inf else FORBIDDEN
-        arcs = Arcs(*arrange(rows, columns, costs, len(self.a), len(self.b), ceiling))
+        arcs = Arcs(*arrange(rows, columns, costs, self.a, self.b, ceiling))
         arcs.costs[-1] = price
         return arcs
 
@@ -97,7 +111,7 @@ class Basis:
         return rows, columns, self.values[COST][nodes]
 
     def take_costs(self, arcs: Arcs) -> None:
-        """Give the tree the costs of ``arcs``. A cost above the price drives out one that is gone."""
+        """Give the tree the costs of ``arcs``; one above the price drives out a lost arc."""
         costs = look_up(self.links[PARENT], *arcs)
         size = np.abs(costs[costs < arcs.costs[-1]]).max(initial=0.0) * len(costs)
         ceiling = simplex.offer_above(arcs.costs[-1], 1e-9 * size)

@@ -12,8 +12,7 @@ from .pricing import Matrix, Stored, cheapest_arcs
 from .sparse import match_arcs, offer_near
 from .wrap_up import wrap_up
 
-# Up to this many pairs for each point, to list them all is quicker than to search.
-MOST_LISTED_PAIRS = 90
+_MOST_LISTED_PAIRS = 130_000  # up to here, to list them all is quicker than to search
 # Arcs for each point: to begin with, added in a round, and kept. More make rounds few but dear.
 _FIRST_ARCS, _NEW_ARCS, _KEPT_ARCS = 10, 4, 12
 _COARSENING = 3  # a smaller sample is quicker to solve, but guesses worse
@@ -33,7 +32,7 @@ def match_dense(
     """As `match_arcs`, on all pairs. A `Matrix` is read in blocks, a few times over."""
     matrix = Stored(costs) if isinstance(costs, np.ndarray) else costs
     n, m = matrix.shape
-    if n * m <= MOST_LISTED_PAIRS * (n + m):
+    if n * m <= _MOST_LISTED_PAIRS or min(n, m) <= _FIRST_ARCS:
         rows, columns = np.arange(n).repeat(m), np.tile(np.arange(m), n)
         listed = matrix.rows(slice(None)).ravel()
         return match_arcs(
@@ -46,12 +45,16 @@ def match_dense(
     else:
         f, g, offer = _guess(matrix, basis, price)
     offer = offer if price is None else float(price)
-    pairs = cheapest_arcs(matrix, f, -g, _FIRST_ARCS, np.inf)[:3]
+    pairs = _search(matrix, basis, f, -g, _FIRST_ARCS, np.inf)[:3]
     if start is not None and basis.adopt(start.basis):
         rows, columns, _ = basis.pairs()
         basis.take_costs(basis.arcs(rows, columns, matrix.at(rows, columns), offer))
     _generate_arcs(matrix, basis, pairs, offer, may_rise=price is None)
-    return wrap_up(basis, price, allow_less, partial(match_dense, matrix))
+    matching = wrap_up(basis, price, allow_less, partial(match_dense, matrix))
+    if basis.has_weightless:
+        broken = cheapest_arcs(matrix, matching.f + matching.price, -matching.g, 1, 0.0)
+        matching.cover_weightless(*broken[:3])
+    return matching
 
 
 def _generate_arcs(
@@ -63,7 +66,7 @@ def _generate_arcs(
     basis.optimise(arcs)
     while True:
         u, v = basis.potentials[:n], basis.potentials[n:-2]
-        found = cheapest_arcs(matrix, u, v, _NEW_ARCS, -basis.tolerance)[:3]
+        found = _search(matrix, basis, u, v, _NEW_ARCS, -basis.tolerance)[:3]
         if len(found[0]):
             pairs = tuple(map(np.concatenate, zip(_best_of(pairs, u, v), found, strict=True)))
             arcs = basis.arcs(*pairs, offer)
@@ -72,12 +75,20 @@ def _generate_arcs(
         if not (may_rise and basis.is_short):
             return
         as_tail, as_head = simplex.split_potentials(basis.links, basis.values)
-        rises = cheapest_arcs(matrix, as_tail[:n], as_head[n:-2], 1, np.inf)[3]
+        rises = _search(matrix, basis, as_tail[:n], as_head[n:-2], 1, np.inf)[3]
         rise = rises.min(initial=simplex.least_rise(basis.links, basis.values, *arcs))
         if rise == np.inf:
             return
         arcs.costs[-1] = offer = simplex.offer_above(offer + rise, basis.tolerance)
         basis.optimise(arcs)
+
+
+def _search(
+    matrix: Matrix, basis: Basis, u: Array, v: Array, k: int, below: float
+) -> tuple[Array, ...]:
+    """`cheapest_arcs` among the points with weight."""
+    u, v = np.where(basis.a > 0, u, -np.inf), np.where(basis.b > 0, v, np.inf)
+    return cheapest_arcs(matrix, u, v, k, below)
 
 
 def _best_of(pairs: tuple[Array, ...], u: Array, v: Array) -> tuple[Array, ...]:

@@ -20,14 +20,14 @@ PARENT, NEXT, PREVIOUS, LAST, SIZE, POINTS_UP = range(6)
 FLOW, COST, POTENTIAL, ROUNDING = range(4)  # the first two are of the arc to the parent
 
 EPS = 2.0**-52
-_LEAST_WEIGHT = 1e-307  # stands for 0, so that every arc of the first tree has flow
-_BLOCK = 0.5  # arcs priced for a pivot, over the root of their number: better or cheaper pivots
+# Arcs priced for a pivot: so many, and a share of the root of their number. More pivot better.
+_BLOCK, _BLOCK_SHARE = 24, 0.2
 _PRICE_GROWTH = 16.0  # fewer offers, or fewer digits lost to an offer that is too high
 
 
 @kernel
 def plant(links: Array, values: Array, a: Array, b: Array, mass: float) -> None:
-    """The tree that matches nothing."""
+    """The tree that matches nothing. No arc but its own may reach a point of no weight."""
     source = len(a) + len(b)
     sink = source + 1
     for node in range(sink + 1):
@@ -36,7 +36,7 @@ def plant(links: Array, values: Array, a: Array, b: Array, mass: float) -> None:
         links[LAST, node], links[SIZE, node], links[POINTS_UP, node] = node, 1, is_row
         values[COST, node] = 0.0
         if node < source:
-            values[FLOW, node] = max(a[node] if is_row else b[node - len(a)], _LEAST_WEIGHT)
+            values[FLOW, node] = a[node] if is_row else b[node - len(a)]
             _join(links, node, node + 1)
     _join(links, sink, 0)
     _join(links, len(a) - 1, source)
@@ -90,7 +90,7 @@ def optimise(
     if links[PARENT, n_nodes - 2] == n_nodes - 1:
         values[COST, n_nodes - 2] = costs[n_arcs - 1]
     potential = values[POTENTIAL]
-    block = max(int(_BLOCK * np.sqrt(n_arcs)), 16)
+    block = _BLOCK + int(_BLOCK_SHARE * np.sqrt(n_arcs))
     noise = EPS * (16 + 2 * np.sqrt(n_nodes))
     n_pivots = position = 0
     while budget > 0:
@@ -101,8 +101,8 @@ def optimise(
             least, entering = -tolerance, np.uint64(n_arcs)
             for arc in range(np.uint64(position), np.uint64(stop)):
                 reduced = costs[arc] - (potential[tails[arc]] - potential[heads[arc]])
-                if reduced < least:
-                    least, entering = reduced, arc
+                entering = arc if reduced < least else entering
+                least = min(least, reduced)
             unpriced -= stop - position
             budget -= block
             position = stop if stop < n_arcs else 0
@@ -263,6 +263,6 @@ def read_plan(links: Array, values: Array, a: Array, b: Array, mass: float) -> A
     for node in range(sink + 1):
         row, column = min(node, links[PARENT, node]), max(node, links[PARENT, node])
         room = min(a[row], b[column - len(a)], mass) if column < source else 0.0
-        if room == 0 or masses[node] <= margin(sink) * room:
+        if column >= source or masses[node] <= margin(sink) * room:
             masses[node] = 0.0
     return masses

@@ -47,7 +47,10 @@ def match_arcs(
             break
         arcs.costs[-1] = simplex.offer_above(arcs.costs[-1] + rise, basis.tolerance)
         basis.optimise(arcs)
-    return wrap_up(basis, price, allow_less, partial(match_arcs, rows, columns, costs))
+    matching = wrap_up(basis, price, allow_less, partial(match_arcs, rows, columns, costs))
+    if basis.has_weightless:
+        matching.cover_weightless(rows, columns, costs)
+    return matching
 
 
 def offer_near(start: Matching) -> float:

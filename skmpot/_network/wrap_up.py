@@ -33,10 +33,12 @@ def wrap_up(basis: Basis, price: float | None, allow_less: bool, match: Match) -
             f"The allowed pairs carry a mass of at most {matching.mass:.9g}, not {basis.mass:.9g}."
         )
     sizes = np.abs(matching.costs)
-    if 10 * np.count_nonzero(sizes[sizes < _BLURRED * matching.resolution]) <= len(sizes):
+    blur = _BLURRED * matching.resolution
+    is_price_blurred = price is not None and abs(price) < blur
+    if 10 * np.count_nonzero(sizes[sizes < blur]) <= len(sizes) and not is_price_blurred:
         return matching
     is_huge = sizes > _SHARP * matching.resolution
-    if not (is_huge.any() or falls_short):
+    if not (is_huge.any() or (falls_short and not is_price_blurred)):
         return matching
     a, b = (
         _room(basis.a, matching.rows, matching.masses, is_huge),

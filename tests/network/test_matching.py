@@ -91,7 +91,7 @@ def test_outliers_that_just_fit_outside_the_mass_cost_no_digits(n, huge):
     assert_optimal(matching, C, a, b, 0.8)
 
 
-@pytest.mark.parametrize("n", [25, 300])
+@pytest.mark.parametrize("n", [25, 400])
 @pytest.mark.parametrize("mass", [1e-200, 1e-9, 1.0])
 def test_weights_of_every_size(n, mass):
     C, _, _ = clouds(n, n + 5)
@@ -102,7 +102,7 @@ def test_weights_of_every_size(n, mass):
     assert_optimal(match_dense(C, a, b, price=2.0), C, a, b)
 
 
-@pytest.mark.parametrize("n", [40, 300])
+@pytest.mark.parametrize("n", [40, 400])
 @pytest.mark.parametrize("goal", [{"mass": 0.7}, {"mass": 1.0}, {"price": 1.0}])
 def test_a_start_survives_new_costs_and_lost_arcs(n, goal):
     C, a, b = clouds(n, n + 10)
@@ -127,7 +127,7 @@ def test_repeated_arcs_no_arcs_and_no_mass():
         match_arcs(none, none, none, one, one, mass=1)
 
 
-@pytest.mark.parametrize("n", [30, 300])
+@pytest.mark.parametrize("n", [30, 400])
 @pytest.mark.parametrize("huge", [1e24, 1e100, -1e30])
 def test_a_huge_cost_in_use_leaves_the_rest_of_the_plan_optimal(n, huge):
     C, a, b = clouds(n, n)
@@ -140,7 +140,7 @@ def test_a_huge_cost_in_use_leaves_the_rest_of_the_plan_optimal(n, huge):
     assert matching.masses[rest] @ matching.costs[rest] == pytest.approx(expected, rel=1e-10)
 
 
-@pytest.mark.parametrize("n", [30, 300])
+@pytest.mark.parametrize("n", [30, 400])
 def test_a_huge_price_or_reward_leaves_the_plan_optimal(n):
     C, a, b = clouds(n, n)
     expected = C[linear_sum_assignment(C)].sum() / n
@@ -150,3 +150,17 @@ def test_a_huge_price_or_reward_leaves_the_plan_optimal(n):
     rest = matching.rows > 0
     expected = gains[linear_sum_assignment(gains)].sum() / n
     assert matching.masses[rest] @ (matching.costs[rest] - 1) == pytest.approx(expected, rel=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(30))
+def test_the_search_for_arcs_agrees_with_the_list_of_all(seed):
+    C, a, b, mass = random_problem(seed, most=900)
+    C[:, ::2] += seed % 2 * C.min()
+    C[a == 0] = -1e30  # of no use, and so of no harm
+    rows, columns = np.indices(C.shape).reshape(2, -1)
+    for goal in ({"mass": mass}, {"price": np.median(C[C < np.inf][-50:])}):
+        listed = match_arcs(rows, columns, C.ravel(), a, b, allow_less=True, **goal)
+        searched = match_dense(C, a, b, allow_less=True, **goal)
+        assert_optimal(searched, C, a, b)
+        gains = [own.cost - goal.get("price", 0) * own.mass for own in (listed, searched)]
+        assert gains[0] == pytest.approx(gains[1], rel=1e-9, abs=1e-40)
