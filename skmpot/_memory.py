@@ -1,10 +1,13 @@
 """The memory limit, and the refusal of what exceeds it."""
 
+import ctypes
 import os
+import sys
+from collections.abc import Iterator
 from contextlib import suppress
 from decimal import Decimal
 from functools import cache
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 
 class TooLargeError(MemoryError, ValueError):
@@ -13,17 +16,38 @@ class TooLargeError(MemoryError, ValueError):
 
 @cache
 def _machine_memory() -> int:
-    total = 8 << 30  # where the system does not tell
+    return min([_installed_memory(), *_cgroup_limits(Path("/"))])
+
+
+def _installed_memory() -> int:
+    if sys.platform == "win32":
+        # MEMORYSTATUSEX: its length and the load in 32 bits each, then the total and six more.
+        status = (ctypes.c_uint64 * 8)(64)
+        if ctypes.windll.kernel32.GlobalMemoryStatusEx(status):
+            return status[1]
     with suppress(AttributeError, OSError, ValueError):
-        total = os.sysconf("SC_PAGE_SIZE") * os.sysconf("SC_PHYS_PAGES")
-    for container_limit in ("memory.max", "memory/memory.limit_in_bytes"):
-        with suppress(OSError, ValueError):
-            total = min(total, int(Path("/sys/fs/cgroup", container_limit).read_text()))
-    return total
+        if (pages := os.sysconf("SC_PHYS_PAGES")) > 0:
+            return os.sysconf("SC_PAGE_SIZE") * pages
+    return 8 << 30  # where the system does not tell
+
+
+def _cgroup_limits(root: Path) -> Iterator[int]:
+    """The limits on this process's control group, and on each one above it."""
+    groups = {"": "/", "memory": "/"}  # by controller, of which version 2 names none
+    with suppress(OSError, ValueError):
+        for line in (root / "proc/self/cgroup").read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            groups.update(dict.fromkeys(controllers.split(","), path))
+    for controller, name in [("", "max"), ("", "high"), ("memory", "limit_in_bytes")]:
+        own = PurePosixPath(groups[controller].lstrip("/"))
+        for group in (own, *own.parents):  # a container sees its own group as the top one
+            file = root / "sys/fs/cgroup" / controller / group / f"memory.{name}"
+            with suppress(OSError, ValueError):
+                yield int(file.read_text())
 
 
 def memory_limit(max_memory: float | str) -> float:
-    """The limit in bytes; ``"auto"`` is half of the machine's or the container's memory."""
+    """The limit in bytes; ``"auto"`` is half of the memory that this process may use."""
     return _machine_memory() / 2 if isinstance(max_memory, str) else float(max_memory)
 
 

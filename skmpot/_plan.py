@@ -6,10 +6,12 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ._arrays import Array
 from ._memory import memory_limit, require_memory
 from ._parts import Part, SparsePart, sample_parts
+from ._sparse_pair import sparse_pair
 from ._structures.stored import part_from_state, part_to_state
 
 # Of pickled plans and estimators. Every release reads all the formats before its own.
@@ -79,24 +81,60 @@ class TransportPlan:
             masses[self._indices[k]] += self._mass * part.marginals()[k]
         return masses
 
-    def pair(self, i: int, j: int) -> Array:
+    def pair(self, i: int, j: int, *, sparse: bool = False) -> Any:
         """The plan between two of the measures.
 
         Parameters
         ----------
         i, j : int
             The positions of two different measures.
+        sparse : bool, default=False
+            Return a sparse matrix, which is built without the dense one. A smooth plan then
+            drops its lightest entries, which hold under 1e-6 of its mass in all.
 
         Returns
         -------
-        ndarray of shape (n_i, n_j)
+        ndarray or scipy.sparse.csr_array of shape (n_i, n_j)
             The mass of all tuples that hold both points.
         """
         i, j = self._axis(i), self._axis(j)
         if i == j:
             raise ValueError(f"pair needs two different measures; for one, use marginal({i}).")
-        self._require_memory([i, j], f"pair({i}, {j})", "Use marginal(k) or sample(n)")
+        if sparse:
+            limit = memory_limit(self._max_memory)
+            masses, places = sparse_pair(self._parts, (i, j), self._indices, limit)
+            return csr_array((self._mass * masses, places), (self.shape[i], self.shape[j]))
+        remedies = "Use sparse=True, marginal(k) or sample(n)"
+        self._require_memory([i, j], f"pair({i}, {j})", remedies)
         return self._assemble([i, j], lambda part: part.pair(i, j))
+
+    def tuples(self) -> tuple[Array, Array]:
+        """The tuples of a sparse plan, heaviest first.
+
+        ``solver="exact"`` always gives a sparse plan. A smooth one raises a ``ValueError``.
+
+        Returns
+        -------
+        indices : ndarray of shape (n_tuples, n_measures)
+            In each row, the index of one point from every measure. No row repeats.
+        masses : ndarray of shape (n_tuples,)
+            The mass of each tuple. They are positive, and sum to ``s_``.
+        """
+        if not self._is_sparse:
+            raise ValueError(
+                "This plan is smooth: it spreads its mass over too many tuples to list. Draw some "
+                "with sample(n), or fit with solver='exact' for a sparse plan."
+            )
+        if not self._parts:
+            return self.sample(0), np.empty(0)
+        first, *others = (  # without the axis of a hub
+            SparsePart(self.shape, self._embedded(part.tuples), self._mass * part.masses)
+            for part in self._parts
+            if isinstance(part, SparsePart)
+        )
+        whole = first.merged(*others)
+        order = np.argsort(-whole.masses, kind="stable")
+        return whole.tuples[order], whole.masses[order]
 
     def sample(self, n: int, random_state: Any = 0) -> Array:
         """Draw tuples in proportion to their mass, by stratified sampling.
@@ -160,6 +198,15 @@ class TransportPlan:
         self.shape, self._mass = state["shape"], state["mass"]
         self._parts = [part_from_state(*part) for part in state["parts"]]
         self._indices, self._max_memory = state["indices"], state["max_memory"]
+
+    @property
+    def _is_sparse(self) -> bool:
+        return all(isinstance(part, SparsePart) for part in self._parts)
+
+    def _draw(self, n: int) -> Array:
+        """As `sample`, with the point of a fixed hub last."""
+        tuples = sample_parts(self._parts, n, np.random.default_rng(0))
+        return np.column_stack([self._embedded(tuples), tuples[:, len(self.shape) :]])
 
     def _moments(self, values: Sequence[Array]) -> list[Array]:
         """For each point, the sum of ``mass * sum(values[l][v[l]])`` over its tuples.

@@ -5,7 +5,10 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+from scipy.sparse import csr_array
 
+from skmpot import MultiMarginalPartialOT
+from skmpot._parts import Part
 from tests.checks import ROUTES, fit, random_problem
 
 
@@ -28,6 +31,55 @@ def test_marginals_and_pairs(plan):
     for i, j in permutations(range(tensor.ndim), 2):
         np.testing.assert_allclose(plan.marginal(i), summed_onto(tensor, i), atol=1e-13)
         np.testing.assert_allclose(plan.pair(i, j), summed_onto(tensor, i, j), atol=1e-13)
+
+
+def test_sparse_pairs(plan):
+    tensor = np.asarray(plan)
+    for i, j in permutations(range(tensor.ndim), 2):
+        pair, expected = plan.pair(i, j, sparse=True), summed_onto(tensor, i, j)
+        assert isinstance(pair, csr_array)
+        assert pair.has_canonical_format and pair.data.min() > 0
+        assert np.abs(pair.toarray() - expected).sum() < 1e-6 * tensor.sum()
+
+
+def test_any_part_has_blocks_through_its_moments(plan):
+    for part in plan._parts:
+        blocks = [block for _, _, block in Part.pair_blocks(part, 1, 0)]
+        np.testing.assert_allclose(np.hstack(blocks), part.pair(1, 0), atol=1e-13)
+
+
+def test_a_sparse_pair_fits_where_the_dense_one_does_not():
+    points = np.arange(600.0)[:, None]
+    plan = MultiMarginalPartialOT(eta=0.5, tol=1e-8, max_memory=2e6).fit([points, points]).plan_
+    with pytest.raises(MemoryError, match="sparse=True"):
+        plan.pair(0, 1)
+    pair = plan.pair(0, 1, sparse=True)
+    assert pair.nnz <= 7 * 600  # exp(-4**2 / 0.5) is 1e-14
+    assert pair.sum() == pytest.approx(1, abs=1e-6)
+    blurred = MultiMarginalPartialOT(eta=1e5, max_memory=2e6).fit([points, points]).plan_
+    with pytest.raises(MemoryError, match="smooth.*solver='exact'"):
+        blurred.pair(0, 1, sparse=True)
+
+
+@pytest.mark.parametrize("route", ROUTES)
+def test_the_tuples_of_an_exact_plan(route):
+    points, weights, s = random_problem(route, seed=4)
+    weights[0][0], weights[0][1] = 0.0, weights[0][:2].sum()
+    plan = fit(route, points, weights, s, solver="exact").plan_
+    (indices, masses), tensor = plan.tuples(), plan.toarray()
+    assert len(indices) == len(np.unique(indices, axis=0)) == np.count_nonzero(tensor)
+    np.testing.assert_allclose(masses, tensor[tuple(indices.T)])
+    assert (np.diff(masses) <= 0).all()
+    assert plan.pair(0, 1, sparse=True).nnz == np.count_nonzero(plan.pair(0, 1))
+
+
+def test_smooth_and_empty_plans_list_no_tuples():
+    points, weights, s = random_problem("pair", 0)
+    with pytest.raises(ValueError, match=r"smooth.*sample\(n\).*solver='exact'"):
+        fit("pair", points, weights, s, eta=1.0).plan_.tuples()
+    empty = fit("pair", points, weights, 0.0).plan_
+    assert empty.tuples()[0].shape == (0, 2)
+    assert empty.pair(0, 1, sparse=True).nnz == 0
 
 
 def test_samples_follow_the_masses(plan):

@@ -5,15 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from skmpot._arrays import Array, row_blocks
+from skmpot._arrays import Array, mean_at, row_blocks
 from skmpot._metric import Metric
 from skmpot._objectives import Barycentric
 
 from .base import BaseTransport
-from .reading.conversion import as_points, as_vector, first_fault
-from .reading.inputs import Measures, check_same_columns, read_for_fit
-from .reading.labels import listed
-from .scoring.score import STRATIFY
+from .nearest import Nearest
+from .reading.conversion import as_points, as_vector, check_same_columns, first_fault
+from .reading.inputs import Measures, is_table, read_for_fit
+from .reading.labels import STRATIFY, listed
+from .scoring.centres import Atoms
 
 
 class PartialBarycenter(BaseTransport):
@@ -73,7 +74,8 @@ class PartialBarycenter(BaseTransport):
     max_memory : float or "auto", default="auto"
         The memory to stay within, in bytes. ``"auto"`` is half of the machine's.
     n_jobs : int, default=None
-        The number of workers of :meth:`fit_many`, as in joblib.
+        The number of workers of :meth:`fit_many`, as in joblib, or of threads in one large fit.
+        The result does not depend on it.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -252,10 +254,8 @@ class PartialBarycenter(BaseTransport):
         return support
 
     def _objective(self) -> Barycentric:
-        points, problem = self._measures.points, self._problem
-        support = self.support_ if problem["fixed_support"] else None
-        metric = Metric(problem["metric"], problem["metric_options"])
-        return Barycentric(points, metric, problem["shares"], support)
+        support = self.support_ if self._problem["fixed_support"] else None
+        return Barycentric(self._measures.points, self._metric(), self._problem["shares"], support)
 
     def _destination(self) -> tuple[float, ...]:
         shares = self._problem["shares"]
@@ -265,15 +265,25 @@ class PartialBarycenter(BaseTransport):
         objective = self._objective()
         if objective.support is None:
             return objective.as_pairwise().at(tuples)
+        if objective.metric.function == "sqeuclidean":  # the best atom is the nearest to the mean
+            means = mean_at(objective.points, objective.shares, tuples)
+            distances = Nearest(objective.support).query(means)[0]
+            return objective.as_pairwise().at(tuples) + distances**2
         spokes, costs = objective.spokes(), np.empty(len(tuples))
         for rows in row_blocks(len(tuples), len(objective.support)):
             terms = zip(spokes, tuples[rows].T, strict=True)
             costs[rows] = np.min(sum(spoke.T.rows(drawn) for spoke, drawn in terms), axis=1)
         return costs
 
-    def _centres(self) -> tuple[Callable[[Any, Array], Array], Array]:
-        metric, atoms = self._objective().metric, self.support_[self.weights_ > 0]
-        return lambda _, points: metric.matrix(atoms, points).T, self.weights_[self.weights_ > 0]
+    def _centres(self) -> Atoms:
+        used = self.weights_ > 0
+        return Atoms(self._metric(), self.support_[used], self.weights_[used])
+
+    def _read_samples(self, X: Any, sample_measure: Any) -> tuple[Measures, list[Any]]:
+        if sample_measure is None and is_table(X, rows_allowed=True):
+            sample_measure = 0  # any label will do, and none need be guessed
+        new = self._read_new(X, sample_measure)[0]
+        return new, [None] * len(new.labels)
 
     def _score_terms(self, scored: Measures) -> tuple[list[Any], Array]:
         positions, shares = self._positions(scored), self._problem["shares"]

@@ -1,7 +1,7 @@
 """Partial optimal transport between two or more measures."""
 
 from collections.abc import Callable
-from functools import partial
+from itertools import compress
 from numbers import Real
 from typing import Any
 
@@ -14,8 +14,9 @@ from skmpot._objectives import Function, Pairwise, Tensor
 from .base import BaseTransport
 from .reading.conversion import as_floats, first_fault
 from .reading.inputs import Measures, read_for_fit, read_precomputed
-from .reading.labels import listed
-from .scoring.score import STRATIFY
+from .reading.labels import STRATIFY, listed
+from .running.warn import warn
+from .scoring.centres import Tuples
 from .sklearn_private import StrOptions
 
 # A plan with more tuples than this, or than its measures have points, is scored on a sample.
@@ -85,7 +86,8 @@ class MultiMarginalPartialOT(BaseTransport):
     max_memory : float or "auto", default="auto"
         The memory to stay within, in bytes. ``"auto"`` is half of the machine's.
     n_jobs : int, default=None
-        The number of workers of :meth:`fit_many`, as in joblib.
+        The number of workers of :meth:`fit_many`, as in joblib, or of threads in one large fit.
+        The result does not depend on it.
     verbose : int, default=0
         1 shows a progress bar.
 
@@ -258,14 +260,7 @@ class MultiMarginalPartialOT(BaseTransport):
         return terms * (given + given.T) / 2
 
     def _reference_position(self, measures: Measures) -> int | None:
-        if self.reference is None:
-            return None
-        if self.reference not in measures.labels:
-            raise ValueError(
-                f"reference={self.reference!r} is not the label of a measure. Use one of "
-                f"{listed(measures.labels)}, or None."
-            )
-        return measures.labels.index(self.reference)
+        return None if self.reference is None else measures.position(self.reference, "reference")
 
     def _destination(self) -> tuple[float, ...]:
         m, reference = len(self._measures.labels), self._reference_position(self._measures)
@@ -274,27 +269,27 @@ class MultiMarginalPartialOT(BaseTransport):
     def _tuple_cost(self, tuples: Array) -> Array:
         return _objective(self._measures, self._problem).at(tuples)
 
-    def _centres(self) -> tuple[Callable[[Any, Array], Array], Array]:
+    def _centres(self) -> Tuples:
         n = int(np.clip(sum(self.plan_.shape) + 1, _MIN_CENTRES, _MAX_CENTRES))
-        tuples, masses = self._cached("centres", partial(self.plan_._centres, n))
-        objective = _objective(self._measures, self._problem)
-        return lambda k, points: objective.replacing(k, points, tuples), masses
+        return Tuples(_objective(self._measures, self._problem), *self.plan_._centres(n))
 
     def _score_terms(self, scored: Measures) -> tuple[list[Any], Array]:
-        labels = self._measures.labels
-        positions = self._known_positions(
-            scored,
-            "Cross-validation of a list splits the measures, not their points. Search on the table "
-            "from skmpot.stack_measures, or with cv=skmpot.NoSplit().",
-        )
-        if missing := [label for k, label in enumerate(labels) if k not in positions]:
-            guessed = scored.source == "nearest"
-            raise ValueError(
-                f"score needs points of every fitted measure, but has none of {listed(missing)}. "
-                + ("Label the rows with sample_measure. " if guessed else "")
-                + STRATIFY
+        positions = self._positions(scored)
+        is_known = np.array([k is not None for k in positions])
+        if not is_known.any():
+            self._known_positions(
+                scored,
+                "Cross-validation of a list splits the measures, not their points. Search on the "
+                "table from skmpot.stack_measures, or with cv=skmpot.NoSplit().",
             )
-        return list(positions), np.full(len(labels), 1 / len(labels))
+        if not is_known.all():
+            unknown = listed(list(compress(scored.labels, ~is_known)))
+            warn(f"score leaves out the measures {unknown}, which fit has not seen. {STRATIFY}")
+        return positions, is_known / is_known.sum()
+
+    def _read_samples(self, X: Any, sample_measure: Any) -> tuple[Measures, list[Any]]:
+        new = self._read_new(X, sample_measure)[0]
+        return new, self._known_positions(new, "To score only some, pass a dict by label.")
 
 
 def _objective(measures: Measures, problem: dict[str, Any]) -> Function | Pairwise:

@@ -43,6 +43,8 @@ def from_state(estimator: BaseEstimator, state: dict[str, Any]) -> None:
         measures, problem = Measures(**fit["measures"]), fit["problem"]
         if state["format"] == 1 and "metric" in problem:
             problem = problem | _metric_of_format_1(problem["metric"], measures)
+        if state["format"] == 1:
+            problem = problem | {"may_swap": True}  # its maps did not keep the order on a line
         vars(estimator).update(_measures=measures, _problem=problem, _start=fit["start"], _cache={})
     restore_settings(estimator, state["settings"])
 

@@ -1,17 +1,48 @@
 """Everything that is taken from scikit-learn's private interface."""
 
+import inspect
+from functools import cache
 from typing import Any
 
 from sklearn.base import BaseEstimator
 from sklearn.utils._metadata_requests import SIMPLE_METHODS
-from sklearn.utils._param_validation import Interval, StrOptions
+from sklearn.utils._param_validation import Interval, StrOptions, validate_parameter_constraints
 
-__all__ = ["Interval", "StrOptions", "pop_settings", "restore_settings", "validate_parameters"]
+__all__ = [
+    "Interval",
+    "QuickParameters",
+    "StrOptions",
+    "pop_settings",
+    "restore_settings",
+    "validate_parameters",
+]
+
+
+@cache
+def _defaults(kind: type) -> dict[str, Any]:
+    """By sorted name. Reading the signature anew would take longer than a small solve."""
+    parameters = sorted(inspect.signature(kind).parameters.items())
+    return {name: own.default for name, own in parameters if own.kind != own.VAR_KEYWORD}
+
+
+class QuickParameters:
+    """Speeds up ``get_params``, ``set_params`` and ``clone``."""
+
+    @classmethod
+    def _get_param_names(cls) -> list[str]:
+        kind: type = cls
+        return list(_defaults(kind))
 
 
 def validate_parameters(estimator: BaseEstimator) -> None:
-    """Check the parameters against the estimator's table of constraints."""
-    estimator._validate_params()
+    """Check the parameters that are not at their defaults against the table of constraints."""
+    kind: type = type(estimator)
+    changed = {
+        name: value
+        for name, default in _defaults(kind).items()
+        if (value := getattr(estimator, name)) is not default
+    }
+    validate_parameter_constraints(estimator._parameter_constraints, changed, kind.__name__)
 
 
 def pop_settings(attributes: dict[str, Any]) -> dict[str, Any]:

@@ -1,4 +1,5 @@
 import itertools
+import os
 import signal
 import threading
 import warnings
@@ -6,11 +7,12 @@ import weakref
 
 import numpy as np
 import pytest
-from joblib import cpu_count, parallel_config
+from joblib import Parallel, cpu_count, delayed, parallel_config
+from sklearn import config_context, get_config
 from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_info, threadpool_limits
 
-from skmpot import Measure, MultiMarginalPartialOT, stack_measures
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
 
 from .helpers import both_estimators, clouds
 
@@ -117,6 +119,50 @@ def test_a_stream_reads_little_ahead_and_keeps_nothing(workers):
     assert len(alive) <= 64
     stream.close()
     assert next(counter) <= 200 + 64
+
+
+def test_a_stream_lives_beside_other_parallel_code():
+    estimator = MultiMarginalPartialOT(cost=process_id, n_jobs=2)
+    first, second = (estimator.fit_many([apart(1)] * 14, return_as="generator") for _ in range(2))
+    next(first)
+    workers = {round(next(second).cost_)}
+    first.close()
+    with pytest.raises(ValueError, match="Problem 1"):
+        estimator.fit_many([apart(1), BROKEN, *[apart(1)] * 50])
+    for result in second:
+        workers |= {round(result.cost_), *Parallel(2)(delayed(os.getpid)() for _ in range(2))}
+    assert len(workers) <= 2  # the pool was never replaced
+
+
+def test_an_error_ends_an_endless_batch(workers):
+    with pytest.raises(ValueError, match="Problem 0"):
+        MultiMarginalPartialOT().fit_many(itertools.chain([BROKEN], itertools.repeat(apart(1))))
+
+
+def process_id(x, y):
+    return np.array([os.getpid()])
+
+
+def working_memory(x, y):
+    return np.array([get_config()["working_memory"]])
+
+
+@pytest.mark.filterwarnings("ignore:.*fork")
+@pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
+@pytest.mark.parametrize("return_as", ["list", "generator"])
+def test_the_configuration_reaches_every_backend(backend, return_as):
+    estimator = MultiMarginalPartialOT(cost=working_memory, n_jobs=2)
+    estimator.fit(apart(1))  # what this imports, a forked worker need not
+    with parallel_config(backend), config_context(working_memory=77):
+        results = estimator.fit_many([apart(1)] * 3, return_as=return_as)
+    assert [result.cost_ for result in results] == pytest.approx([77] * 3)
+
+
+def test_a_result_holds_no_temporary_file():
+    support = np.linspace(0, 2, 140_001)  # joblib maps arrays of over a megabyte
+    (result,) = PartialBarycenter(0, support=support, n_jobs=2).fit_many([apart(2)])
+    assert getattr(result.support, "filename", None) is None
+    np.testing.assert_array_equal(result.support, support)
 
 
 def test_a_batch_has_one_progress_bar(capsys):

@@ -1,5 +1,8 @@
 """What scikit-learn expects of any estimator."""
 
+import io
+import sys
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -12,6 +15,9 @@ from sklearn.utils import estimator_checks, estimator_html_repr
 from skmpot import MultiMarginalPartialOT, PartialBarycenter
 
 from .helpers import both_estimators, clouds
+
+# scikit-learn's checks have only y with which to name the measures.
+pytestmark = pytest.mark.filterwarnings("ignore:fit_transform read y")
 
 EXPECTED_FAILURES = {
     "check_sample_weight_equivalence_on_dense_data": (
@@ -95,3 +101,25 @@ def test_progress_bar(Estimator, capsys):
     assert f"{fitted.n_iter_} sweeps" in last
     assert f"eta={fitted.eta_:.3g}".replace("e-0", "e-") in last
     assert "gap=" in last
+
+
+@pytest.mark.parametrize("name", ["stderr", "stdout"])
+@pytest.mark.parametrize("state", ["missing", "closed"])
+def test_a_progress_bar_needs_no_screen(monkeypatch, name, state):
+    closed = io.TextIOWrapper(io.BytesIO())
+    closed.close()
+    monkeypatch.setattr(sys, name, None if state == "missing" else closed)
+    estimator = MultiMarginalPartialOT(0.7, verbose=1)
+    assert estimator.fit_many([clouds()])[0].cost_ == estimator.fit(clouds()).cost_
+
+
+@both_estimators
+def test_the_defaults_meet_the_constraints_that_fit_does_not_check_them_against(Estimator):
+    Estimator()._validate_params()
+    assert list(Estimator().get_params()) == sorted(Estimator._parameter_constraints)
+
+
+def test_feature_names_after_a_precomputed_fit():
+    fitted = MultiMarginalPartialOT(cost="precomputed").fit([[1], [1]], cost_tensor=[[3]])
+    with pytest.raises(ValueError, match="get_feature_names_out needs points"):
+        fitted.get_feature_names_out()

@@ -233,3 +233,23 @@ def test_a_failed_fit_changes_nothing(Estimator, failure):
     assert vars(fitted).keys() == before.keys()
     assert all(value is before[name] for name, value in vars(fitted).items())
     assert_array_equal(fitted.transform(clouds()), moved)
+
+
+@both_estimators
+def test_an_anndata_object_is_pointed_to_its_arrays(Estimator):
+    class AnnData:  # as the real one, its rows are again such objects
+        shape, obsm = (4, 2), {}
+
+        def __len__(self):
+            return 4
+
+        def __getitem__(self, row):
+            return self
+
+    for call in (
+        lambda: Estimator().fit(AnnData(), sample_measure=[0, 0, 1, 1]),
+        lambda: Estimator().fit([AnnData(), AnnData()]),
+        lambda: Estimator().fit(clouds()).transform(AnnData()),
+    ):
+        with pytest.raises(TypeError, match=r"AnnData.*adata\.obsm\["):
+            call()

@@ -3,6 +3,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
+from skmpot._estimators.scoring import discard, score
+from skmpot._estimators.scoring.thinning import thinned
 from tests.oracle import full_lp
 
 from .helpers import both_estimators, clouds, contaminated
@@ -97,13 +99,38 @@ def test_row_weights_warn_when_missing_or_with_an_absolute_s(Estimator):
     assert score == pytest.approx(relative.score(X, y, sample_weight=100 * weights))
 
 
-def test_transport_needs_every_measure():
-    measures = clouds()
-    fitted = MultiMarginalPartialOT().fit(measures)
+def test_transport_scores_the_measures_that_are_there():
+    measures, new = clouds(), dict(enumerate(clouds(seed=1)))
+    fitted = MultiMarginalPartialOT(0.7).fit(measures)
+    alone = [fitted.score(X, sample_measure=k) for k, X in new.items()]
+    assert fitted.score(new) == pytest.approx(np.mean(alone))
+    assert fitted.score({2: new[2], 0: new[0]}) == pytest.approx(np.mean(alone[::2]))
+    with pytest.warns(UserWarning, match="leaves out the measures 7.*StratifiedKFold"):
+        assert fitted.score({7: new[0], 1: new[1]}) == pytest.approx(alone[1])
+    with pytest.raises(ValueError, match="7 is unknown"):
+        fitted.score({7: new[0]})
     with pytest.raises(ValueError, match="stack_measures.*NoSplit"):
         fitted.score(measures[:2])
-    with pytest.raises(ValueError, match="none of 2.*StratifiedKFold"):
-        fitted.score(np.eye(2), sample_measure=[0, 1])
+
+
+@both_estimators
+@pytest.mark.parametrize("s", [0.75, 0.9])
+def test_a_score_on_a_part_of_the_points_is_near_the_whole(Estimator, s, monkeypatch):
+    measures = contaminated(m=2, n=600)
+    fitted = Estimator(s, solver="exact").fit(measures)
+    whole = fitted.score(measures)
+    monkeypatch.setattr(score, "_MOST_PAIRS", 200**2)
+    assert 0 < abs(fitted.score(measures) / whole - 1) < 0.05
+
+
+def test_thinning_keeps_the_weight_of_a_region():
+    rng = np.random.default_rng(0)
+    points, weights = rng.permutation(contaminated(m=1, n=20_000)[0]), rng.random(20_000)
+    chosen, masses = thinned(points, weights, 500)
+    assert len(chosen) == 500
+    assert masses.sum() == pytest.approx(weights.sum())
+    share = masses[chosen[:, 0] > 5].sum() / weights[points[:, 0] > 5].sum()
+    assert share == pytest.approx(1, abs=0.01)  # a random sample errs by 0.09
 
 
 def test_measures_that_cannot_fill_the_centres_score_minus_infinity():
@@ -137,6 +164,13 @@ def test_a_lone_remote_point_does_not_set_the_price(Estimator):
     expected = price(Estimator(0), measures)
     measures[0][0] = 1e12
     assert price(Estimator(0), measures) == pytest.approx(expected, rel=0.2)
+
+
+def test_a_sample_of_a_large_measure_gives_its_price(monkeypatch):
+    measures = contaminated(m=2, n=1500)
+    whole = price(PartialBarycenter(0), measures)
+    monkeypatch.setattr(discard, "_MOST_POINTS", 1000)
+    assert 0 < abs(price(PartialBarycenter(0), measures) / whole - 1) < 0.1
 
 
 def test_a_dense_support_has_the_price_of_a_free_one():

@@ -5,8 +5,15 @@ from contextlib import nullcontext
 import numpy as np
 import pytest
 from sklearn import config_context
+from sklearn.experimental import enable_halving_search_cv  # noqa: F401
 from sklearn.metrics import check_scoring
-from sklearn.model_selection import GridSearchCV, KFold, StratifiedKFold, cross_val_score
+from sklearn.model_selection import (
+    GridSearchCV,
+    HalvingGridSearchCV,
+    KFold,
+    StratifiedKFold,
+    cross_val_score,
+)
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -117,11 +124,24 @@ def test_an_ordered_categorical_from_stack_measures_survives_the_folds():
     assert found.best_estimator_.measure_labels_.tolist() == ["c", "a", "b"]
 
 
-@pytest.mark.parametrize(("m", "n_folds"), [(2, 2), (3, 3), (3, 6)])
-def test_a_fold_without_some_measure_names_the_remedy(m, n_folds):
+@pytest.mark.parametrize(("m", "n_folds"), [(2, 2), (3, 3)])
+def test_a_fold_without_any_fitted_measure_names_the_remedy(m, n_folds):
     X, y, _ = stack_measures(clouds([6] * m))
     with pytest.raises(ValueError, match=r"StratifiedKFold\(shuffle=True\)"):
         search(MultiMarginalPartialOT(), cv=KFold(n_folds)).fit(X, y)
+
+
+@both_estimators
+@pytest.mark.filterwarnings("ignore:score leaves out")
+def test_successive_halving_scores_folds_that_lack_a_measure(Estimator):
+    X, y, _ = stack_measures(contaminated(m=3, n=30))
+    folds = StratifiedKFold(5, shuffle=True, random_state=0)
+    grid = {"s": [0.7, 0.75, 0.98, 1.0]}
+    found = HalvingGridSearchCV(
+        Estimator(), grid, cv=folds, factor=2, min_resources=20, random_state=0
+    ).fit(X, y)
+    assert np.isfinite(found.cv_results_["mean_test_score"]).all()
+    assert found.best_params_["s"] < 0.8
 
 
 @both_estimators

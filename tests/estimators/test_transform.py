@@ -66,7 +66,7 @@ def test_rows_keep_their_order_with_or_without_labels(Estimator):
     assert_array_equal(fitted.transform({1: measures[1]}), fitted.transform(X[y == 1]))
 
     shuffled = Estimator(0.7)
-    moved = shuffled.fit_transform(X[order], y[order])
+    moved = shuffled.fit_transform(X[order], sample_measure=y[order])
     assert_array_equal(moved, shuffled.transform(X)[order])
 
 

@@ -1,5 +1,6 @@
 """Array-likes and frames, turned into checked float64 arrays."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,9 +8,44 @@ from sklearn.utils import check_array
 
 from skmpot._arrays import Array
 
+from .labels import listed, plain
+
 
 def is_frame(values: Any) -> bool:
     return hasattr(values, "columns") and hasattr(values, "shape")
+
+
+def frame_columns(frame: Any) -> Iterable[tuple[Any, Any]]:
+    """Each column with its name."""
+    return frame.items() if hasattr(frame, "items") else ((c, frame[c]) for c in frame.columns)
+
+
+def column_names(values: Any) -> list[Any] | None:
+    """The names of a frame's columns, as plain data; ``None`` for anything else."""
+    if not is_frame(values):
+        return None
+    # Other names, such as dates, would bring pandas classes into a pickle.
+    names = map(plain, values.columns)
+    return [name if isinstance(name, str | int | float) else (str(name),) for name in names]
+
+
+def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> None:
+    """Refuse a frame whose columns are not the measures' own, in their order."""
+    own = column_names(values)
+    if own is not None and columns is not None and own != columns:
+        raise ValueError(
+            f"{what} has the columns {listed(own)}, but the measures have {listed(columns)}. "
+            "Select the same columns in the same order."
+        )
+
+
+def refuse_anndata(values: Any, what: str) -> None:
+    """Such an object has a shape, but NumPy cannot convert it."""
+    if hasattr(values, "obsm") and not is_frame(values):
+        raise TypeError(
+            f"{what} is an AnnData object. Pass one of its arrays, such as adata.obsm['X_pca'], "
+            "with the labels as sample_measure=adata.obs['batch']."
+        )
 
 
 def depth(values: Any) -> int:
@@ -21,6 +57,10 @@ def depth(values: Any) -> int:
 
 def as_floats(values: Any, what: str, *, table: bool = False, copy: bool = True) -> Array:
     """Convert ``values``, which errors call ``what``. NaN and infinity pass."""
+    if type(values) is np.ndarray and values.dtype.kind in "biuf" and _has_form(values, table):
+        # Nothing is left to check, and check_array would take longer than a small solve.
+        return values.astype(np.float64, order="C", copy=copy)
+    refuse_anndata(values, what)
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise ValueError(f"{what} has masked entries. Drop them, or fill them in.")
     if is_frame(values):
@@ -72,6 +112,10 @@ def first_fault(values: Array, *, signed: bool) -> tuple[int, str] | None:
     return int(index[0]), kind
 
 
+def _has_form(array: Array, table: bool) -> bool:
+    return array.size > 0 and (array.ndim == 2 if table else array.ndim > 0)
+
+
 def _is_text(column: Any) -> bool:
     dtype = getattr(column, "dtype", None)
     if hasattr(dtype, "is_numeric"):  # polars
@@ -83,8 +127,7 @@ def _is_text(column: Any) -> bool:
 
 
 def _refuse_text_columns(frame: Any, what: str) -> None:
-    columns = frame.items() if hasattr(frame, "items") else ((c, frame[c]) for c in frame.columns)
-    text = [name for name, column in columns if _is_text(column)]
+    text = [name for name, column in frame_columns(frame) if _is_text(column)]
     if text:
         raise ValueError(
             f"{what} has text or dates in the columns {text}. Drop them or encode them as "

@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.base import BaseEstimator
 from sklearn.utils.validation import validate_data
 
-from .inputs import Measures, check_same_columns, column_names
+from .conversion import check_same_columns, column_names
+from .inputs import Measures
 
 
 def keep_features(estimator: BaseEstimator, measures: Measures) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable, Iterator, Mapping, MappingView, Sequence
 from dataclasses import dataclass
+from itertools import accumulate, compress, pairwise
 from math import prod
 from typing import Any
 
@@ -12,8 +13,17 @@ from skmpot._arrays import Array
 from skmpot._measure import Measure
 from skmpot._memory import memory_limit, require_memory
 
-from .conversion import as_floats, as_points, as_vector, depth, first_fault, is_frame
-from .labels import listed, plain, read_labels
+from .conversion import (
+    as_floats,
+    as_points,
+    as_vector,
+    column_names,
+    depth,
+    first_fault,
+    is_frame,
+    refuse_anndata,
+)
+from .labels import is_one_label, listed, plain, read_labels
 
 FeatureCheck = Callable[[Any], None]
 
@@ -34,10 +44,23 @@ class Measures:
     def totals(self) -> Array:
         return np.array([weights.sum() for weights in self.weights])
 
+    def position(self, label: Hashable, parameter: str) -> int:
+        """Where the measure stands that this parameter names."""
+        if not isinstance(label, Hashable) or label not in self.labels:
+            raise ValueError(
+                f"{parameter}={label!r} is not the label of a measure. Use one of "
+                f"{listed(self.labels)}."
+            )
+        return self.labels.index(label)
+
     def in_input_order(self, values: Sequence[Array]) -> Array:
         """Join an array per measure into one, with an entry per input point."""
         joined = np.concatenate(values)
-        return joined if self.rows is None else joined[np.argsort(self.rows)]
+        if self.rows is None:
+            return joined
+        ordered = np.empty_like(joined)
+        ordered[self.rows] = joined
+        return ordered
 
 
 @dataclass(frozen=True)
@@ -67,9 +90,11 @@ class Table:
     def split(self, labels: Sequence[Hashable], codes: Array, source: str) -> Measures:
         """The measures, given each row's position in ``labels``. Unused labels are dropped."""
         order = np.argsort(codes, kind="stable")
-        used, starts = np.unique(codes[order], return_index=True)
-        labels, points, weights = [labels[k] for k in used], [], []
-        for label, rows in zip(labels, np.split(order, starts[1:]), strict=True):
+        counts = np.bincount(codes).tolist()
+        spans = compress(pairwise(accumulate(counts, initial=0)), counts)
+        labels, points, weights = list(compress(labels, counts)), [], []
+        for label, (start, stop) in zip(labels, spans, strict=True):
+            rows = order[start:stop]
             points.append(self.points[rows])
             _check_points(points[-1], f"Measure {label!r}", rows)
             given = None if self.weights is None else self.weights[rows]
@@ -93,6 +118,23 @@ def read_for_fit(X: Any, y: Any, sample_weight: Any, sample_measure: Any) -> Mea
             "or y, or pass a list of measures."
         )
     return _at_least_two(table.split_by(y, "y"))
+
+
+def read_new(
+    X: Any, column: Any, source: str, sample_weight: Any, check: FeatureCheck
+) -> Measures | Table:
+    """Points for a fitted estimator: measures, or a table if no ``column`` labels its rows."""
+    if not is_table(X, rows_allowed=True):
+        refuse_row_data(sample_weight, column if source == "sample_measure" else None)
+        return read_sequence(X, check)
+    table = Table.read(X, sample_weight, check)
+    if column is None:
+        table.check_finite()
+        return table
+    if is_one_label(column):
+        labels, _ = read_labels(np.ravel(column), source, 1)
+        return table.split(labels, np.zeros(len(table.points), dtype=np.intp), source)
+    return table.split_by(column, source)
 
 
 def read_precomputed(
@@ -134,6 +176,7 @@ def read_precomputed(
 
 def is_table(X: Any, *, rows_allowed: bool) -> bool:
     """Tell the shapes apart. ``rows_allowed`` lets a list of rows of numbers be a table."""
+    refuse_anndata(X, "X")
     if sparse.issparse(X):  # first, since a DOK matrix is a dict
         raise TypeError("X is a sparse matrix, and sparse input is not supported. Use X.toarray().")
     if isinstance(X, Measure):
@@ -192,16 +235,6 @@ def read_sequence(X: Any, check: FeatureCheck | None = None) -> Measures:
     return Measures(labels, points, weights, source, weighted, _common_columns(frames))
 
 
-def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> None:
-    """Refuse a frame whose columns are not the measures' own, in their order."""
-    own = column_names(values)
-    if own is not None and columns is not None and own != columns:
-        raise ValueError(
-            f"{what} has the columns {listed(own)}, but the measures have {listed(columns)}. "
-            "Select the same columns in the same order."
-        )
-
-
 def _labelled_items(X: Any) -> tuple[list[Hashable], list[Any], str]:
     if isinstance(X, Mapping):
         return [plain(label) for label in X], list(X.values()), "keys"
@@ -238,15 +271,6 @@ def _read_points(values: Any, what: str, check: FeatureCheck | None, *, line: bo
     if check is not None and not is_frame(values):
         check(points)
     return points
-
-
-def column_names(values: Any) -> list[Any] | None:
-    """The names of a frame's columns, as plain data; ``None`` for anything else."""
-    if not is_frame(values):
-        return None
-    # Other names, such as dates, would bring pandas classes into a pickle.
-    names = map(plain, values.columns)
-    return [name if isinstance(name, str | int | float) else (str(name),) for name in names]
 
 
 def _common_columns(frames: dict[Hashable, Any]) -> list[Any] | None:

@@ -12,6 +12,11 @@ from skmpot._estimators.running.warn import warn
 # More measures than this, mostly of one or two rows, suggest that y is a regression target.
 _MANY_LABELS = 20
 
+STRATIFY = (
+    "In cross-validation, use StratifiedKFold(shuffle=True) on the measures' labels, so that "
+    "every fold holds every measure."
+)
+
 _USE_SAMPLE_MEASURE = "Say which measure each row belongs to with sample_measure."
 
 
@@ -35,16 +40,10 @@ def listed(labels: Sequence[Hashable]) -> str:
 def read_labels(column: Any, source: str, n_rows: int) -> tuple[list[Hashable], Array]:
     """The distinct labels in the measures' order, and each row's position among them."""
     entries = _entries(column, source, n_rows)
-    if entries.dtype.kind in "biuf":
-        found, codes = np.unique(entries, return_inverse=True)
-        distinct = found.tolist()
-    else:
-        try:
-            distinct, codes = factorise(entries)
-        except TypeError as error:
-            raise ValueError(
-                f"{source} must hold one string or integer per row. {error}"
-            ) from error
+    try:
+        distinct, codes = factorise(entries)
+    except TypeError as error:
+        raise ValueError(f"{source} must hold one string or integer per row. {error}") from error
     for label in distinct:
         _check_label(label, source, entries)
     labels = _in_order(distinct, column, source)
@@ -57,7 +56,10 @@ def read_labels(column: Any, source: str, n_rows: int) -> tuple[list[Hashable], 
 
 
 def factorise(entries: Array) -> tuple[list[Any], Array]:
-    """The distinct entries in order of appearance, and each entry's position among them."""
+    """The distinct entries, and each entry's position among them."""
+    if entries.dtype.kind in "biuf":
+        distinct, codes = np.unique(entries, return_inverse=True)
+        return distinct.tolist(), codes
     items = list(entries) if entries.dtype.kind in "Mm" else entries.tolist()
     position = {item: k for k, item in enumerate(dict.fromkeys(items))}
     codes = np.fromiter(map(position.__getitem__, items), dtype=np.intp, count=len(items))
@@ -95,8 +97,8 @@ def _entries(column: Any, source: str, n_rows: int) -> Array:
 def _check_label(label: Any, source: str, entries: Array) -> None:
     if isinstance(label, str | Integral):
         return
-    if _is_missing(label):
-        row = next(row for row, entry in enumerate(entries) if _is_missing(entry))
+    if is_missing(label):
+        row = next(row for row, entry in enumerate(entries) if is_missing(entry))
         raise ValueError(
             f"{source} has a missing label (None or NaN) in row {row}. Every row must name its "
             "measure: label those rows or drop them."
@@ -114,7 +116,8 @@ def _check_label(label: Any, source: str, entries: Array) -> None:
         )
 
 
-def _is_missing(label: Any) -> bool:
+def is_missing(label: Any) -> bool:
+    """Whether this is None, NaN or one of the nulls of pandas."""
     if label is None or type(label).__name__ in ("NAType", "NaTType"):
         return True
     return isinstance(label, float | np.floating) and bool(np.isnan(label))

@@ -1,11 +1,36 @@
 """Progress bars."""
 
+import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from tqdm import tqdm
 
 Report = Callable[[int, float, float | None], None]
+
+
+class _Screen:
+    """Standard error, which may be None or closed, as under pythonw. No bar may end a fit."""
+
+    def __init__(self) -> None:
+        self._stream = sys.stderr
+
+    def write(self, text: str) -> None:
+        with suppress(AttributeError, OSError, ValueError):
+            self._stream.write(text)
+
+    def flush(self) -> None:
+        with suppress(AttributeError, OSError, ValueError):
+            self._stream.flush()
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def _bar(name: str, unit: str, total: int | None = None) -> tqdm:
+    screen: Any = _Screen()
+    return tqdm(desc=name, unit=unit, total=total, file=screen, dynamic_ncols=True)
 
 
 @contextmanager
@@ -14,7 +39,7 @@ def sweep_progress(name: str, verbose: int) -> Iterator[Report | None]:
     if not verbose:
         yield None
         return
-    with tqdm(desc=name, unit=" sweeps") as bar:
+    with _bar(name, " sweeps") as bar:
         shown: dict[str, float] = {}
 
         def report(n_iter: int, eta: float, gap: float | None) -> None:
@@ -28,10 +53,12 @@ def sweep_progress(name: str, verbose: int) -> Iterator[Report | None]:
 
 
 @contextmanager
-def batch_progress(name: str, verbose: int, total: int | None) -> Iterator[Callable[[], object]]:
-    """A function to call after each fit of a batch."""
+def batch_progress(
+    name: str, verbose: int, total: int | None, unit: str = " fits"
+) -> Iterator[Callable[[], object]]:
+    """A function to call after each step."""
     if not verbose:
         yield lambda: None
         return
-    with tqdm(desc=name, total=total, unit=" fits") as bar:
+    with _bar(name, unit, total) as bar:
         yield bar.update

@@ -6,71 +6,85 @@ import threading
 import traceback
 import uuid
 import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sized
-from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext, suppress
-from functools import cache
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sized
+from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
+from functools import cache, partial
 from itertools import chain, islice
 from typing import Any
 
 from joblib import Parallel, cpu_count, delayed, effective_n_jobs
 from joblib.parallel import get_active_backend
+from sklearn import config_context, get_config
 from sklearn.base import BaseEstimator, clone
 from threadpoolctl import ThreadpoolController
 
 from .bars import batch_progress
 from .warn import Notice, collected_warnings, warn
 
-# joblib runs ahead of a slow reader without limit, so a stream is fed to it in windows.
+# Problems for each worker in a window. More leave workers idle less often, but hold more results.
 _WINDOW_PER_WORKER = 32
 
 _IMPORT_ID = uuid.uuid4().hex
+
+Outcome = tuple[Any, list[Notice]]  # a fitted clone or an exception, and the warnings
 
 
 def fit_batch(
     estimator: BaseEstimator, problems: Iterable[Any], *, raise_errors: bool, stream: bool
 ) -> Iterator[Any]:
-    """Fitted clones or exceptions. The backend and the parameters are those at this call."""
-    n_workers = effective_n_jobs(estimator.n_jobs)
+    """Fitted clones or exceptions. The backend and the parameters are those at this call.
+
+    joblib has one pool of processes for the whole program. It replaces the pool for a call with
+    other options, and kills it to cancel a task. So the options here are its defaults, nothing is
+    cancelled, and each window of problems is finished before the caller's code runs again.
+    """
+    n_workers, backend = effective_n_jobs(estimator.n_jobs), get_active_backend()[0]
     total = len(problems) if isinstance(problems, Sized) else None
+    is_lazy = backend.supports_return_generator
     # A round trip costs a tenth of a small fit, but every worker needs many batches to end level.
     batch_size = min(1 + (total or 0) // (50 * n_workers), 8)
-    # Without memory maps, a result never refers to a temporary file.
     parallel = Parallel(
-        estimator.n_jobs, return_as="generator", batch_size=batch_size, max_nbytes=None
+        estimator.n_jobs, return_as="generator" if is_lazy else "list", batch_size=batch_size
     )
-    template, caller = clone(estimator), _this_process()
-    tasks = (
-        delayed(_fit_one)(template, problem, index, n_workers, caller)
-        for index, problem in enumerate(problems)
-    )
-    window = _WINDOW_PER_WORKER * n_workers if stream else None
-    n_threads = n_workers if getattr(get_active_backend()[0], "uses_threads", False) else 1
+    template = clone(estimator)
+    fit = delayed(partial(_fit_one, template, n_workers, _this_process(), get_config()))
+    tasks = (fit(problem, index) for index, problem in enumerate(problems))
+    n_threads = n_workers if getattr(backend, "uses_threads", False) else 1
 
     def results() -> Iterator[Any]:
-        # OpenBLAS has one limit for the whole process, which worker threads cannot set safely.
-        with (
-            _share_of_cores(n_threads),
-            batch_progress(type(template).__name__, template.verbose, total) as advance,
-        ):
+        size = n_workers  # the first results come soon
+        with batch_progress(type(template).__name__, template.verbose, total) as advance:
             for first in tasks:
-                outcomes = parallel(islice(chain([first], tasks), window))
-                try:
-                    for result, notices in outcomes:
-                        for notice in notices:
-                            warn(*notice)
-                        if raise_errors and isinstance(result, Exception):
-                            raise result
-                        advance()
-                        yield result
-                finally:
-                    with suppress(_Cancelled):
-                        outcomes.throw(_Cancelled())
+                window = islice(chain([first], tasks), size if stream or not is_lazy else None)
+                # OpenBLAS has one limit for the process, which worker threads cannot set safely.
+                with _share_of_cores(n_threads):
+                    outcomes = _finish(parallel, window, raise_errors, advance)
+                for result, notices in outcomes:
+                    for notice in notices:
+                        warn(*notice)
+                    if raise_errors and isinstance(result, Exception):
+                        raise result
+                    yield result
+                size = min(4 * size, _WINDOW_PER_WORKER * n_workers)
 
     return results()
 
 
-class _Cancelled(Exception):
-    """Ends a joblib generator. Closing it would warn about the results that were not read."""
+def _finish(
+    parallel: Parallel, tasks: Iterator[Any], stop_at_error: bool, advance: Callable[[], object]
+) -> list[Outcome]:
+    """Run the tasks. After an error, only those that have been sent out are waited for."""
+    outcomes, failed = [], False
+
+    def until_failure() -> Iterator[Any]:
+        while not failed and (task := next(tasks, None)):
+            yield task
+
+    for outcome in parallel(until_failure()):
+        outcomes.append(outcome)
+        failed = failed or (stop_at_error and isinstance(outcome[0], Exception))
+        advance()
+    return outcomes
 
 
 def _this_process() -> tuple[str, int]:
@@ -79,20 +93,26 @@ def _this_process() -> tuple[str, int]:
 
 
 def _fit_one(
-    template: BaseEstimator, problem: Any, index: int, n_workers: int, caller: tuple[str, int]
-) -> tuple[Any, list[Notice]]:
+    template: BaseEstimator,
+    n_workers: int,
+    caller: tuple[str, int],
+    config: dict[str, Any],
+    problem: Any,
+    index: int,
+) -> Outcome:
     arguments = problem if isinstance(problem, Mapping) and "X" in problem else {"X": problem}
     remote = caller != _this_process()
     with (
+        config_context(**config),
         _share_of_cores(n_workers),
         collected_warnings() as notices,
         _other_warnings.added_to(notices) if remote else nullcontext(),
     ):
         try:
-            result = clone(template)
-            result.verbose = 0  # the batch has the bar
+            result = clone(template)  # copies what joblib has mapped to a temporary file
+            result.verbose, result.n_jobs = 0, 1  # the batch has the bar and the cores
             result.fit(**arguments)
-            result.verbose = template.verbose
+            result.verbose, result.n_jobs = template.verbose, template.n_jobs
         except Exception as error:
             result = _named(_portable(error) if remote else error, index)
     return result, [(f"Problem {index}: {text}", kind) for text, kind in dict.fromkeys(notices)]

@@ -10,6 +10,9 @@ from skmpot._sampling import draw
 
 _N_TUPLES = 2000
 
+# Of a larger measure, this many points are drawn: far more than the tuples will hold.
+_MOST_POINTS = 2**17
+
 # A point is a stray beyond this many median absolute deviations of the distance to the centre.
 _CLIP = 3.0
 _MAX_CLIPS = 10
@@ -44,7 +47,7 @@ def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Arr
         allowed = costs[np.isfinite(costs)]
         return float(np.quantile(allowed, level)) if len(allowed) else 0.0
 
-    weights = [own / own.sum() for own in measures.weights]
+    weights = [_drawn_shares(own, rng) for own in measures.weights]
     inliers = list(map(_inliers, measures.points, weights))
     strays = _equal_shares(
         [own - bulk for own, bulk in zip(weights, inliers, strict=True)], inliers
@@ -60,8 +63,16 @@ def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Arr
     return price
 
 
+def _drawn_shares(weights: Array, rng: np.random.Generator) -> Array:
+    if len(weights) <= _MOST_POINTS:
+        return weights / weights.sum()
+    return np.bincount(draw(weights, _MOST_POINTS, rng), minlength=len(weights)) / _MOST_POINTS
+
+
 def _inliers(points: Array, weights: Array) -> Array:
     """The weights, with zeros for the points that lie far from the rest of their measure."""
+    used, inliers = np.flatnonzero(weights), np.zeros(len(weights))
+    points, weights = points[used], weights[used]
     bulk = weights
     for _ in range(_MAX_CLIPS):
         centre = [_median(coordinate, bulk) for coordinate in points.T]
@@ -72,7 +83,8 @@ def _inliers(points: Array, weights: Array) -> Array:
         previous, bulk = bulk, np.where(distances <= reach, weights, 0.0)
         if np.array_equal(bulk, previous):
             break
-    return bulk
+    inliers[used] = bulk
+    return inliers
 
 
 def _equal_shares(strays: list[Array], inliers: list[Array]) -> list[Array]:

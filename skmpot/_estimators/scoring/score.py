@@ -1,60 +1,47 @@
-"""The parts of the score: matching new measures to fitted ones, and assigning them to centres."""
+"""The parts of the score: assigning points to centres, and what goes wrong in a search."""
 
-from collections.abc import Callable
+from math import isqrt
+from typing import Any
 
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
 
 from skmpot._arrays import Array
-from skmpot._driver.solve import solve
 from skmpot._estimators.reading.inputs import Measures
 from skmpot._estimators.running.warn import warn
 from skmpot._memory import memory_limit, require_memory
-from skmpot._objectives import Tensor
-from skmpot._solvers.problem import InfeasibleError, Settings
+from skmpot._network import NoMatchingError, match_dense
+
+from .centres import Centres
+from .thinning import thinned
 
 ROUTING = (
     "In a search, call sklearn.set_config(enable_metadata_routing=True) first; with a Pipeline, "
     "that needs a recent scikit-learn."
 )
 
-STRATIFY = (
-    "In cross-validation, use StratifiedKFold(shuffle=True) on the measures' labels, so that "
-    "every fold holds every measure."
-)
+# The most pairs of a point and a centre that are solved at once: half a gigabyte, and some seconds.
+_MOST_PAIRS = 2**26
 
 
 def assignment_cost(
-    costs_of: Callable[[Array], Array],
-    points: Array,
-    weights: Array,
-    masses: Array,
-    max_memory: float | str,
+    centres: Centres, k: Any, points: Array, weights: Array, max_memory: float | str
 ) -> float:
-    """The least cost of filling centres of these ``masses`` from the weighted points."""
+    """The least cost of filling the centres from weighted points of the ``k``-th measure."""
     points, weights = points[weights > 0], weights[weights > 0]
+    centres = centres.at_most(max(isqrt(_MOST_PAIRS), _MOST_PAIRS // len(points)))
+    masses = centres.masses
+    points, weights = thinned(points, weights, _MOST_PAIRS // len(masses))
     require_memory(
         8 * len(points) * len(masses),
         memory_limit(max_memory),
         f"Scoring {len(points)} points against {len(masses)} centres",
         "Score a sample of the points",
     )
-    costs = costs_of(points)
     mass = float(min(weights.sum(), masses.sum()))
-    # Exact, so that scores at different eta and gap_rtol can be compared.
-    settings = Settings(solver="exact", max_memory=max_memory)
-    try:
-        solution = solve(Tensor(costs), [weights, masses], mass, settings)
-    except InfeasibleError:
+    try:  # exactly, so that scores at different eta and gap_rtol can be compared
+        return match_dense(centres.costs(k, points), weights, masses, mass=mass).cost
+    except NoMatchingError:
         return np.inf  # forbidden matches leave some centre unfilled
-    if solution.shortfall:
-        warn(
-            f"The score is approximate: one of its transport costs is only known to lie between "
-            f"{solution.lower_bound:.6g} and {solution.cost:.6g}. Scores that differ by less "
-            "should count as equal.",
-            ConvergenceWarning,
-        )
-    return solution.cost
 
 
 def warn_about_weights(fitted: Measures, scored: Measures, absolute_s: bool) -> None:

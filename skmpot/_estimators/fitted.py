@@ -1,0 +1,111 @@
+"""What a fit leaves behind, and how new points are related to it."""
+
+from abc import ABCMeta, abstractmethod
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skmpot._arrays import Array, row_blocks
+from skmpot._metric import Metric
+
+from .nearest import Nearest
+from .reading.features import check_features
+from .reading.inputs import FeatureCheck, Measures, read_new
+from .reading.labels import STRATIFY, listed
+from .running.warn import warn
+from .sklearn_private import QuickParameters
+
+
+class FittedTransport(
+    OneToOneFeatureMixin, TransformerMixin, QuickParameters, BaseEstimator, metaclass=ABCMeta
+):
+    """The state that the maps and the scores both read."""
+
+    _measures: Measures
+    _problem: dict[str, Any]  # the parameters that fit resolved; set_params leaves them alone
+    _cache: dict[Any, Any]
+
+    @abstractmethod
+    def _tuple_cost(self, tuples: Array) -> Array:
+        """The cost of each index tuple of the fitted measures."""
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_measures")
+
+    def _metric(self) -> Metric:
+        return Metric(self._problem["metric"], self._problem["metric_options"])
+
+    def _cached(self, key: Any, compute: Callable[[], Any]) -> Any:
+        if key not in self._cache:
+            self._cache[key] = compute()
+        return self._cache[key]
+
+    def _require_points(self, method: str) -> None:
+        check_is_fitted(self)
+        if not self._measures.points:
+            raise needs_points(method)
+
+    @property
+    def _feature_check(self) -> FeatureCheck:
+        return partial(check_features, self, self._measures.columns)
+
+    def _read_new(
+        self, X: Any, column: Any, source: str = "sample_measure", sample_weight: Any = None
+    ) -> tuple[Measures, bool]:
+        """Measures to transform or score, and whether labels were guessed for new points."""
+        new = read_new(X, column, source, sample_weight, self._feature_check)
+        if isinstance(new, Measures):
+            return new, False
+        codes, all_fitted = self._nearest_measures(new.points)
+        return new.split(self._measures.labels, codes, "nearest"), not all_fitted
+
+    def _nearest_measures(self, X: Array) -> tuple[Array, bool]:
+        """Each row's measure, that of the nearest fitted point; and whether all are fitted."""
+        searches = self._cached("nearest", lambda: list(map(Nearest, self._measures.points)))
+        least, codes = np.full(len(X), np.inf), np.zeros(len(X), dtype=np.intp)
+        tied = np.zeros(len(X), dtype=bool)
+        for rows in row_blocks(len(X), len(searches), 1 << 22):
+            distances = np.array([search.query(X[rows])[0] for search in searches])
+            least[rows], codes[rows] = distances.min(axis=0), distances.argmin(axis=0)
+            tied[rows] = (distances == least[rows]).sum(axis=0) > 1
+        if tied.any():
+            first = [self._measures.labels[k] for k in np.unique(codes[tied])]
+            warn(
+                f"{tied.sum()} of {len(X)} rows are equally near to points of several measures, "
+                f"and were given to the first of them ({listed(first)}). Say which measure each "
+                "row belongs to with sample_measure."
+            )
+        return codes, not least.any()
+
+    def _positions(self, new: Measures) -> list[int | None]:
+        """Where each of these measures stands among the fitted ones, if it does."""
+        labels = self._measures.labels
+        if new.source == "position":
+            return [k if len(new.labels) == len(labels) else None for k in range(len(new.labels))]
+        position = {label: k for k, label in enumerate(labels)}
+        return [position.get(label) for label in new.labels]
+
+    def _known_positions(self, new: Measures, list_remedy: str) -> list[int]:
+        positions, labels = self._positions(new), self._measures.labels
+        if None not in positions:
+            return [k for k in positions if k is not None]
+        if new.source == "position":
+            raise ValueError(
+                f"X holds {len(positions)} measures, but {len(labels)} were fitted. {list_remedy}"
+            )
+        raise ValueError(
+            f"Measure {new.labels[positions.index(None)]!r} is unknown: the fitted labels are "
+            f"{listed(labels)}. Use one of them, or fit again with that measure. {STRATIFY}"
+        )
+
+
+def needs_points(method: str) -> ValueError:
+    """The error of a method that a precomputed cost cannot serve."""
+    return ValueError(
+        f"{method} needs points, and a precomputed cost has none. Read the result from plan_ and "
+        "cost_, or fit on points with a callable cost."
+    )

@@ -1,0 +1,103 @@
+"""The fitted centres against which points are scored."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skmpot._arrays import Array, mean_at, row_blocks, unique_rows
+from skmpot._estimators.nearest import Nearest
+from skmpot._metric import Metric
+from skmpot._objectives import Function, Pairwise
+
+from .thinning import thinned
+
+# The metrics under which the cheapest point is the nearest in some p-norm.
+_NORMS: dict[Any, float] = {"sqeuclidean": 2, "euclidean": 2, "cityblock": 1, "chebyshev": np.inf}
+
+_BLOCK_SIZE = 1 << 20  # large, since each block pays again for the terms among the other points
+
+
+class Centres(ABC):
+    """Places of fixed masses. ``k`` is the position of the points' measure, or None if new."""
+
+    masses: Array
+
+    @abstractmethod
+    def _costs(self, k: Any, points: Array) -> Array:
+        """The cost from each of a few points to each centre."""
+
+    def at_most(self, n: int) -> "Centres":
+        """Centres that stand for these, where they can be many."""
+        return self
+
+    def costs(self, k: Any, points: Array) -> Array:
+        """The cost from each point to each centre."""
+        costs = np.empty((len(points), len(self.masses)))
+        for rows in row_blocks(*costs.shape, _BLOCK_SIZE):
+            costs[rows] = self._costs(k, points[rows])
+        return costs
+
+    def least(self, k: Any, points: Array) -> Array:
+        """The cost from each point to its cheapest centre."""
+        blocks = row_blocks(len(points), len(self.masses), _BLOCK_SIZE)
+        return np.concatenate([self._costs(k, points[rows]).min(axis=1) for rows in blocks])
+
+
+@dataclass(frozen=True)
+class Atoms(Centres):
+    """The points of a barycenter."""
+
+    metric: Metric
+    atoms: Array
+    masses: Array
+
+    def _costs(self, k: Any, points: Array) -> Array:
+        return self.metric.matrix(self.atoms, points).T
+
+    def at_most(self, n: int) -> "Atoms":
+        atoms, masses = thinned(self.atoms, self.masses, n)
+        return replace(self, atoms=atoms, masses=masses)
+
+    def least(self, k: Any, points: Array) -> Array:
+        if self.metric.function not in _NORMS:
+            return super().least(k, points)
+        return self.metric.paired(self.atoms[self._nearest.query(points)[1]], points)
+
+    @cached_property
+    def _nearest(self) -> Nearest:
+        return Nearest(self.atoms, _NORMS[self.metric.function])
+
+
+@dataclass(frozen=True)
+class Tuples(Centres):
+    """Tuples of a plan. A point costs a tuple with the point in its measure's place."""
+
+    objective: Function | Pairwise
+    tuples: Array
+    masses: Array
+
+    def _costs(self, k: Any, points: Array) -> Array:
+        return self.objective.replacing(k, points, self.tuples)
+
+    def least(self, k: Any, points: Array) -> Array:
+        objective = self.objective
+        if not (
+            isinstance(objective, Pairwise)
+            and objective.metric.function == "sqeuclidean"
+            and (pull := objective.pair_weights[k].sum()) > 0
+        ):
+            return super().least(k, points)
+        # The cost is pull * |x - mean|² + floor: a squared distance, with one more coordinate.
+        means = mean_at(objective.points, objective.pair_weights[k] / pull, self.tuples)
+        floors = objective.at(self.tuples, without=k)
+        for weight, X, own in zip(
+            objective.pair_weights[k], objective.points, self.tuples.T, strict=True
+        ):
+            floors += weight * objective.metric.paired(X[own], means)
+        heights = np.sqrt((floors - floors.min()) / pull)
+        lifted = Nearest(unique_rows(np.column_stack([means, heights]))[0])
+        distances = lifted.query(np.column_stack([points, np.zeros(len(points))]))[0]
+        return pull * distances**2 + floors.min()

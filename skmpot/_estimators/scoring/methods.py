@@ -1,0 +1,128 @@
+"""The methods that rate a fit, and single points."""
+
+from abc import abstractmethod
+from functools import partial
+from typing import Any
+
+from skmpot._arrays import Array
+from skmpot._estimators.fitted import FittedTransport
+from skmpot._estimators.reading.inputs import Measures
+from skmpot._estimators.running.warn import warn
+from skmpot._estimators.sklearn_private import validate_parameters
+
+from .centres import Centres
+from .discard import automatic_discard_cost
+from .score import ROUTING, assignment_cost, warn_about_weights
+
+
+class ScoreMethods(FittedTransport):
+    """``score`` and ``score_samples``."""
+
+    __metadata_request__score = {"sample_weight": True, "sample_measure": True}
+
+    @abstractmethod
+    def _centres(self) -> Centres:
+        """The centres of a fit whose mass is not 0."""
+
+    @abstractmethod
+    def _score_terms(self, scored: Measures) -> tuple[list[Any], Array]:
+        """Each scored measure's fitted position, or ``None``, and its share in the score."""
+
+    @abstractmethod
+    def _read_samples(self, X: Any, sample_measure: Any) -> tuple[Measures, list[Any]]:
+        """The points for `score_samples`, and the positions that their costs depend on."""
+
+    def score(
+        self, X: Any, y: Any = None, *, sample_weight: Any = None, sample_measure: Any = None
+    ) -> float:
+        """Rate the fit on some measures; higher is better.
+
+        The fitted centres, of mass ``s_``, stay fixed: they are the barycenter's atoms, or tuples
+        of the plan. Each measure is rescaled to its mass in ``fit`` and fills them at the least
+        cost. Against a tuple, a point costs that tuple with the point put in its measure's place.
+        The score is::
+
+            -(mean of those costs + discard_cost * (smallest total mass - s_))
+
+        For a barycenter the mean is weighted by ``measure_weights``. Where a measure's points and
+        the centres make over ``2**26`` pairs, an evenly spread part of them stands for all.
+
+        Parameters
+        ----------
+        X : sequence of measures, or array-like of shape (n_samples, n_features)
+            :class:`~skmpot.MultiMarginalPartialOT` scores the fitted measures that are there.
+            :class:`~skmpot.PartialBarycenter` also takes any number of new measures, which count
+            equally and are rescaled to the smallest fitted mass.
+        y : array-like of shape (n_samples,), default=None
+            The measure of each row, if ``fit`` read ``y`` so. Otherwise ignored.
+        sample_weight : array-like of shape (n_samples,), default=None
+            For a table, the mass of each row.
+        sample_measure : array-like of shape (n_samples,), str or int, default=None
+            For a table, the measure of each row, or one label for all. Rows without labels are
+            treated as in :meth:`transform`.
+
+        Returns
+        -------
+        float
+            The score, or ``-inf`` if forbidden matches leave no way to fill the centres.
+        """
+        self._require_points("score")
+        validate_parameters(self)
+        fitted = self._measures
+        column, source = sample_measure, "sample_measure"
+        if sample_measure is None and fitted.source == "y":
+            column, source = y, "y"
+        scored, guessed = self._read_new(X, column, source, sample_weight)
+        if guessed and fitted.source == "sample_measure":
+            warn(
+                "fit was given sample_measure and score was not, so each row was counted to the "
+                f"measure of the nearest fitted point. Pass sample_measure to score. {ROUTING}"
+            )
+        warn_about_weights(fitted, scored, self._problem["absolute_s"])
+        positions, shares = self._score_terms(scored)
+        totals = fitted.totals
+        left_out = totals.min() - self.s_
+        # Rounding alone must not call for a price, which some costs do not have.
+        total = self._discard_price() * left_out if left_out > 1e-12 * self.s_ else 0.0
+        if self.s_ > 0:
+            centres = self._cached("centres", self._centres)
+            terms = zip(positions, shares, scored.points, scored.weights, strict=True)
+            for k, share, points, weights in terms:
+                if share > 0:
+                    rescaled = weights / weights.sum() * (totals.min() if k is None else totals[k])
+                    total += share * assignment_cost(centres, k, points, rescaled, self.max_memory)
+        return -float(total)
+
+    def score_samples(self, X: Any, *, sample_measure: Any = None) -> Array:
+        """Rate each point, fitted or new; the lower, the more of an outlier.
+
+        This is minus the cost to the nearest of the centres that :meth:`score` uses. It ranks
+        points more finely than ``kept_fraction_``, which is nearly all 0 or 1.
+
+        Parameters
+        ----------
+        X : sequence of measures, or array-like of shape (n_samples, n_features)
+            As in :meth:`transform`.
+        sample_measure : array-like of shape (n_samples,), str or int, default=None
+            As in :meth:`transform`. A barycenter rates the points of all measures alike, new ones
+            too, and does not need it.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            A score for each input point, in input order; ``-inf`` if all its matches with the
+            centres are forbidden.
+        """
+        self._require_points("score_samples")
+        new, positions = self._read_samples(X, sample_measure)
+        if self.s_ == 0:
+            raise ValueError("A plan of mass 0 has no centres. Fit so that s_ is above 0.")
+        centres = self._cached("centres", self._centres)
+        return -new.in_input_order(list(map(centres.least, positions, new.points)))
+
+    def _discard_price(self) -> float:
+        if not isinstance(self.discard_cost, str):
+            return float(self.discard_cost)
+        return self._cached(
+            "price", partial(automatic_discard_cost, self._measures, self._tuple_cost)
+        )

@@ -1,0 +1,84 @@
+"""Programs written against a release keep working: additions pass here, and breaks fail."""
+
+import inspect
+import pkgutil
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from skmpot import MultiMarginalPartialOT, PartialBarycenter
+from tests.estimators.helpers import clouds
+
+RELEASED = Path(__file__).with_name("released_interface.txt").read_text().splitlines()[1:]
+
+FITTED = """cost_ lower_bound_ gap_ potentials_ mass_price_ plan_ marginals_ kept_fraction_ s_ eta_
+measure_labels_ form_ structure_ n_iter_ converged_ history_ n_features_in_ feature_names_in_"""
+DRAWN = {
+    "BarycenterDisplay": "measures_ barycenter_",
+    "ConvergenceDisplay": "lines_",
+    "CostPathDisplay": "line_ band_",
+    "MatchingDisplay": "kept_ discarded_ links_",
+}
+
+
+def parameters(function):
+    return [own for own in inspect.signature(function).parameters.values() if own.name != "self"]
+
+
+def accepts_every_call(function, signature):
+    """Whether each call that fitted the released ``signature`` means the same to ``function``."""
+    old, new = parameters(eval(f"lambda {signature[1:-1]}: None")), parameters(function)
+    names = {own.name for own in old}
+    kept = [own.replace(annotation=own.empty) for own in new if own.name in names]
+    positional = [own.name for own in old if own.kind == own.POSITIONAL_OR_KEYWORD]
+    added = [own for own in new if own.name not in names]
+    return (
+        kept == old
+        and [own.name for own in new[: len(positional)]] == positional
+        and all(own.default is not own.empty for own in added)
+    )
+
+
+@pytest.mark.parametrize("line", RELEASED, ids=lambda line: line.partition("(")[0])
+def test_names_and_signatures(line):
+    name, bracket, rest = line.partition("(")
+    found = pkgutil.resolve_name(name)
+    assert accepts_every_call(found, bracket + rest) if bracket else callable(found)
+
+
+@pytest.mark.parametrize(
+    ("function", "verdict"),
+    [
+        (lambda a, b=1, new=0, *, c=2, other=0, d=3: 0, True),
+        (lambda a, new=0, b=1, *, c=2, d=3: 0, False),
+        (lambda a, b=2, *, c=2, d=3: 0, False),
+        (lambda a, *, b=1, c=2, d=3: 0, False),
+        (lambda a, b=1, *, c=2: 0, False),
+        (lambda a, b=1, *, d=3, c=2: 0, False),
+        (lambda a, b=1, *, c=2, d=3, new: 0, False),
+    ],
+)
+def test_only_additions_pass(function, verdict):
+    assert accepts_every_call(function, "(a, b=1, *, c=2, d=3)") == verdict
+
+
+@pytest.mark.parametrize(
+    ("Estimator", "own"), [(MultiMarginalPartialOT, ""), (PartialBarycenter, "support_ weights_")]
+)
+def test_fitted_attributes(Estimator, own):
+    fitted = Estimator().fit([pd.DataFrame(X, columns=["u", "v"]) for X in clouds()])
+    assert {*FITTED.split(), *own.split()} <= set(dir(fitted))
+    assert {"eta", "error", "checked_at", "cost", "lower_bound"} <= set(fitted.history_)
+    assert fitted.plan_.shape == (6, 7, 5)
+
+
+@pytest.mark.parametrize("name", DRAWN)
+def test_attributes_of_displays(name):
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    Display = pkgutil.resolve_name(f"skmpot.plotting.{name}")
+    more = {"X": clouds(), "s_values": [0.5, 1]} if name == "CostPathDisplay" else {}
+    display = Display.from_estimator(PartialBarycenter(eta=1.0).fit(clouds()), **more)
+    pyplot.close(display.figure_)
+    stored = [own.name for own in parameters(Display)]
+    assert {"ax_", *DRAWN[name].split(), *stored} <= set(dir(display))
