@@ -1,0 +1,1 @@
+"""Two measures, solved exactly by the network simplex."""

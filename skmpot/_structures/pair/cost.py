@@ -1,0 +1,69 @@
+"""The matrix of costs between two measures, and where the simplex should have it."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._arrays import Array, row_blocks
+from skmpot._memory import memory_limit, require_memory
+from skmpot._network import Matrix, Stored
+from skmpot._objectives import Barycentric, Function, Objective, Pairwise, Tensor
+from skmpot._sampling import draw
+from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
+from skmpot._solvers.problem import Settings
+
+_MOST_STORED_ENTRIES = 40_000_000  # beyond, a named metric is computed anew in each pass
+# The default solver is Sinkhorn where that is quicker: beyond so many entries, and for many points
+# against few, where each pivot moves a large share of them.
+_MOST_DEFAULT_ENTRIES, _MOST_DEFAULT_SKEW, _FEWEST_SKEWED_POINTS = 100_000_000, 50, 4000
+
+
+class MatrixCost(Cost):
+    def __init__(self, matrix: Matrix, structure: str, least: float | None = None) -> None:
+        self.matrix, self.structure, self.shape, self._least = (
+            matrix,
+            structure,
+            matrix.shape,
+            least,
+        )
+
+    def at(self, tuples: Array) -> Array:
+        return self.matrix.at(tuples[:, 0], tuples[:, 1])
+
+    def least(self) -> float:
+        if self._least is not None:
+            return self._least
+        return min(float(self.matrix.rows(rows).min()) for rows in row_blocks(*self.matrix.shape))
+
+    def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        return [self.at(np.column_stack([draw(r, SAMPLE_SIZE, rng) for r in weights]))]
+
+
+def matrix_cost(
+    objective: Objective, weights: Sequence[Array], settings: Settings
+) -> MatrixCost | None:
+    """The cost of a problem that the simplex should solve."""
+    if len(weights) != 2 or settings.given_eta is not None:
+        return None
+    few, many = sorted(map(len, weights))
+    is_skewed = many > max(_MOST_DEFAULT_SKEW * few, _FEWEST_SKEWED_POINTS)
+    wants_vertex = settings.solver == "exact" or settings.sparse
+    if not wants_vertex and (is_skewed or few * many > _MOST_DEFAULT_ENTRIES):
+        return None
+    n_bytes, limit = 8 * few * many, memory_limit(settings.max_memory)
+    if isinstance(objective, Barycentric) and objective.support is None:
+        objective = objective.as_pairwise()
+    if isinstance(objective, Pairwise):
+        term, metric = objective.term(0, 1), objective.metric
+        is_stored = 2 * n_bytes <= limit and (
+            few * many <= _MOST_STORED_ENTRIES or not metric.is_named
+        )
+        matrix = Stored(term.rows(slice(None))) if is_stored else term
+        return MatrixCost(matrix, "pair", 0.0 if metric.is_non_negative else None)
+    if isinstance(objective, Tensor | Function):
+        what = f"A problem of 2 measures with up to {many} points"
+        require_memory(
+            2 * n_bytes, limit, what, "Use fewer points, or a metric in place of the cost"
+        )
+        return MatrixCost(Stored(objective.tensor()), "dense")
+    return None
