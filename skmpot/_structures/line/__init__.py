@@ -1,0 +1,1 @@
+"""Points on a line, where a convex cost matches the kept masses in order."""
