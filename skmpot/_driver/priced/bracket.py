@@ -1,0 +1,58 @@
+"""Which mass to try next, in the search for the one at which the slope is the price."""
+
+from math import log
+
+from .lines import Line
+
+_LEAST_STEP = 0.05  # of the bracket; a secant beside a very steep line would hardly move
+_LEAST_GROWTH = 0.01  # of the mass, while all slopes lie on one side of the price
+
+
+class Bracket:
+    """The tangents nearest to the price on either side, within masses from 0 to ``most``."""
+
+    def __init__(self, price: float, most: float) -> None:
+        self._price, self._most = price, most
+        self._low: Line | None = None
+        self._high: Line | None = None
+        self._run = 0  # how many tangents in a row fell on the same side
+        self._was_low = False
+
+    def add(self, line: Line) -> None:
+        is_low = line.slope < self._price
+        self._run = self._run + 1 if is_low == self._was_low else 1
+        self._was_low = is_low
+        if is_low:
+            self._low = line
+        else:
+            self._high = line
+
+    @property
+    def kink(self) -> float | None:
+        """Where the curve would turn past the price, if it were the two tangents."""
+        low, high = self._low, self._high
+        if low is None or high is None:
+            return self._most if low is not None and low.s == self._most else None
+        return min(max(low.crossing(high), low.s), high.s)
+
+    def next_mass(self) -> float:
+        low, high, price = self._low, self._high, self._price
+        # Steps start as if the slope grew like the mass, and lengthen while they fall short.
+        boldness = 2.0 ** (self._run - 1)
+        if high is None:
+            assert low is not None
+            factor = max(price / low.slope, 1 + _LEAST_GROWTH) if low.slope > 0 else 4.0
+            return min(low.s * min(factor, 4.0) ** boldness, self._most)
+        if low is None:
+            factor = min(price / high.slope, 1 - _LEAST_GROWTH) if price > 0 else 0.25
+            s = high.s * max(factor, 0.25) ** boldness
+            # Beyond the mass at which the tangent costs the price, matching nothing is better.
+            even = -high.at(0.0) / (high.slope - price) if high.slope > price else s
+            return min(s, even) if even > 0 else s
+        if self._run > 1:  # the secant's curve is wrong: there is a kink
+            return self.kink or low.s
+        if low.slope > 0:
+            share = log(price / low.slope) / log(high.slope / low.slope)
+        else:
+            share = (price - low.slope) / (high.slope - low.slope)
+        return low.s + min(max(share, _LEAST_STEP), 1 - _LEAST_STEP) * (high.s - low.s)
