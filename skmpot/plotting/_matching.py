@@ -10,11 +10,19 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
+from skmpot._estimators.maps.displacement import kept_points
+
 from ._axes import axes_or_new, legend_entries
 from ._points import as_columns, choose_features, fitted_measures
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+# In a measure of more points than this, markers shrink so that they do not hide one another.
+_MOST_FULL_SIZED = 400
+
+# More points add nothing to the picture, and take seconds to draw.
+_MOST_DRAWN = 20_000
 
 
 class MatchingDisplay:
@@ -22,7 +30,8 @@ class MatchingDisplay:
 
     A point is drawn as kept if its kept fraction is at least half of its measure's largest, as in
     ``transform``. Grey lines join the points of a tuple to their mean. Measures on a line are drawn
-    one above the other, and a line runs through the points of a tuple.
+    one above the other, and a line runs through the points of a tuple. Of a measure with over
+    20,000 points, that many are drawn at random.
 
     Use :meth:`from_estimator` to make one.
 
@@ -145,19 +154,26 @@ class MatchingDisplay:
             ends = np.broadcast_arrays(lines, lines.mean(axis=1, keepdims=True))
             lines = np.stack(ends, axis=2).reshape(-1, 2, 2)
         self.links_ = LineCollection(list(lines), colors="0.65", linewidths=0.7, zorder=1)
+        size = min(1, _MOST_FULL_SIZED / min(max(map(len, points)), _MOST_DRAWN))
+        if size < 1:  # the points would cover the lines
+            self.links_.set(color="0.2", linewidth=0.4, zorder=2)
         ax.add_collection(self.links_)
 
         self.kept_, self.discarded_ = [], []
         entries = legend_entries(self.labels, m)
         for k, x in enumerate(points):
             fractions = np.asarray(self.kept_fractions[k])
-            kept = (fractions >= fractions.max() / 2) & (fractions > 0)
-            u, v, color = x[:, 0], x[:, 1], f"C{k}"
-            self.kept_.append(ax.scatter(u[kept], v[kept], s=22, color=color, label=entries[k]))
-            self.discarded_.append(ax.scatter(u[~kept], v[~kept], s=30, color=color, marker="x"))
+            kept = kept_points(fractions, np.ones(len(x)))
+            if len(x) > _MOST_DRAWN:
+                drawn = np.random.default_rng(k).choice(len(x), _MOST_DRAWN, replace=False)
+                x, kept = x[drawn], kept[drawn]
+            style: dict[str, Any] = {"color": f"C{k}", "linewidths": 1.5 * size**0.5}
+            self.kept_.append(ax.scatter(*x[kept].T, s=22 * size, label=entries[k], **style))
+            self.discarded_.append(ax.scatter(*x[~kept].T, s=30 * size**0.5, marker="x", **style))
 
         cross = Line2D([], [], color="0.3", marker="x", linestyle="", label="discarded")
-        ax.legend(handles=[*ax.get_legend_handles_labels()[0], cross])
+        cross.set_markersize(6 * size**0.5)  # the legend scales all markers back
+        ax.legend(handles=[*ax.get_legend_handles_labels()[0], cross], markerscale=size**-0.5)
         ax.set(**dict(zip(("xlabel", "ylabel"), self.feature_names or (), strict=False)))
         if on_line:
             ax.set(yticks=[], ylim=(-0.5, m - 0.5))

@@ -2,6 +2,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.spatial.distance import cdist
+from sklearn.datasets import load_digits
+from sklearn.metrics import roc_auc_score
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from tests.checks import STAR, pair_sum, spread
@@ -52,3 +54,18 @@ def test_rows_keep_their_order(Estimator):
     assert_array_equal(fitted.score_samples(X[order]), expected)
     with pytest.raises(ValueError, match="mass 0 has no centres"):
         Estimator(0).fit(X, y).score_samples(X)
+
+
+@pytest.mark.campaign
+@both_estimators
+@pytest.mark.parametrize("share", [0.05, 0.15])
+def test_a_class_that_one_batch_alone_holds_ranks_last(Estimator, share):
+    images, digit = load_digits(return_X_y=True)
+    rng = np.random.default_rng(1)
+    batches, is_planted = [], []
+    for own, common in enumerate(np.array_split(rng.permutation(images[digit < 5]), 3), start=5):
+        planted = rng.permutation(images[digit == own])[: round(len(common) * share / (1 - share))]
+        batch = np.vstack([common, planted])
+        batches.append(batch - batch.mean(axis=0))
+        is_planted.extend(np.arange(len(batch)) >= len(common))
+    assert roc_auc_score(is_planted, -Estimator(0.8).fit(batches).score_samples(batches)) >= 0.97
