@@ -8,6 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ._compiled import kernel
+
 Array = NDArray[Any]
 
 # A cost this large counts as infinite. Minima are capped at it, so no inf - inf arises.
@@ -80,10 +82,23 @@ def gibbs_rows(values: Array, eta: float, least: Array, depth: float = 300.0) ->
 
 def weighted_quantile(values: Array, weights: Array, mass: float) -> float:
     """The least value at which the weight of the values up to it reaches ``mass``."""
-    order = np.argsort(values)
-    # Extended precision: a sum that falls short by rounding would select an outlier.
-    reached = np.cumsum(weights[order], dtype=np.longdouble)
-    return float(values[order[np.searchsorted(reached, min(mass, reached[-1]) * (1 - 1e-13))]])
+    order = values.argsort()
+    # A sum that falls short by rounding would select an outlier.
+    reached = running_sum(weights[order])
+    return float(values[order[(reached >= min(mass, reached[-1]) * (1 - 1e-13)).argmax()]])
+
+
+@kernel
+def running_sum(terms: Array) -> Array:
+    """``np.cumsum`` of float64, with the rounding errors carried along and added back."""
+    sums = np.empty(len(terms))
+    total = lost = 0.0
+    for i in range(len(terms)):
+        before, total = total, total + terms[i]
+        added = total - before
+        lost += (before - (total - added)) + (terms[i] - added)
+        sums[i] = total + lost
+    return sums
 
 
 def expectation(masses: Array, costs: Array) -> Array:

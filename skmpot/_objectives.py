@@ -80,7 +80,7 @@ class _OnMetric(Objective):
 
     @property
     def is_non_negative(self) -> bool:
-        return self.metric.is_named
+        return self.metric.is_non_negative
 
     def without_weightless(self, weights: Sequence[Array]) -> tuple[Self, list[Array]]:
         # Where no cost is negative, a point of no weight has a feasible potential unseen.

@@ -66,8 +66,8 @@ def solve(
     ]
     has_free_support = isinstance(objective, Barycentric) and objective.support is None
     settings = replace(settings, form=form, sparse=has_free_support)
-    cost_structure = choose_cost(objective, shares, settings)
-    problem = Problem(cost_structure, shares, partial(find_detail, objective, shares, settings))
+    problem = Problem(choose_cost(objective, shares, settings), shares)
+    problem = replace(problem, find_detail=partial(find_detail, objective, problem, settings))
     rtol, atol = settings.gap_rtol, settings.gap_atol / unit
     if settings.solver == "exact":
         rtol, atol = _EXACT_RTOL, 0.0

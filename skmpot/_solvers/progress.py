@@ -71,8 +71,10 @@ class Progress:
 
     def target(self, cost: float) -> float:
         """The gap to aim at."""
-        resolving = max(self._problem.detail.gap, _FINEST_RTOL * abs(cost))
-        return max(self._floor, min(self.rtol * abs(cost), resolving))
+        share = self.rtol * abs(cost)
+        if share > max(self._floor, _FINEST_RTOL * abs(cost)):  # or the detail cannot matter
+            share = min(share, max(self._problem.detail.gap, _FINEST_RTOL * abs(cost)))
+        return max(self._floor, share)
 
     @property
     def _floor(self) -> float:

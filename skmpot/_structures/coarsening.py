@@ -32,7 +32,7 @@ class Coarsenable(PairSumCost):
         """Points that stand for all, their weights, and the cost that they cannot resolve."""
         terms = list(self.terms.values())
         metric = terms[0].metric
-        if min(self.shape) < self._coarsens_from or not metric.is_named:
+        if min(self.shape) < self._coarsens_from or not metric.is_non_negative:
             return None
         rng = np.random.default_rng(0)
         indices, pooled, errors = [], [], []

@@ -12,6 +12,7 @@ from skmpot._solvers.progress import Progress
 from skmpot._solvers.rounding.patching import round_within
 
 from .box import Box
+from .highs import ProgrammeError
 from .master import Master, TupleMaster, Vertex
 
 SEEDS_PER_POINT = 4  # more make the first LP slower, and fewer make more rounds
@@ -31,8 +32,17 @@ class Columns:
 
     def generate(self, potentials: Sequence[Array], tuples: Array, eta: float) -> None:
         """Improve the progress until its gap closes, from ``potentials`` good to about ``eta``."""
-        progress, master, box = self.progress, self._master(), Box(self._bound(potentials), eta)
-        self._seed(master, box, tuples)
+        master, box = self._master(), Box(self._bound(potentials), eta)
+        try:
+            self._seed(master, box, tuples)
+            self._iterate(master, box)
+        except ProgrammeError:
+            if not self.progress.parts:  # a plan stands, with a warning about its gap
+                raise
+        self.progress.record_check()
+
+    def _iterate(self, master: Master, box: Box) -> None:
+        progress = self.progress
         while not progress.is_over:
             vertex = self._solve(master, box)
             if not progress.is_closed:
@@ -48,7 +58,6 @@ class Columns:
             # With no iteration left, only a wider box brings the first plan nearer.
             hurries = vertex.is_boxed_in and not progress.remaining
             box.resize(vertex.is_boxed_in, has_new_columns=added > 0 and not hurries)
-        progress.record_check()
 
     def first_tuples(self, part: Part, potentials: Sequence[Array], eta: float) -> Array:
         """The columns to start with, given Sinkhorn's result."""

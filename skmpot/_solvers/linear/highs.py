@@ -1,9 +1,7 @@
 """A linear programme in HiGHS that grows by columns and keeps its basis between solves."""
 
-import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
 import highspy
@@ -12,7 +10,13 @@ import numpy as np
 from skmpot._arrays import Array
 
 TOLERANCE = 1e-9  # absolute, on masses and on reduced costs
-_PIVOTS_PER_CALL = 1000  # control returns to Python in between, so that Ctrl-C is seen
+_PIVOTS_PER_CALL = 1000  # control returns to Python in between, so that Ctrl-C is obeyed
+_WAKE_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait that has no time limit
+_STATUS = highspy.HighsModelStatus
+
+
+class ProgrammeError(FloatingPointError):
+    """HiGHS ended without a solution."""
 
 
 class Programme:
@@ -23,6 +27,7 @@ class Programme:
         self._highs = highspy.Highs()
         options: dict[str, Any] = {
             "output_flag": False,
+            "threads": 1,
             "presolve": "off",
             "simplex_iteration_limit": _PIVOTS_PER_CALL,
             "primal_feasibility_tolerance": TOLERANCE,
@@ -43,50 +48,54 @@ class Programme:
 
     def solve(self, costs: Array) -> tuple[Array, Array, Array]:
         """An optimal vertex ``x``, ``A @ x``, and the rows' duals."""
-        highs, status = self._highs, highspy.HighsModelStatus
+        highs, cancelled = self._highs, threading.Event()
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
-        if self._interior_point:
-            highs.setOptionValue("solver", "ipm")
-            with _stopping_on_interrupt(highs):
-                highs.run()
-        if not (self._interior_point and highs.getModelStatus() == status.kOptimal):
-            self._run_simplex()
-        if highs.getModelStatus() != status.kOptimal:  # a basis can go bad; start from none
-            highs.clearSolver()
-            self._run_simplex()
+        # The first model that a thread runs fixes the option "threads" for all its later ones.
+        with ThreadPoolExecutor(1) as own_thread:
+            try:
+                running = own_thread.submit(self._run, cancelled)
+                while wait([running], _WAKE_SECONDS).not_done:
+                    pass
+            finally:
+                cancelled.set()
+        running.result()
         solution = highs.getSolution()
+        # "Unknown" is a vertex that misses the tolerances; plans and bounds are checked anyway.
+        usable = highs.getModelStatus() in (_STATUS.kOptimal, _STATUS.kUnknown)
+        if not (usable and solution.value_valid and solution.dual_valid):
+            raise ProgrammeError(
+                f"HiGHS ended with the status {highs.modelStatusToString(highs.getModelStatus())!r}"
+                ". Bring the costs and the weights to a narrower range, or give a larger eta."
+            )
         return (
             np.array(solution.col_value),
             np.array(solution.row_value),
             np.array(solution.row_dual),
         )
 
-    def _run_simplex(self) -> None:
+    def _run(self, cancelled: threading.Event) -> None:
+        highs = self._highs
+        if self._interior_point:
+            self._run_interior_point(cancelled)
+        if not (self._interior_point and highs.getModelStatus() == _STATUS.kOptimal):
+            self._run_simplex(cancelled)
+        if highs.getModelStatus() != _STATUS.kOptimal:  # a basis can go bad; start from none
+            highs.clearSolver()
+            self._run_simplex(cancelled)
+
+    def _run_simplex(self, cancelled: threading.Event) -> None:
         self._highs.setOptionValue("solver", "simplex")
-        self._highs.run()
-        while self._highs.getModelStatus() == highspy.HighsModelStatus.kIterationLimit:
+        while not cancelled.is_set():
             self._highs.run()
+            if self._highs.getModelStatus() != _STATUS.kIterationLimit:
+                break
 
+    def _run_interior_point(self, cancelled: threading.Event) -> None:
+        def poll(event: Any) -> None:  # it cannot be run in pieces
+            if cancelled.is_set():
+                event.interrupt()
 
-@contextmanager
-def _stopping_on_interrupt(highs: highspy.Highs) -> Iterator[None]:
-    """Let Ctrl-C end an interior-point solve, which cannot be run in pieces."""
-    previous = signal.getsignal(signal.SIGINT)
-    if threading.current_thread() is not threading.main_thread() or not callable(previous):
-        yield
-        return
-    caught: list[tuple[int, Any]] = []
-
-    def poll(event: Any) -> None:
-        if caught:
-            event.interrupt()
-
-    highs.cbIpmInterrupt.subscribe(poll)
-    signal.signal(signal.SIGINT, lambda number, frame: caught.append((number, frame)))
-    try:
-        yield
-    finally:
-        signal.signal(signal.SIGINT, previous)
-        highs.cbIpmInterrupt.unsubscribe(poll)
-    if caught:
-        previous(*caught[0])
+        self._highs.setOptionValue("solver", "ipm")
+        self._highs.cbIpmInterrupt.subscribe(poll)
+        self._highs.run()
+        self._highs.cbIpmInterrupt.unsubscribe(poll)

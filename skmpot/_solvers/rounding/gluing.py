@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skmpot._arrays import Array, ratio
+from skmpot._compiled import kernel
 from skmpot._parts import SparsePart
 
 
@@ -33,7 +34,30 @@ def glue(axes: tuple[int, ...], plans: Sequence[tuple[int, int, Array, Array]]) 
 
 def staircase(masses: Sequence[Array]) -> tuple[list[Array], Array]:
     """Match vectors of equal sum in order: the indices into each, and the masses."""
-    reached = [np.cumsum(own, dtype=np.longdouble) for own in masses]
-    cuts = np.unique(np.concatenate(reached))
-    cuts = cuts[(cuts > 0) & (cuts <= min(own.max(initial=0.0) for own in reached))]
-    return [np.searchsorted(own, cuts) for own in reached], np.diff(cuts, prepend=0.0).astype(float)
+    ends = np.cumsum([len(own) for own in masses], dtype=np.intp)
+    indices, matched = _north_west(np.concatenate(masses, dtype=float), ends)
+    return list(indices), matched
+
+
+@kernel
+def _north_west(left: Array, ends: Array) -> tuple[Array, Array]:
+    """Subtracting from what is left of each entry keeps the digits that running sums would lose."""
+    m, n = len(ends), 0
+    indices, matched = np.empty((m, len(left)), dtype=np.intp), np.empty(len(left))
+    starts = np.zeros(m, dtype=np.intp)
+    for k in range(1, m):
+        starts[k] = ends[k - 1]
+    at = starts.copy()
+    while True:
+        mass = np.inf
+        for k in range(m):
+            while at[k] < ends[k] and not left[at[k]] > 0:
+                at[k] += 1
+            if at[k] == ends[k]:
+                return indices[:, :n], matched[:n]
+            mass = min(mass, left[at[k]])
+        for k in range(m):
+            left[at[k]] -= mass
+            indices[k, n] = at[k] - starts[k]
+        matched[n] = mass
+        n += 1
