@@ -26,7 +26,7 @@ from skmpot._structures.free_hub.method import FreeHubMethod, UnauditedHubMethod
 from skmpot._structures.hub.cost import HubCost
 from skmpot._structures.hub.method import HubMethod
 from skmpot._structures.tree.cost import OneEdgeCost, TreeCost
-from skmpot._structures.tree.method import TreeMethod
+from skmpot._structures.tree.sharpening import SharpTreeMethod
 from skmpot._structures.triangle.cost import TriangleCost
 
 # Where the free hub could serve instead: with a bound that closes, and without.
@@ -45,7 +45,7 @@ _OTHER_COSTS = (
 )
 
 
-_PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), TreeMethod(), HubMethod()
+_PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), SharpTreeMethod(), HubMethod()
 _FREE_HUB, _UNAUDITED = FreeHubMethod(), UnauditedHubMethod()
 
 # At a given eta, by default, and for the exact solver or a free support. doc/method.rst shows it.

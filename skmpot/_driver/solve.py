@@ -21,6 +21,7 @@ from skmpot.forms import _resolve_form
 from .atoms import atoms, on_support
 from .choice import choose_cost, choose_strategy
 from .detail import find_detail
+from .distant import bring_nearer
 from .shortfall import describe_shortfall
 
 _EXACT_RTOL = 1e-7
@@ -66,8 +67,10 @@ def solve(
     ]
     has_free_support = isinstance(objective, Barycentric) and objective.support is None
     settings = replace(settings, form=form, sparse=has_free_support)
-    problem = Problem(choose_cost(objective, shares, settings), shares)
-    problem = replace(problem, find_detail=partial(find_detail, objective, problem, settings))
+    nearer = bring_nearer(objective) if s > 0 and settings.given_eta is None else None
+    solved = nearer.objective if nearer else objective
+    problem = Problem(choose_cost(solved, shares, settings), shares)
+    problem = replace(problem, find_detail=partial(find_detail, solved, problem, settings))
     rtol, atol = settings.gap_rtol, settings.gap_atol / unit
     if settings.solver == "exact":
         rtol, atol = _EXACT_RTOL, 0.0
@@ -79,6 +82,10 @@ def solve(
             with _blas_limit(problem):
                 outcome = strategy(problem, progress, settings, start)
             shortfall = describe_shortfall(progress, settings, outcome, s)
+            if nearer and progress.parts:
+                nearer.restore(problem, progress)
+                if progress.gap > progress.promised(progress.cost):
+                    shortfall = describe_shortfall(progress, settings, outcome, s)
             if settings.solver == "approx_mpot":
                 progress.parts = on_support(objective, progress.parts)
     except InfeasibleError:

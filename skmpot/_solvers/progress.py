@@ -92,6 +92,12 @@ class Progress:
         if dual.bound > self.dual.bound:
             self.dual = dual
 
+    def restate(self, cost: float, dual: Dual) -> None:
+        """Give the same plan's cost, and a bound, in a problem that differs by an offset."""
+        offset, self.cost, self.dual = cost - self.cost, cost, dual
+        self._checks = [(n, above + offset, below + offset) for n, above, below in self._checks]
+        self.record_check()
+
     def count(self, eta: float, error: float) -> None:
         """Record one iteration. Those that a first feasible plan needs may exceed the limit."""
         if self.remaining > 0:

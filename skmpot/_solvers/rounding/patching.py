@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skmpot._arrays import FORBIDDEN, Array, ratio
+from skmpot._arrays import FORBIDDEN, Array, ratio, running_sum
 from skmpot._parts import Part, ProductPart, SparsePart
 from skmpot._solvers.problem import MASS_TOLERANCE, Problem
 
@@ -63,13 +63,20 @@ def round_within(problem: Problem, part: Part, ranks: Sequence[Array]) -> Rounde
     missing = 1 - float(sent[0].sum())
     if missing < 0:
         shrink(problem, part, 1 / (1 - missing))
-    deficits = []
-    for a, r, rank in zip(sent, problem.weights, ranks, strict=True):
-        order = np.argsort(rank, kind="stable")
-        spare = np.maximum(r - a, 0.0)[order]
-        deficits.append(np.empty(len(r)))
-        deficits[-1][order] = np.clip(missing - (np.cumsum(spare) - spare), 0.0, spare)
+    deficits = [
+        fill_in_order(np.maximum(r - a, 0.0), rank, missing)
+        for a, r, rank in zip(sent, problem.weights, ranks, strict=True)
+    ]
     return _patched(problem, part, deficits, missing)
+
+
+def fill_in_order(room: Array, rank: Array, mass: float) -> Array:
+    """Place ``mass`` on the points of lowest rank, each up to its ``room``."""
+    order = np.argsort(rank, kind="stable")
+    before = np.append(0.0, running_sum(room[order])[:-1])
+    placed = np.empty(len(room))
+    placed[order] = np.clip(mass - before, 0.0, room[order])
+    return placed
 
 
 def cost_of(problem: Problem, part: Part) -> float:

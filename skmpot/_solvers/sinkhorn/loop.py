@@ -13,7 +13,7 @@ from skmpot._solvers.problem import Outcome, Problem, Start
 from skmpot._solvers.progress import Progress
 
 from .anderson import Anderson
-from .marginal import Marginal, Step
+from .marginal import Marginal, Step, moved_mass
 
 _WINDOW = 20  # sweeps between two looks for a plateau
 _PLATEAU = 0.8  # the error has fallen to no less than this share
@@ -26,7 +26,7 @@ _PATIENCE, _PATIENCE_PER_MEASURE = 100, 5  # news crosses a chain at one measure
 Goal = Callable[[float], float]
 
 
-@dataclass(frozen=True)
+@dataclass(slots=True)
 class State:
     """The result of a sweep."""
 
@@ -37,7 +37,7 @@ class State:
 
     def is_worse(self, other: "State") -> bool:
         """Whether the entropic dual, which plain sweeps raise, is lower beyond rounding."""
-        own, theirs = ([step.value for step in state.steps] for state in (self, other))
+        own, theirs = [step.value for step in self.steps], [step.value for step in other.steps]
         return sum(own) < sum(theirs) - 1e-14 * sum(map(abs, theirs))
 
 
@@ -50,6 +50,7 @@ class Sinkhorn:
         # Without their term eta * log(weight), so that they carry over to another eta.
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
         self.eta = problem.scale.term
+        self._unread = np.zeros(len(problem.weights[0]))
         ends = np.cumsum(problem.cost.shape).tolist()
         self._pieces = list(map(slice, [0, *ends], ends))
         self._state: State | None = None
@@ -133,7 +134,7 @@ class Sinkhorn:
         Gives up when ``patience`` sweeps fail to halve the error, or only ``reserve`` are left.
         """
         before = self._first_iterate(eta)
-        self.eta, self._state = eta, None
+        self.eta, self._state = float(eta), None
         anderson = Anderson(len(before), eta)
         to_halve, waited = np.inf, 0
         window_start, window_error = before, np.inf
@@ -195,7 +196,7 @@ class Sinkhorn:
         potentials = self._split(before)
         steps, after = self._update_all(self.problem.cost.sweep, potentials)
         # In turn, a sweep does not read the first potential.
-        masses = [0 * steps[0].target, *(step.target for step in steps[1:])]
+        masses = [self._unread] + [step.target for step in steps[1:]]
         error = self._moved(steps[1:], potentials[1:])
         return State(steps, np.concatenate(after), np.concatenate(masses), error)
 
@@ -215,9 +216,5 @@ class Sinkhorn:
         """The mass that the steps had to move, from where ``potentials`` had put it."""
         error = 0.0
         for step, old in zip(steps, potentials, strict=False):
-            error += min(np.abs(masses_of(old - step.g, self.eta) - step.target).sum(), 2.0)
-        return float(error)
-
-
-def masses_of(potential: Array, eta: float) -> Array:
-    return np.exp((potential / eta).clip(-100.0, 10.0))
+            error += moved_mass(old, step.g, step.target, self.eta)
+        return error

@@ -3,14 +3,15 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import expit
 
 from skmpot._arrays import Array, weighted_quantile
+from skmpot._compiled import kernel
 from skmpot._solvers.problem import require_allowed
 
 _LEAST_WEIGHT = 1e-16  # lighter points are solved at this weight; rounding takes it back
-_NEWTON_STEPS = 6
+_NEWTON_STEPS = 6  # from the last level, before a sort finds a safer start
+_SAFE_STEPS = 100  # from there, within a bracket
+_LONGEST_PULL = 1e6  # in eta: a point of no weight to speak of pulls no mass across more
 
 
 class Step(NamedTuple):
@@ -28,63 +29,103 @@ class Marginal:
         self.log_weights = np.log(self._weights)
         self._is_full = is_full
         self._is_solid = weights > 1e-13 / len(weights)
-        self._total = float(self._weights.sum())
-        self._level: float | None = None
+        self._reach = 32 + float(np.log(self._weights.sum()))  # of the level from the quantile
+        self._level = np.inf
 
     def update(self, g: Array, eta: float) -> Step:
+        g = np.ascontiguousarray(g)
         if self._is_full:
-            return self._send_all(g, eta)
-        level, z = self._solve_level(g, eta)
-        self._level = level
-        softness = np.log1p(np.exp(-np.minimum(np.abs(z), 100.0)))
-        potential = np.minimum(g, level) + eta * (self.log_weights - softness)
-        target = self._weights * expit(z)
-        target[target < 1e-30] = 0.0
-        value = level - eta * (self._weights @ (np.maximum(z, 0.0) + softness))
-        return Step(potential, target, float(value), g)
+            potential, target, value, highest = _send_all(
+                g, self._weights, self.log_weights, self._is_solid, eta
+            )
+            require_allowed(highest)
+            return Step(potential, target, value, g)
+        found = _send_part(g, self._weights, self.log_weights, eta, self._level, 0.0)
+        if found[3] == np.inf:
+            quantile = weighted_quantile(g, self._weights, 1.0)
+            require_allowed(quantile)
+            found = _send_part(g, self._weights, self.log_weights, eta, quantile, self._reach)
+        potential, target, value, self._level = found
+        return Step(potential, target, value, g)
 
-    def _send_all(self, g: Array, eta: float) -> Step:
-        highest = g.max(where=self._is_solid, initial=-np.inf)
-        require_allowed(highest)
-        # A point of no weight to speak of must not pull mass across any cost whatever.
-        capped = np.minimum(g, highest + 1e6 * eta)
-        target = np.where(capped < g, 0.0, self._weights)
-        return Step(capped + eta * self.log_weights, target, float(self._weights @ capped), g)
 
-    def _solve_level(self, g: Array, eta: float) -> tuple[float, Array]:
-        """The level, and ``(level - g) / eta`` free of the level's rounding error."""
-        if self._level is not None:
-            z = (self._level - g) / eta
-            if (shift := self._newton(z)) is not None:
-                return self._level + eta * shift, z + shift
-        quantile = weighted_quantile(g, self._weights, 1.0)
-        require_allowed(quantile)
-        z = (quantile - g) / eta
+@kernel
+def _send_all(
+    g: Array, weights: Array, log_weights: Array, is_solid: Array, eta: float
+) -> tuple[Array, Array, float, float]:
+    highest, value = -np.inf, 0.0
+    for i in range(len(g)):
+        if is_solid[i]:
+            highest = max(highest, g[i])
+    potential, target = np.empty(len(g)), np.empty(len(g))
+    for i in range(len(g)):
+        capped = min(g[i], highest + _LONGEST_PULL * eta)
+        potential[i] = capped + eta * log_weights[i]
+        target[i] = 0.0 if capped < g[i] else weights[i]
+        value += weights[i] * capped
+    return potential, target, value, highest
 
-        def excess(shift: float) -> float:
-            return float(self._weights @ expit(z + shift)) - 1
 
-        reach = 32 + np.log(self._total)
-        if excess(reach) <= 0:
-            shift = reach
-        else:
-            shift = -reach if excess(-reach) >= 0 else brentq(excess, -reach, reach, xtol=1e-13)
-        return quantile + eta * shift, z + shift
+@kernel
+def _send_part(
+    g: Array, weights: Array, log_weights: Array, eta: float, origin: float, reach: float
+) -> tuple[Array, Array, float, float]:
+    """The potential, target, value and level; the last is inf where ``origin`` was too far off.
 
-    def _newton(self, z: Array) -> float | None:
-        shift = 0.0
-        for _ in range(_NEWTON_STEPS):
-            share = expit(z + shift)
-            sent = self._weights * share
-            mass, second = float(self._weights.dot(share)), float(sent.dot(share))
-            slope = mass - second
-            if slope <= 1e-9 or abs(mass - 1) > 8 * slope:
-                return None
-            step = (1 - mass) / slope
-            if abs(step) < 1:  # Halley's correction; the bend is never steeper than the slope
-                bend = mass - 3 * second + 2 * float(sent.dot(share * share))
-                step /= 1 + step * bend / (2 * slope)
-            shift += step
-            if abs(step) < 5e-5:  # the error that is left is below its cube
-                return shift
-        return None
+    The level is ``origin + eta * shift``, and the masses use the shift, which has more digits.
+    """
+    potential, odds = np.empty(len(g)), np.empty(len(g))  # against a point being sent
+    for i in range(len(g)):
+        odds[i] = np.exp(min(max((g[i] - origin) / eta, -300.0), 300.0))
+    shift = _solve_shift(odds, weights, reach) if origin < np.inf else np.inf
+    level, scale, total = origin + eta * shift, np.exp(-shift), 0.0
+    if shift == np.inf:
+        return potential, odds, total, level
+    for i in range(len(g)):
+        against = odds[i] * scale
+        rarer = min(against, 1 / against)
+        softness = np.log1p(rarer) if rarer > 1e-16 else rarer
+        potential[i] = min(g[i], level) + eta * (log_weights[i] - softness)
+        total += weights[i] * (max((origin - g[i]) / eta + shift, 0.0) + softness)
+        sent = weights[i] / (1 + against)
+        odds[i] = sent if sent >= 1e-30 else 0.0
+    return potential, odds, level - eta * total, level
+
+
+@kernel
+def _solve_shift(odds: Array, weights: Array, reach: float) -> float:
+    """Halley's method for a mass of 1. It bisects within ``reach``, or gives up if that is 0."""
+    shift, low, high = 0.0, -reach, reach
+    for _ in range(_SAFE_STEPS if reach else _NEWTON_STEPS):
+        scale, mass, slope, bend = np.exp(-shift), 0.0, 0.0, 0.0
+        for i in range(len(odds)):
+            against = odds[i] * scale
+            share = 1 / (1 + against)
+            change = weights[i] * share * (against * share)
+            mass += weights[i] * share
+            slope += change
+            bend += change * (1 - 2 * share)
+        step = (1 - mass) / slope
+        if not reach and (slope <= 1e-9 or abs(step) > 8):
+            return np.inf
+        if abs(step) < 1:  # the bend is never steeper than the slope
+            step /= 1 + step * bend / (2 * slope)
+        if abs(step) < 5e-5:  # the error that is left is below its cube
+            return shift + step
+        if reach:
+            low, high = (shift, high) if mass < 1 else (low, shift)
+            if high - low < 1e-13 or abs(1 - mass) < 1e-15:
+                break
+            if not low < shift + step < high:
+                step = (low + high) / 2 - shift
+        shift += step
+    return shift if reach else np.inf
+
+
+@kernel
+def moved_mass(potential: Array, g: Array, target: Array, eta: float) -> float:
+    """How far the masses of an earlier ``potential`` were from the target, in L1 up to 2."""
+    moved = 0.0
+    for i in range(len(g)):
+        moved += abs(np.exp(min(max((potential[i] - g[i]) / eta, -100.0), 10.0)) - target[i])
+    return min(moved, 2.0)

@@ -5,7 +5,7 @@ import numpy as np
 from skmpot._arrays import Array
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
-from skmpot._solvers.sinkhorn.loop import Sinkhorn, State, masses_of
+from skmpot._solvers.sinkhorn.loop import Sinkhorn, State
 from skmpot._structures.tree.method import TreeMethod
 
 from .cost import HubCost
@@ -70,7 +70,7 @@ class HubSinkhorn(Sinkhorn):
         potentials, m = self._split(before), len(self.marginals)
         steps, after = self._update_all(self._hub_cost.sweep_at_once, potentials)
         # The hub's masses move 1/m of the way, and weigh in every measure.
-        old, new = (m * masses_of(own[m], self.eta) for own in (potentials, after))
+        old, new = (m * _masses_of(own[m], self.eta) for own in (potentials, after))
         error = self._moved(steps, potentials) + min(float(np.abs(new - old).sum()), 2.0 * m)
         masses = np.concatenate([*(step.target for step in steps), new])
         return _LaggingState(steps, np.concatenate(after), masses, error)
@@ -78,3 +78,7 @@ class HubSinkhorn(Sinkhorn):
 
 class HubMethod(TreeMethod):
     sinkhorn = HubSinkhorn
+
+
+def _masses_of(potential: Array, eta: float) -> Array:
+    return np.exp((potential / eta).clip(-100.0, 10.0))

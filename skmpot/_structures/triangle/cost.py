@@ -10,11 +10,14 @@ from skmpot._solvers.interfaces import Update, matters
 from skmpot._structures.coarsening import Coarsenable
 from skmpot._structures.pair_sum import Terms, row_means
 
+from .kernels import diffuse, less_shares, logs_of, raised_product, scaling
 from .minima import DEPTH, TOP, Edges, oriented, settle_rows, sides, wide_kernel
 from .part import TrianglePart
 
 _LARGEST_DRIFT = 60.0  # of the scalings' logs, before the kernels are rebuilt
-_DIFFUSION_ROUNDS = 3
+_DIFFUSION_ROUNDS = 3  # more balance the terms better, so that less underflows
+_LEAST_PRODUCT = float(np.exp(2 * TOP - DEPTH))
+_LEAST_RESOLVED = float(np.exp(3 * TOP - DEPTH + 35))  # for each summand: raised ones weigh 1e-15
 _PARTNER = (1, 0, 1)  # measures 0 and 1 share one matrix product
 
 
@@ -29,8 +32,9 @@ class TriangleCost(Coarsenable):
 
     def __init__(self, terms: Terms) -> None:
         super().__init__(terms, 3)
-        self._matrices = {pair: term.rows(slice(None)) for pair, term in terms.items()}
-        self._tilts = [np.zeros(n) for n in self.shape]  # half the difference of the two shares
+        self._matrices = {p: np.ascontiguousarray(t.rows(slice(None))) for p, t in terms.items()}
+        # Half the difference of the two shares.
+        self._tilts = tuple(np.zeros(n) for n in self.shape)
         self._kernels: Edges = {}
         self._absorbed: list[Array] = []
         self._offset = 0.0
@@ -46,7 +50,7 @@ class TriangleCost(Coarsenable):
                 continue
             g, unresolved = self._soft_min(k, F, eta)
             F[k] = update(k, g)
-            while unresolved.any() and (rows := matters(unresolved, F[k], g, eta)).any():
+            while unresolved is not None and (rows := matters(unresolved, F[k], g, eta)).any():
                 g[rows] = soft_min(self._settled(k, F, eta, rows), eta)
                 unresolved &= ~rows
                 F[k] = update(k, g)
@@ -94,18 +98,13 @@ class TriangleCost(Coarsenable):
         """Three matrices that sum to ``C - sum(F)``."""
         edges = {}
         for (i, j), matrix in self._matrices.items():
-            edges[i, j] = matrix - self._share(j, i, F[j])
-            edges[i, j] -= self._share(i, j, F[i])[:, None]
+            edges[i, j] = less_shares(matrix, self._share(i, j, F[i]), self._share(j, i, F[j]))
         return edges
 
     def _diffuse(self, F: Sequence[Array], rounds: int) -> None:
         """Max-sum diffusion: give the two terms at each point equal best values."""
-        for k in [0, 1, 2] * rounds:
-            best = []
-            for other in ((k + 1) % 3, (k + 2) % 3):
-                values = oriented(self._matrices, k, other) - self._share(other, k, F[other])
-                best.append(np.minimum(values.min(axis=1), FORBIDDEN))
-            self._tilts[k] = (best[0] - best[1]) / 2
+        AB, AC, BC = (self._matrices[pair] for pair in ((0, 1), (0, 2), (1, 2)))
+        diffuse(AB, AC, BC, tuple(potential / 2 for potential in F), self._tilts, rounds)
 
     def _settled(self, k: int, F: Sequence[Array], eta: float, rows: Array | None = None) -> Array:
         partner, third = _PARTNER[k], 3 - k - _PARTNER[k]
@@ -122,26 +121,22 @@ class TriangleCost(Coarsenable):
             self._kernels[pair] = wide_kernel(reduced, least, eta)
             self._offset += least
 
-    def _soft_min(self, k: int, F: Sequence[Array], eta: float) -> tuple[Array, Array]:
+    def _soft_min(self, k: int, F: Sequence[Array], eta: float) -> tuple[Array, Array | None]:
+        """The soft minima, and which of them underflowed, if any did."""
         partner, third = _PARTNER[k], 3 - k - _PARTNER[k]
         if eta != self._eta:
             self._absorb(F, eta)
-        scalings, shift = {}, 0.0
-        for other in (partner, third):
-            drift = F[other] - self._absorbed[other]
-            largest = drift.max()
-            if largest - drift.min() > _LARGEST_DRIFT * eta:
-                self._absorb(F, eta)
-                return self._soft_min(k, F, eta)
-            scalings[other] = np.exp((drift - largest) / eta)
-            shift += largest
-        a, b = sorted((k, partner))
-        if (a, b) not in self._products:
-            AB, AC, BC = sides(self._kernels, a, b)
-            product = (AC * scalings[third]) @ BC.T
-            np.maximum(product, np.exp(2 * TOP - DEPTH), out=product)
-            product *= AB
-            self._products = {(a, b): product}
-        sums = oriented(self._products, k, partner) @ scalings[partner]
-        g = self._absorbed[k] + (self._offset - shift) - eta * (np.log(sums) - 3 * TOP)
-        return g, sums < self.shape[partner] * self.shape[third] * np.exp(3 * TOP - DEPTH + 35)
+        of_partner, partner_shift, partner_drift = scaling(F[partner], self._absorbed[partner], eta)
+        of_third, third_shift, third_drift = scaling(F[third], self._absorbed[third], eta)
+        if max(partner_drift, third_drift) > _LARGEST_DRIFT:
+            self._absorb(F, eta)
+            return self._soft_min(k, F, eta)
+        pair = (k, partner) if k < partner else (partner, k)
+        if pair not in self._products:
+            AB, AC, BC = sides(self._kernels, *pair)
+            self._products = {pair: raised_product((AC * of_third).dot(BC.T), _LEAST_PRODUCT, AB)}
+        sums = oriented(self._products, k, partner).dot(of_partner)
+        offset = self._offset - (partner_shift + third_shift)
+        g, least = logs_of(sums, self._absorbed[k], offset, eta, 3 * TOP)
+        resolved = self.shape[partner] * self.shape[third] * _LEAST_RESOLVED
+        return g, sums < resolved if least < resolved else None

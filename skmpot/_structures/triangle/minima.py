@@ -7,12 +7,16 @@ import numpy as np
 
 from skmpot._arrays import FORBIDDEN, Array, row_blocks, soft_min
 
+from .kernels import min_plus
+
 Edges = dict[tuple[int, int], Array]
 
 # Kernels span exp(BOTTOM) to exp(TOP): a product of three cannot overflow, and a product of two
 # is not a slow denormal number.
 TOP, BOTTOM = 225.0, -330.0
 DEPTH = TOP - BOTTOM
+
+_MOST_UNPRUNED = 10**7  # tuples; up to here it is quicker to try them all
 
 
 def oriented(edges: Edges, a: int, b: int) -> Array:
@@ -69,6 +73,8 @@ def settle_rows(
     """
     if rows is not None:
         AB, AC = AB[rows], AC[rows]
+    if not eta and AB.size * AC.shape[1] <= _MOST_UNPRUNED:
+        return AB + min_plus(np.ascontiguousarray(AC), np.ascontiguousarray(BC.T))
     tilted = AC - tilt
     pruning_eta = eta or _pruning_eta(tilted)
     values, exact = bound_pairs(AB, tilted, BC + tilt, pruning_eta)
