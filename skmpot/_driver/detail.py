@@ -17,9 +17,9 @@ from skmpot._sampling import draw
 from skmpot._solvers.problem import Detail, Problem, Settings
 
 _USUAL_RTOL = 1e-2  # a user who accepts a larger gap accepts as much more blur
-# In swap costs. The blur grows with eta, and at this one a map loses up to 2% of the spread.
-_ETA_SHARE, _GAP_SHARE = 0.005, 0.04
-_ETA_SHARE_ON_SUPPORT = 0.06  # a map ends at the hub, half-way, and the picture has its own limit
+# The eta and the gap, in swap costs, at which a map loses up to 2% of the spread. On a fixed
+# support a map ends half-way, at the hub, and the picture has a limit of its own.
+_SHARES, _SHARES_ON_SUPPORT = (0.005, 0.04), (0.1, 0.2)
 _PICTURE_ERROR = 0.035  # the L1 distance by which the blur may change a histogram
 
 _N_POINTS, _N_SWAPS, _N_TERMS = 64, 128, 4  # sampled; the scale needs no more than one digit
@@ -32,10 +32,10 @@ def find_detail(objective: Objective, problem: Problem, settings: Settings) -> D
     """The blur spreads as current does in a network whose conductances are the terms' weights."""
     rng, weights, m = np.random.default_rng(0), problem.weights, len(problem.weights)
     looseness, picture = max(1.0, settings.gap_rtol / _USUAL_RTOL), np.inf
-    eta_share = _ETA_SHARE
+    eta_share, gap_share = _SHARES
     if isinstance(objective, Barycentric):
         if objective.support is not None:
-            eta_share = _ETA_SHARE_ON_SUPPORT
+            eta_share, gap_share = _SHARES_ON_SUPPORT
             picture = _picture_eta(objective, weights, _PICTURE_ERROR * looseness, rng)
         objective = objective.as_pairwise()
     if isinstance(objective, Pairwise):
@@ -46,7 +46,7 @@ def find_detail(objective: Objective, problem: Problem, settings: Settings) -> D
     # With more features a swap costs more, but so many more are on offer that the blur stays.
     n_features = objective.points[0].shape[1] if isinstance(objective, Pairwise | Function) else 1
     eta = eta_share * swap / (n_features / 2) ** 0.5
-    return Detail(min(eta, picture), _GAP_SHARE * swap * (m - 1))
+    return Detail(min(eta, picture), gap_share * swap * (m - 1))
 
 
 def _swap_between_points(
