@@ -162,3 +162,10 @@ class Barycentric(_OnMetric):
         for y in range(len(self.support)):
             np.minimum(costs, outer_sum([spoke[y] for spoke in spokes]), out=costs)
         return costs
+
+
+def pair_terms(objective: Objective) -> Pairwise | None:
+    """The same cost as a sum over pairs of measures, if it is one."""
+    if isinstance(objective, Barycentric) and objective.support is None:
+        return objective.as_pairwise()
+    return objective if isinstance(objective, Pairwise) else None

@@ -1,6 +1,6 @@
 """Every route through the solvers, each with its own cost tensor, and what a fit must satisfy."""
 
-from contextlib import nullcontext
+from contextlib import ExitStack
 from functools import reduce
 from itertools import combinations
 from unittest import mock
@@ -9,12 +9,12 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._driver import choice
 
 # The number of measures, and the structure that the default solver must use.
 ROUTES = {
     "pair": (2, "pair"),
     "streamed": (2, "pair"),
+    "smooth_pair": (2, "pair"),
     "triangle": (3, "triangle"),
     "chain": (4, "tree"),
     "star": (4, "tree"),
@@ -24,6 +24,19 @@ ROUTES = {
     "free_hub": (4, "free_hub"),
     "free_support": (3, "triangle"),
     "fixed_support": (4, "hub"),
+}
+# What sends a small problem down each route that is meant for large ones.
+THRESHOLDS = {
+    "free_hub": {
+        "free_hub.offer._MOST_DENSE_TUPLES": 0,
+        "free_hub.offer._MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS": 0,
+    },
+    "streamed": {
+        "tree.offer._LARGEST_STORED_MATRIX": 0,
+        "tree.offer._LARGEST_KERNEL": 0,
+        "pair.cost._MOST_STORED_ENTRIES": 0,
+    },
+    "smooth_pair": {"pair.cost._MOST_DEFAULT_ENTRIES": 0},
 }
 STAR = np.array([[0, 2, 0, 0], [2, 0, 1, 0.5], [0, 1, 0, 0], [0, 0.5, 0, 0]])
 
@@ -83,13 +96,10 @@ def fit(route, points, weights, s, **params):
 
 def as_if_large(route):
     """Send a small problem down a route that is meant for large ones."""
-    thresholds = {
-        "free_hub": {"_MOST_DENSE_TUPLES": 0, "_MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS": 0},
-        "streamed": {"_LARGEST_STORED_MATRIX": 0, "_LARGEST_KERNEL": 0},
-    }
-    return (
-        mock.patch.multiple(choice, **thresholds[route]) if route in thresholds else nullcontext()
-    )
+    stack = ExitStack()
+    for name, value in THRESHOLDS.get(route, {}).items():
+        stack.enter_context(mock.patch(f"skmpot._structures.{name}", value))
+    return stack
 
 
 def random_problem(route, seed, n_features=2):

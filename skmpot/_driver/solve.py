@@ -24,7 +24,7 @@ from .detail import find_detail
 from .distant import bring_nearer
 from .shortfall import describe_shortfall
 
-_EXACT_RTOL = 1e-7
+EXACT_RTOL = 1e-7
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ def solve(
     problem = replace(problem, find_detail=partial(find_detail, solved, problem, settings))
     rtol, atol = settings.gap_rtol, settings.gap_atol / unit
     if settings.solver == "exact":
-        rtol, atol = _EXACT_RTOL, 0.0
+        rtol, atol = EXACT_RTOL, 0.0
     outcome, shortfall = Outcome(settings.given_eta or 0.0, start=start), None
     try:
         progress = Progress(problem, rtol, atol, settings.max_iter, _in_units(report, s))

@@ -1,13 +1,16 @@
 """What every part of a plan can do."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, Self
 
 import numpy as np
 
-from skmpot._arrays import Array
+from skmpot._arrays import Array, row_blocks
 from skmpot._sampling import draw
+
+# The indices of some rows, those of some columns, and a dense or SciPy sparse matrix on them.
+Block = tuple[Array, Array, Any]
 
 
 class Part(ABC):
@@ -43,12 +46,31 @@ class Part(ABC):
                 totals[j] += joint.T @ values[i]
         return totals
 
+    def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
+        """Pieces that add up to ``pair(i, j)``, but for 1e-7 of its mass, and need little memory.
+
+        This way takes a call of `moments` for every few columns.
+        """
+        shape = [len(mass) for mass in self.marginals()]
+        for block in row_blocks(shape[j], sum(shape), 1 << 21):
+            columns = np.arange(block.start, block.stop)
+            values = [np.zeros((n, len(columns))) for n in shape]
+            values[j][block] = np.eye(len(columns))
+            yield np.arange(shape[i]), columns, self.moments(values)[i]
+
     def to_fields(self) -> dict[str, Any]:
         return dict(vars(self))
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
         return cls(**fields)
+
+
+def blocks_of(matrix: Array) -> Iterator[Block]:
+    """A matrix that is at hand, a few rows at a time."""
+    columns = np.arange(matrix.shape[1])
+    for rows in row_blocks(*matrix.shape):
+        yield np.arange(rows.start, rows.stop), columns, matrix[rows]
 
 
 def sample_parts(parts: Sequence[Part], n: int, rng: np.random.Generator) -> Array:

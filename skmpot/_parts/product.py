@@ -1,14 +1,14 @@
 """A part of rank one."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from skmpot._arrays import Array, outer_product, ratio
+from skmpot._arrays import Array, outer_product, ratio, row_blocks
 from skmpot._sampling import draw
 
-from .base import Part
+from .base import Block, Part
 
 
 @dataclass
@@ -21,6 +21,12 @@ class ProductPart(Part):
 
     def pair(self, i: int, j: int) -> Array:
         return np.outer(self.mass * self.shares[i], self.shares[j])
+
+    def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
+        rows, columns = np.flatnonzero(self.shares[i]), np.flatnonzero(self.shares[j])
+        masses = self.mass * self.shares[j][columns]
+        for block in row_blocks(len(rows), len(columns)):
+            yield rows[block], columns, np.outer(self.shares[i][rows[block]], masses)
 
     def rescale(self, factors: Sequence[Array]) -> None:
         for k, factor in enumerate(factors):

@@ -1,6 +1,6 @@
 """A part stored as a list of tuples."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy import sparse
 from skmpot._arrays import Array, unique_rows
 from skmpot._sampling import draw
 
-from .base import Part
+from .base import Block, Part
 
 
 @dataclass
@@ -37,6 +37,11 @@ class SparsePart(Part):
 
     def pair(self, i: int, j: int) -> Array:
         return self._dense([i, j])
+
+    def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
+        rows, columns = np.arange(self.shape[i]), np.arange(self.shape[j])
+        entries = self.masses, (self.tuples[:, i], self.tuples[:, j])
+        yield rows, columns, sparse.coo_array(entries, (len(rows), len(columns)))
 
     def rescale(self, factors: Sequence[Array]) -> None:
         for k, factor in enumerate(factors):

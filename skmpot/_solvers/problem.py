@@ -24,6 +24,11 @@ class InfeasibleError(ValueError):
     """No plan of the wanted mass avoids the forbidden tuples."""
 
 
+def is_full(weights: Array) -> bool:
+    """Whether a plan of mass 1 takes all of these weights."""
+    return bool(weights.sum() - 1 <= 1e-12)
+
+
 def require_allowed(level: float) -> None:
     """Refuse a problem in which a measure's last unit of mass needs a forbidden tuple."""
     if level > FORBIDDEN / 1e3:
@@ -91,7 +96,7 @@ class Problem(Generic[AnyCost]):
     @cached_property
     def is_full(self) -> list[bool]:
         """For each measure, whether all of its mass must move."""
-        return [bool(r.sum() - 1 <= 1e-12) for r in self.weights]
+        return list(map(is_full, self.weights))
 
     @cached_property
     def scale(self) -> Scale:

@@ -7,12 +7,12 @@ import numpy as np
 from skmpot._arrays import Array, expectation
 from skmpot._metric import PairCost
 from skmpot._sampling import draw
-from skmpot._solvers.interfaces import SAMPLE_SIZE, Smooth
+from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost, Smooth
 
 Terms = dict[tuple[int, int], PairCost]
 
 
-class PairSumCost(Smooth):
+class PairSum(Cost):
     """``C[v] = sum(terms[i, j][v[i], v[j]])``."""
 
     def __init__(self, terms: Terms, n_measures: int) -> None:
@@ -42,6 +42,10 @@ class PairSumCost(Smooth):
             for (i, j), term in self.terms.items()
             if term.weight > 0
         ]
+
+
+class PairSumCost(PairSum, Smooth):
+    """A sum of pair terms on which Sinkhorn can sweep."""
 
     def _terms_on(self, indices: Sequence[Array]) -> Terms:
         terms = {}

@@ -51,7 +51,7 @@ class Columns:
             progress.record_check()
             if progress.is_closed:
                 break
-            found = self.problem.cost.cheapest(vertex.dual.shifted())
+            found = self._cheapest(vertex.dual.shifted())
             added = master.add(found, vertex.dual, box.width)
             if self._has_stalled(vertex, added) and progress.parts:
                 break
@@ -87,10 +87,13 @@ class Columns:
         self.progress.offer_dual(dual)
         return dual
 
+    def _cheapest(self, potentials: Sequence[Array]) -> Array:
+        return self.problem.cost.cheapest(potentials)
+
     def _seed(self, master: Master, box: Box, tuples: Array) -> None:
         master.add(tuples)
         if not self.progress.is_closed:
-            master.add(self.problem.cost.cheapest(box.centre.shifted()))
+            master.add(self._cheapest(box.centre.shifted()))
 
     def _solve(self, master: Master, box: Box) -> Vertex:
         """Solve the LP within the box, and offer its plan."""

@@ -1,13 +1,13 @@
 """A part stored entry by entry."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from math import prod
 
 import numpy as np
 
 from skmpot._arrays import Array, balanced_split, outer_product
-from skmpot._parts.base import Part
+from skmpot._parts.base import Block, Part, blocks_of
 from skmpot._sampling import draw, draw_given
 
 
@@ -28,6 +28,9 @@ class DensePart(Part):
     def pair(self, i: int, j: int) -> Array:
         joint = _sum_onto(self.tensor, i, j)
         return joint if i < j else joint.T
+
+    def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
+        return blocks_of(self.pair(i, j))
 
     def rescale(self, factors: Sequence[Array]) -> None:
         matrix, split = self._folded()

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skmpot._arrays import Array, sum_at, unique_rows
+from skmpot._network import match_dense
 from skmpot._parts import Part, SparsePart
 from skmpot._solvers.certificate import Dual, tighten
 from skmpot._solvers.linear.box import Box
@@ -19,13 +20,11 @@ from skmpot._solvers.sinkhorn.loop import Sinkhorn
 from skmpot._solvers.strategies import Method
 from skmpot._structures.hub.cost import HubCost
 from skmpot._structures.hub.method import HubSinkhorn
-from skmpot._structures.tree.cost import TreeCost
 
 from .bounds import audited_dual, relaxed_dual
 
 _MOVES = 2  # of the hub in each stage
 _MOVE_ERROR, _MOVE_PATIENCE = 3.0, 10  # in loose tolerances and sweeps: a move needs no fine plan
-_SPOKE_BLUR = 5.0  # in eta: how well Sinkhorn's potentials suit the match with the hub
 _LEAST_GAIN = 0.1  # of the target gap, for a round to be worth another where no bound can tell
 
 
@@ -83,24 +82,21 @@ class FreeHubColumns(Columns):
     rounds_per_free_solve = 4  # long tuples seldom combine into a plan within the box
 
     def first_tuples(self, part: Part, potentials: Sequence[Array], eta: float) -> Array:
-        plan = self._glued_plan(part, potentials, eta)
+        plan = self._glued_plan(part)
         if self.problem.admits(plan.marginals()) and is_short(self.problem, plan):
             self.progress.offer_plan([plan], cost_of(self.problem, plan))
         return plan.tuples
 
-    def _glued_plan(self, part: Part, potentials: Sequence[Array], eta: float) -> SparsePart:
+    def _glued_plan(self, part: Part) -> SparsePart:
         """Match each measure with the hub: tuples drawn at random hardly ever make a plan."""
         cost, weights = self.problem.cost, self.problem.weights
         hub, m = part.marginals()[-1], len(weights)
         if not hub.sum() > 0:
             return SparsePart(cost.shape, np.empty((0, m), dtype=np.intp), np.empty(0))
-        drawn = part.sample(2 * (len(hub) + max(cost.shape)), np.random.default_rng(0))
         plans = []
         for k, spoke in enumerate(cost.hub_cost.spokes):
-            edge = Problem(TreeCost({(0, 1): spoke}, 2), [hub / hub.sum(), weights[k]])
-            start = [np.zeros(len(hub)), potentials[k]]
-            plan, _ = Columns.near_optimum(edge, start, drawn[:, [m, k]], _SPOKE_BLUR * eta)
-            plans.append((m, k, plan.tuples, plan.masses))
+            plan = match_dense(spoke.rows(slice(None)), hub / hub.sum(), weights[k], mass=1.0)
+            plans.append((m, k, np.column_stack([plan.rows, plan.columns]), plan.masses))
         glued = glue((*cost.shape, len(hub)), plans)
         return SparsePart(cost.shape, glued.tuples[:, :m], glued.masses).merged()
 

@@ -1,6 +1,6 @@
 """A part that is a Markov tree: each axis depends on its parent alone."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial, reduce
 from typing import Any, Self
@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from skmpot._arrays import Array, along, balanced_split, ratio, row_blocks
-from skmpot._parts.base import Part
+from skmpot._parts.base import Block, Part
 from skmpot._sampling import draw, draw_given
 
 from .links import Link, PatchedLink, dense_link, link_from_state, link_to_state
@@ -40,6 +40,28 @@ class TreePart(Part):
         if fork == i:
             return mass * given_j
         return (mass * given_i).T if fork == j else (mass * given_i).T @ given_j
+
+    def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
+        if self.parents.get(i) == j:
+            yield from ((columns, rows, joint.T) for rows, columns, joint in self.pair_blocks(j, i))
+            return
+        flow, sizes = self.flow(), [len(factor) for factor in self.factors]
+        path_i, path_j = self._path_to_root(i), self._path_to_root(j)
+        fork = next(node for node in path_i if node in path_j)
+        columns = np.arange(sizes[j])
+        for block in row_blocks(sizes[i], max(sizes), 1 << 20):
+            rows = np.arange(block.start, block.stop)
+            if self.parents.get(j) == i:
+                scale = ratio(flow.marginals[i][block], flow.row_sums[j][block])[:, None]
+                yield rows, columns, _scaled_rows(self.links[j], flow.below[j], rows) * scale
+                continue
+            joint = np.eye(sizes[i], len(rows), -block.start)
+            for node in path_i[: path_i.index(fork)]:
+                joint = flow.expect(node, joint)
+            joint *= flow.marginals[fork][:, None]
+            for node in reversed(path_j[: path_j.index(fork)]):
+                joint = flow.spread(node, joint)
+            yield rows, columns, joint.T
 
     def rescale(self, factors: Sequence[Array]) -> None:
         for k, factor in enumerate(factors):

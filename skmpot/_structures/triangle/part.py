@@ -1,13 +1,13 @@
 """A part over three measures that is a product of three matrices."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
 from skmpot._arrays import LOG_NEGLIGIBLE, Array, along, gibbs_rows, to_mass
-from skmpot._parts.base import Part
+from skmpot._parts.base import Block, Part, blocks_of
 from skmpot._sampling import draw, draw_given
 
 from .minima import Edges, bound_pairs, oriented, settle_pairs, sides
@@ -45,6 +45,9 @@ class TrianglePart(Part):
             joint *= self.factors[b]
             self._pairs[a, b] = joint
         return oriented(self._pairs, i, j)
+
+    def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
+        return blocks_of(self._pair(i, j))
 
     def rescale(self, factors: Sequence[Array]) -> None:
         self.factors = [old * new for old, new in zip(self.factors, factors, strict=True)]
