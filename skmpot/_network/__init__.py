@@ -1,9 +1,19 @@
 """Exact partial transport between two measures, by a network simplex."""
 
 from .basis import Matching
-from .dense import match_dense
+from .dense import MOST_LISTED_PAIRS, match_dense
 from .pricing import Matrix, Stored
+from .simplex import match_each
 from .sparse import match_arcs
 from .wrap_up import NoMatchingError
 
-__all__ = ["Matching", "Matrix", "NoMatchingError", "Stored", "match_arcs", "match_dense"]
+__all__ = [
+    "MOST_LISTED_PAIRS",
+    "Matching",
+    "Matrix",
+    "NoMatchingError",
+    "Stored",
+    "match_arcs",
+    "match_dense",
+    "match_each",
+]

@@ -5,6 +5,8 @@ import numpy as np
 from skmpot._arrays import Array
 from skmpot._compiled import kernel
 
+from .simplex import NEXT, POTENTIAL, SIZE
+
 
 @kernel
 def arrange(
@@ -50,3 +52,27 @@ def look_up(parents: Array, tails: Array, heads: Array, costs: Array) -> Array:
         elif parents[head] == tail:
             found[head] = min(found[head], costs[arc])
     return found
+
+
+@kernel
+def split_potentials(links: Array, values: Array) -> tuple[Array, Array]:
+    """Potentials for tails and for heads, infinite but on arcs that a higher price cheapens."""
+    n_nodes = links.shape[1]
+    as_tail, as_head = np.empty(n_nodes), np.empty(n_nodes)
+    for node in range(n_nodes):
+        as_tail[node], as_head[node] = values[POTENTIAL, node], np.inf
+    node = n_nodes - 2
+    for _ in range(links[SIZE, node]):
+        as_tail[node], as_head[node] = -np.inf, values[POTENTIAL, node]
+        node = links[NEXT, node]
+    return as_tail, as_head
+
+
+@kernel
+def least_rise(links: Array, values: Array, tails: Array, heads: Array, costs: Array) -> float:
+    """How far the price must rise before one of the arcs enters; inf if no more mass fits."""
+    as_tail, as_head = split_potentials(links, values)
+    rise = np.inf
+    for arc in range(len(costs) - 1):
+        rise = min(rise, costs[arc] - (as_tail[tails[arc]] - as_head[heads[arc]]))
+    return rise

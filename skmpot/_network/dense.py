@@ -7,12 +7,13 @@ import numpy as np
 from skmpot._arrays import Array, row_blocks
 
 from . import simplex
+from .arcs import least_rise, split_potentials
 from .basis import Basis, Matching
 from .pricing import Matrix, Stored, cheapest_arcs
 from .sparse import match_arcs, offer_near
 from .wrap_up import wrap_up
 
-_MOST_LISTED_PAIRS = 130_000  # up to here, to list them all is quicker than to search
+MOST_LISTED_PAIRS = 130_000  # up to here, to list them all is quicker than to search
 # Arcs for each point: to begin with, added in a round, and kept. More make rounds few but dear.
 _FIRST_ARCS, _NEW_ARCS, _KEPT_ARCS = 10, 4, 12
 _COARSENING = 3  # a smaller sample is quicker to solve, but guesses worse
@@ -32,7 +33,7 @@ def match_dense(
     """As `match_arcs`, on all pairs. A `Matrix` is read in blocks, a few times over."""
     matrix = Stored(costs) if isinstance(costs, np.ndarray) else costs
     n, m = matrix.shape
-    if n * m <= _MOST_LISTED_PAIRS or min(n, m) <= _FIRST_ARCS:
+    if n * m <= MOST_LISTED_PAIRS or min(n, m) <= _FIRST_ARCS:
         rows, columns = np.arange(n).repeat(m), np.tile(np.arange(m), n)
         listed = matrix.rows(slice(None)).ravel()
         return match_arcs(
@@ -74,9 +75,9 @@ def _generate_arcs(
                 continue
         if not (may_rise and basis.is_short):
             return
-        as_tail, as_head = simplex.split_potentials(basis.links, basis.values)
+        as_tail, as_head = split_potentials(basis.links, basis.values)
         rises = _search(matrix, basis, as_tail[:n], as_head[n:-2], 1, np.inf)[3]
-        rise = rises.min(initial=simplex.least_rise(basis.links, basis.values, *arcs))
+        rise = rises.min(initial=least_rise(basis.links, basis.values, *arcs))
         if rise == np.inf:
             return
         arcs.costs[-1] = offer = simplex.offer_above(offer + rise, basis.tolerance)

@@ -23,6 +23,8 @@ EPS = 2.0**-52
 # Arcs priced for a pivot: so many, and a share of the root of their number. More pivot better.
 _BLOCK, _BLOCK_SHARE = 24, 0.2
 _PRICE_GROWTH = 16.0  # fewer offers, or fewer digits lost to an offer that is too high
+_MOST_PASSES = 1000  # over a small problem's arcs, far more than any needs, before it is handed on
+_COST_RTOL = 1e-9  # a small problem whose cost is less certain is handed on too
 
 
 @kernel
@@ -208,30 +210,6 @@ def _rehang(links: Array, values: Array, top: int, inner: int, outer: int) -> No
 
 
 @kernel
-def split_potentials(links: Array, values: Array) -> tuple[Array, Array]:
-    """Potentials for tails and for heads, infinite but on arcs that a higher price cheapens."""
-    n_nodes = links.shape[1]
-    as_tail, as_head = np.empty(n_nodes), np.empty(n_nodes)
-    for node in range(n_nodes):
-        as_tail[node], as_head[node] = values[POTENTIAL, node], np.inf
-    node = n_nodes - 2
-    for _ in range(links[SIZE, node]):
-        as_tail[node], as_head[node] = -np.inf, values[POTENTIAL, node]
-        node = links[NEXT, node]
-    return as_tail, as_head
-
-
-@kernel
-def least_rise(links: Array, values: Array, tails: Array, heads: Array, costs: Array) -> float:
-    """How far the price must rise before one of the arcs enters; inf if no more mass fits."""
-    as_tail, as_head = split_potentials(links, values)
-    rise = np.inf
-    for arc in range(len(costs) - 1):
-        rise = min(rise, costs[arc] - (as_tail[tails[arc]] - as_head[heads[arc]]))
-    return rise
-
-
-@kernel
 def offer_above(price: float, tolerance: float) -> float:
     """The next price to offer, where the next unit of mass costs ``price``."""
     return price + max((_PRICE_GROWTH - 1) * abs(price), 4 * tolerance, 1e-290)
@@ -266,3 +244,57 @@ def read_plan(links: Array, values: Array, a: Array, b: Array, mass: float) -> A
         if column >= source or masses[node] <= margin(sink) * room:
             masses[node] = 0.0
     return masses
+
+
+@kernel
+def match_each(
+    ground: Array,
+    rows: Array,
+    a: Array,
+    columns: Array,
+    b: Array,
+    starts: Array,
+    masses: Array,
+    price: float,
+) -> tuple[Array, Array]:
+    """The costs and masses of matching one small measure with each of many, in one call.
+
+    The points, which all have weight, are ``rows`` and ``columns`` of ``ground``; ``starts``
+    divides the latter into measures. A mass of inf means the ``price``. A cost is NaN where
+    forbidden or huge costs call for the care of `match_dense`.
+    """
+    n, totals, matched = len(a), np.empty(len(masses)), np.empty(len(masses))
+    for k in range(len(masses)):
+        own, source = b[starts[k] : starts[k + 1]], n + starts[k + 1] - starts[k]
+        most = n * len(own) + source + 1
+        tails, heads, costs = np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty(most)
+        count, largest = 0, 0.0
+        for diagonal in range(len(own)):  # so that a block of arcs meets many nodes
+            j = diagonal
+            for i in range(n):
+                cost = ground[rows[i], columns[starts[k] + j]]
+                tails[count], heads[count], costs[count] = i, n + j, cost
+                if cost < price:
+                    count, largest = count + 1, max(largest, cost)
+                j = j + 1 if j + 1 < len(own) else 0
+        for node in range(source):
+            tails[count], heads[count] = (node, source + 1) if node < n else (source, node)
+            costs[count], count = 0.0, count + 1
+        offer = price if masses[k] == np.inf else offer_above(largest, 0.0)
+        tails[count], heads[count], costs[count] = source + 1, source, offer
+
+        links, values = np.empty((6, source + 2), np.uint32), np.empty((4, source + 2))
+        plant(links, values, a, own, masses[k])
+        count += 1
+        budget = _MOST_PASSES * (count + source * source)
+        _, tolerance = optimise(links, values, tails[:count], heads[:count], costs[:count], budget)
+        plan = read_plan(links, values, a, own, masses[k])
+        totals[k] = matched[k] = 0.0
+        for node in range(source):
+            totals[k] += plan[node] * values[COST, node]
+            matched[k] += plan[node]
+        is_short = masses[k] < np.inf and links[PARENT, source] == source + 1
+        is_blurred = tolerance * matched[k] > _COST_RTOL * abs(totals[k]) > 0
+        if tolerance < 0 or is_short or is_blurred:
+            totals[k] = np.nan
+    return totals, matched

@@ -7,6 +7,7 @@ import numpy as np
 from skmpot._arrays import Array
 
 from . import simplex
+from .arcs import least_rise
 from .basis import Basis, Matching
 from .wrap_up import wrap_up
 
@@ -42,7 +43,7 @@ def match_arcs(
         basis.take_costs(arcs)
     basis.optimise(arcs)
     while price is None and basis.is_short:
-        rise = simplex.least_rise(basis.links, basis.values, *arcs)
+        rise = least_rise(basis.links, basis.values, *arcs)
         if rise == np.inf:
             break
         arcs.costs[-1] = simplex.offer_above(arcs.costs[-1] + rise, basis.tolerance)

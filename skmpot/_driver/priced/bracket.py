@@ -17,11 +17,12 @@ class Bracket:
         self._high: Line | None = None
         self._run = 0  # how many tangents in a row fell on the same side
         self._was_low = False
+        self._last_two: list[Line] = []
 
     def add(self, line: Line) -> None:
         is_low = line.slope < self._price
         self._run = self._run + 1 if is_low == self._was_low else 1
-        self._was_low = is_low
+        self._was_low, self._last_two = is_low, [*self._last_two[-1:], line]
         if is_low:
             self._low = line
         else:
@@ -49,10 +50,18 @@ class Bracket:
             # Beyond the mass at which the tangent costs the price, matching nothing is better.
             even = -high.at(0.0) / (high.slope - price) if high.slope > price else s
             return min(s, even) if even > 0 else s
-        if self._run > 1:  # the secant's curve is wrong: there is a kink
-            return self.kink or low.s
-        if low.slope > 0:
-            share = log(price / low.slope) / log(high.slope / low.slope)
-        else:
-            share = (price - low.slope) / (high.slope - low.slope)
-        return low.s + min(max(share, _LEAST_STEP), 1 - _LEAST_STEP) * (high.s - low.s)
+        if self._run == 1:
+            margin = _LEAST_STEP * (high.s - low.s)
+            return min(max(_secant(price, low, high), low.s + margin), high.s - margin)
+        if self._run == 2 and low.s < (s := _secant(price, *self._last_two)) < high.s:
+            return s
+        return self.kink or low.s  # no smooth curve fits the slopes
+
+
+def _secant(price: float, first: Line, second: Line) -> float:
+    """Where the slope would be the price. Positive slopes tend to grow by factors."""
+    slopes = [first.slope, second.slope, price]
+    before, after, wanted = map(log, slopes) if min(slopes) > 0 else slopes
+    if before == after:
+        return first.s
+    return first.s + (wanted - before) / (after - before) * (second.s - first.s)
