@@ -1,0 +1,143 @@
+"""Pairs of samples, matched exactly at a price."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from joblib import Parallel, delayed
+
+from skmpot._arrays import Array, weighted_quantile
+from skmpot._network import Matching, match_arcs
+
+from .pairs import Pair, bottlenecks, choose_pairs, groups
+from .sample import Sample, squared_distances
+
+
+class Bar(NamedTuple):
+    """What it takes for a link to count: either this overlap, or this coverage."""
+
+    overlap: float
+    coverage: float
+
+
+# Batches in contact may be aligned already. Less takes chance neighbours for a shared population.
+CONTACT = Bar(np.inf, 0.1)
+# Prices are raised until the links reach this. More pulls together batches that share little.
+BOND = Bar(np.inf, 0.2)
+# A sample of fewer points overstates its batch's price, and so counts for less in a pair's.
+_RELIABLE_SIZE = 100
+# An automatic price is a distance between points. Just under it, a lattice gives no ties.
+_OFF_LATTICE = 0.9999
+
+
+@dataclass(frozen=True)
+class Link:
+    """The plan between the samples ``a`` and ``b``."""
+
+    a: int
+    b: int
+    plan: Matching
+    counts: Array  # the plan's masses, as numbers of points
+    reached: tuple[Array, Array]  # the points of each that have one of the other within the price
+    coverage: float  # their share, on the side where it is larger
+    shortfall: float  # what the price lacks for a bond
+
+    def passes(self, bar: Bar) -> bool:
+        return self.plan.mass >= bar.overlap or self.coverage >= bar.coverage
+
+    def moves(self, points: Sequence[Array]) -> Array:
+        """The vector from ``a`` to ``b`` along each arc of the plan."""
+        return points[self.b][self.plan.columns] - points[self.a][self.plan.rows]
+
+
+@dataclass
+class Matcher:
+    """Matches the same pairs of samples again and again, each time from the last plans."""
+
+    samples: Sequence[Sample]
+    pairs: list[Pair]
+    price: float | None
+    n_jobs: int | None
+    markup: float = 1.0  # a factor on all prices
+    room: float = 1.0  # a factor on the mass that the first sample can take
+    _plans: dict[int, Matching] = field(default_factory=dict, init=False)
+
+    @classmethod
+    def of(cls, samples: Sequence[Sample], price: float | None, n_jobs: int | None) -> "Matcher":
+        return cls(samples, choose_pairs(np.array([s.centre for s in samples])), price, n_jobs)
+
+    @cached_property
+    def reach(self) -> float:
+        """The distance up to which points match."""
+        return self.price_of(self.samples) ** 0.5
+
+    def price_of(self, samples: Sequence[Sample]) -> float:
+        """The squared distance up to which points of these samples match."""
+        if self.price is not None:
+            return self.markup * self.price
+        trust = np.array([min(s.size, _RELIABLE_SIZE) * (s.price > 0) for s in samples])
+        # Single points have no scale but the frame's.
+        mean = trust @ [s.price for s in samples] / trust.sum() if trust.any() else 1.0
+        return self.markup * _OFF_LATTICE * float(mean)
+
+    def shifted(self, shifts: Array) -> list[Array]:
+        return [sample.points + shift for sample, shift in zip(self.samples, shifts, strict=True)]
+
+    def match(self, points: Sequence[Array], *, bridge: bool = False) -> list[Link]:
+        """A link for each pair. ``bridge`` raises prices just until all batches are connected."""
+        links = self._match_some(points, dict.fromkeys(range(len(self.pairs)), 0.0))
+        if bridge and not self.connects(links, BOND):
+            shortfalls = np.array([link.shortfall for link in links])
+            rises = bottlenecks(len(points), self.pairs, shortfalls)
+            raised = {k: rise / _OFF_LATTICE for k, rise in enumerate(rises) if rise > 0}
+            for k, link in zip(raised, self._match_some(points, raised), strict=True):
+                links[k] = link
+        return links
+
+    def groups(self, links: list[Link], bar: Bar) -> list[Array]:
+        """The sets of batches that the links above this bar connect."""
+        return groups(len(self.samples), [(link.a, link.b) for link in links if link.passes(bar)])
+
+    def connects(self, links: list[Link], bar: Bar) -> bool:
+        return len(self.groups(links, bar)) == 1
+
+    def weakest_overlap(self, links: list[Link]) -> float:
+        """The least overlap that it takes to connect all batches."""
+        masses = np.array([link.plan.mass for link in links])
+        return 1 - float(
+            bottlenecks(len(self.samples), self.pairs, 1 - np.minimum(masses, 1)).max()
+        )
+
+    def _match_some(self, points: Sequence[Array], rises: dict[int, float]) -> list[Link]:
+        threads = Parallel(self.n_jobs, require="sharedmem")
+        return threads(delayed(self._match_one)(points, k, rise) for k, rise in rises.items())
+
+    def _match_one(self, points: Sequence[Array], k: int, rise: float) -> Link:
+        a, b = self.pairs[k]
+        first, second = self.samples[a], self.samples[b]
+        price = self.price_of([first, second])
+        costs = squared_distances(points[a], points[b])
+        arcs = np.flatnonzero(costs < price + rise)
+        (rows, columns), arc_costs = np.divmod(arcs, costs.shape[1]), costs.ravel()[arcs]
+        plan = self._plans[k] = match_arcs(
+            rows,
+            columns,
+            arc_costs,
+            first.weights * (self.room if a == 0 else 1.0),
+            second.weights,
+            price=price + rise,
+            start=self._plans.get(k),
+        )
+        counts = plan.masses * 2 / (1 / first.size + 1 / second.size)
+        reached = np.zeros(len(costs), bool), np.zeros(costs.shape[1], bool)
+        reached[0][rows[arc_costs < price]] = reached[1][columns[arc_costs < price]] = True
+        coverage = float(max(first.weights @ reached[0], second.weights @ reached[1]))
+        needed = price
+        if coverage < BOND.coverage:
+            needed = min(
+                weighted_quantile(costs.min(axis=axis), sample.weights, BOND.coverage)
+                for axis, sample in ((1, first), (0, second))
+            )
+        return Link(a, b, plan, counts, reached, coverage, max(needed - price, 0.0))

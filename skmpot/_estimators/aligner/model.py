@@ -1,0 +1,158 @@
+"""What a fit learns, in the user's units, and how a new batch is added to it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skmpot._arrays import Array
+
+from . import coverage
+from .field import Field
+from .matching import Matcher
+from .rounds import Alignment, Settings, align, aligned_points
+from .sample import Frame, Sample, distinct_rows, thin
+
+# Points that stand for a batch. Small tables take the first number, which is quick. Large ones
+# can afford up to the second, which sees rarer populations, at so many distances per row.
+_MIN_SAMPLE, _MAX_SAMPLE, _DISTANCES_PER_ROW = 600, 1500, 50
+# Points that stand for all fitted batches when a new one arrives.
+_POOL_SIZE = 2000
+# A new batch may hold a population at this many times its share in the pool, and still match all
+# of it there. Less pulls its surplus to other populations; more weakens every pull.
+_POOL_ROOM = 5.0
+
+
+class Batch(NamedTuple):
+    points: Array
+    weights: Array
+    say: float
+
+
+class Outcome(NamedTuple):
+    """How the rounds went."""
+
+    groups: list[Array]
+    n_iter: int
+    converged: bool
+    max_cost: float
+
+    @classmethod
+    def of(cls, alignment: Alignment, matcher: Matcher, frame: Frame) -> "Outcome":
+        reach = matcher.reach * frame.unit
+        return cls(alignment.groups, alignment.n_iter, alignment.converged, reach * reach)
+
+
+class Findings(NamedTuple):
+    outcome: Outcome
+    overlap: Array
+    kept: list[Array]
+
+
+@dataclass(frozen=True)
+class Options:
+    """The parameters as they were at the fit. ``None`` is automatic."""
+
+    max_cost: float | None
+    n_clusters: int | None
+    max_iter: int
+
+
+@dataclass(frozen=True)
+class Model:
+    """The map of each batch, and a pool of their rows as they were given."""
+
+    options: Options
+    frame: Frame
+    fields: list[Field]
+    pool: list[Array]
+    pool_weights: list[Array]
+
+    def move(self, k: int, points: Array) -> Array:
+        return self.fields[k].move(points, self.frame)
+
+    def move_new(self, batch: Batch, n_jobs: int | None) -> tuple[Array, Outcome]:
+        """Align a batch onto the fitted ones, which count as a single reference."""
+        aligned = np.vstack([self.move(k, points) for k, points in enumerate(self.pool)])
+        target = Batch(aligned, np.concatenate(self.pool_weights), 1.0)
+        draws = [_Draw(target, _POOL_SIZE), _Draw(batch._replace(say=1.0), _MAX_SAMPLE)]
+        frame, matcher = _prepare(draws, self.options, n_jobs)
+        settings = Settings(
+            self.options.n_clusters, self.options.max_iter, lambda: None, _POOL_ROOM
+        )
+        alignment = align(matcher, 0, settings)
+        return alignment.fields[1].move(batch.points, frame), Outcome.of(alignment, matcher, frame)
+
+    def to_plain(self) -> dict[str, Any]:
+        parts = {"options": vars(self.options), "frame": vars(self.frame)}
+        return vars(self) | parts | {"fields": [vars(field) for field in self.fields]}
+
+    @classmethod
+    def from_plain(cls, plain: dict[str, Any]) -> "Model":
+        options, frame = Options(**plain["options"]), Frame(**plain["frame"])
+        fields = [Field(**field) for field in plain["fields"]]
+        return cls(options, frame, fields, plain["pool"], plain["pool_weights"])
+
+
+def learn(
+    batches: Sequence[Batch],
+    reference: int | None,
+    options: Options,
+    n_jobs: int | None,
+    tick: Callable[[], object],
+) -> tuple[Model, Findings]:
+    mean_rows = np.mean([np.count_nonzero(batch.weights) for batch in batches])
+    size = int(np.clip(np.sqrt(_DISTANCES_PER_ROW * mean_rows), _MIN_SAMPLE, _MAX_SAMPLE))
+    draws = [_Draw(batch, size) for batch in batches]
+    frame, matcher = _prepare(draws, options, n_jobs)
+    samples = matcher.samples
+    alignment = align(matcher, reference, Settings(options.n_clusters, options.max_iter, tick))
+
+    points, links = aligned_points(matcher, alignment.fields), alignment.links
+    shares = coverage.kept_shares(samples, links)
+    overlap = coverage.overlaps(matcher, links, points, shares)
+    kept = [
+        draw.shares_of_rows(frame, sample, own, matcher.price_of([sample]))
+        for draw, sample, own in zip(draws, samples, shares, strict=True)
+    ]
+    model = Model(options, frame, alignment.fields, *_pool(draws, samples))
+    return model, Findings(Outcome.of(alignment, matcher, frame), overlap, kept)
+
+
+class _Draw:
+    """The rows of a batch that make its sample."""
+
+    def __init__(self, batch: Batch, size: int) -> None:
+        self.batch = batch
+        self.distinct, weights, self.places = distinct_rows(batch.points, batch.weights)
+        self.chosen, self.weights = thin(weights, size)
+        self.points = batch.points[self.distinct[self.chosen]]
+
+    def shares_of_rows(self, frame: Frame, sample: Sample, shares: Array, price: float) -> Array:
+        """The kept share of each row of the batch, given those of the sample."""
+        values = np.zeros(len(self.distinct) + 1)  # the last is for rows of weight 0
+        values[self.chosen] = shares
+        if shares.any():
+            rest = np.delete(np.arange(len(self.distinct)), self.chosen)
+            points = frame.enter(self.batch.points[self.distinct[rest]])
+            values[rest] = coverage.borrowed_shares(points, sample, shares, price)
+        return values[self.places]
+
+
+def _prepare(draws: list[_Draw], options: Options, n_jobs: int | None) -> tuple[Frame, Matcher]:
+    frame = Frame.around([draw.points for draw in draws])
+    samples = [Sample.in_frame(frame, draw.points, draw.weights, draw.batch.say) for draw in draws]
+    price = None if options.max_cost is None else options.max_cost / frame.unit / frame.unit
+    return frame, Matcher.of(samples, price, n_jobs)
+
+
+def _pool(draws: list[_Draw], samples: Sequence[Sample]) -> tuple[list[Array], list[Array]]:
+    """About `_POOL_SIZE` rows in all, and their weights, batch by batch."""
+    sizes = np.array([sample.size for sample in samples])
+    points, weights = [], []
+    for draw, share in zip(draws, sizes / sizes.sum(), strict=True):
+        chosen, own = thin(draw.weights, max(round(share * _POOL_SIZE), 1))
+        points.append(draw.points[chosen])
+        weights.append(own * share)
+    return points, weights
