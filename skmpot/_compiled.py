@@ -7,21 +7,26 @@ fixed dtypes.
 
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any
+from pickle import UnpicklingError
+from typing import Any, ClassVar
 
 
 class Kernel:
     """Stands in for the compiled function, so that ``import skmpot`` does not import Numba."""
 
+    caches = True
+    instances: ClassVar[list["Kernel"]] = []
+
     def __init__(self, function: Callable[..., Any], **options: Any) -> None:
         self._function = function
         self._options = {"nogil": True, "error_model": "numpy", **options}
+        self.instances.append(self)
 
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self._compiled(*arguments)
-        except OSError:  # the cache is full or unreadable; the kernel has not run yet
-            self._compiled = self._compile(cache=False)
+        except (OSError, EOFError, UnpicklingError):  # from the cache, before the kernel ran
+            _stop_caching()
             return self._compiled(*arguments)
 
     @property
@@ -32,7 +37,7 @@ class Kernel:
     @cached_property
     def _compiled(self) -> Any:
         try:
-            return self._compile(cache=True)
+            return self._compile(self.caches)
         except RuntimeError:  # no folder can be written to
             return self._compile(cache=False)
 
@@ -40,6 +45,13 @@ class Kernel:
         import numba
 
         return numba.njit(cache=cache, **self._options)(self._function)
+
+
+def _stop_caching() -> None:
+    """For all kernels, since the fault may lie with one that another calls."""
+    Kernel.caches = False
+    for each in Kernel.instances:
+        vars(each).pop("_compiled", None)
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:

@@ -118,7 +118,7 @@ class Progress:
         return {
             "eta": steps[:, 0].copy(),
             "error": steps[:, 1].copy(),
-            "checked_at": checks[:, 0].astype(int),
+            "checked_at": checks[:, 0].astype(np.intp),
             "cost": mass * checks[:, 1],
             "lower_bound": mass * checks[:, 2],
         }

@@ -1,0 +1,42 @@
+"""Our linear programmes beside the user's own."""
+
+from concurrent.futures import ThreadPoolExecutor
+
+import highspy
+import numpy as np
+import pytest
+
+from skmpot._solvers.linear.highs import Programme, ProgrammeError
+from tests.checks import assert_certified, fit, random_problem, tensor_of
+from tests.oracle import full_lp
+
+
+def own_model(threads):
+    highs = highspy.Highs()
+    highs.setOptionValue("output_flag", False)
+    highs.setOptionValue("threads", threads)
+    highs.minimize(highs.addVariable(0.5, 1))
+    return highs.getModelStatus()
+
+
+@pytest.mark.parametrize("users_first", [False, True])
+def test_the_users_model_keeps_its_threads(users_first):
+    points, weights, s = random_problem("triangle", 0)
+
+    def in_turn():
+        statuses = [own_model(4)] if users_first else []
+        return fit("triangle", points, weights, s, solver="exact"), [*statuses, own_model(4)]
+
+    with ThreadPoolExecutor(1) as fresh_thread:  # on which no model has run yet
+        fitted, statuses = fresh_thread.submit(in_turn).result()
+    assert set(statuses) == {highspy.HighsModelStatus.kOptimal}
+    C = tensor_of("triangle", points)
+    assert_certified(fitted, C, weights, full_lp(C, weights, s)[0])
+
+
+@pytest.mark.parametrize("interior_point", [False, True])
+def test_a_failed_solve_is_not_read_as_a_solution(interior_point):
+    programme = Programme(np.ones(1), np.ones(1), interior_point)
+    programme.add_columns(np.zeros((1, 1), dtype=int), -1.0)  # -x = 1 with x >= 0
+    with pytest.raises(ProgrammeError, match="status 'Infeasible'"):
+        programme.solve(np.ones(1))
