@@ -1,5 +1,6 @@
 """Multimarginal partial optimal transport, certified, in the style of scikit-learn."""
 
+from ._estimators.aligner.estimator import BatchAligner
 from ._estimators.barycenter import PartialBarycenter
 from ._estimators.multimarginal import MultiMarginalPartialOT
 from ._estimators.reading.stack import stack_measures
@@ -10,6 +11,7 @@ from ._plan import TransportPlan
 __version__ = "0.2.0"
 
 __all__ = [
+    "BatchAligner",
     "Measure",
     "MultiMarginalPartialOT",
     "NoSplit",

@@ -3,9 +3,16 @@
 Drawing needs matplotlib, which comes with the ``plot`` extra.
 """
 
+from ._alignment import AlignmentDisplay
 from ._barycenter import BarycenterDisplay
 from ._convergence import ConvergenceDisplay
 from ._matching import MatchingDisplay
 from ._path import CostPathDisplay
 
-__all__ = ["BarycenterDisplay", "ConvergenceDisplay", "CostPathDisplay", "MatchingDisplay"]
+__all__ = [
+    "AlignmentDisplay",
+    "BarycenterDisplay",
+    "ConvergenceDisplay",
+    "CostPathDisplay",
+    "MatchingDisplay",
+]
