@@ -36,6 +36,10 @@ class PartialBarycenter(BaseTransport):
         The mass to transport. ``None`` is the smallest total mass.
     relative_s : bool, default=False
         Read ``s`` as a share of the smallest total mass.
+    max_cost : float, default=None
+        In place of ``s``, match only what is cheaper than this: minimise
+        ``sum((C - max_cost) * P)`` over plans of any mass. ``s_`` is the mass that results, which
+        may be 0.
     measure_weights : array-like of shape (n_measures,) or dict, default=None
         The shares of the measures, in their order or by label. They are scaled to sum to 1, and
         are equal by default. A measure of share 0 still limits ``s``.
@@ -156,6 +160,7 @@ class PartialBarycenter(BaseTransport):
         s: float | None = None,
         *,
         relative_s: bool = False,
+        max_cost: float | None = None,
         measure_weights: Any = None,
         support: Any = None,
         metric: str | Callable[..., Any] = "sqeuclidean",
@@ -175,6 +180,7 @@ class PartialBarycenter(BaseTransport):
     ) -> None:
         self.s = s
         self.relative_s = relative_s
+        self.max_cost = max_cost
         self.measure_weights = measure_weights
         self.support = support
         self.metric = metric

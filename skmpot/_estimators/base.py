@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from skmpot._arrays import Array, ratio
+from skmpot._driver.priced import solve_priced
 from skmpot._driver.solve import Solution, solve
 from skmpot._metric import Metric
 from skmpot._solvers.problem import Settings
@@ -29,7 +30,7 @@ from .scoring.methods import ScoreMethods
 from .sklearn_private import Interval, StrOptions, validate_parameters
 
 # Rounding of float32 weights can put a total this far under the s that was meant to equal it.
-_MASS_ROUNDING = 5e-7
+MASS_ROUNDING = 5e-7
 
 
 class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
@@ -38,6 +39,7 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
     _parameter_constraints: dict[str, list[Any]] = {
         "s": [Interval(Real, 0, None, closed="left"), None],
         "relative_s": ["boolean"],
+        "max_cost": [Interval(Real, -1e100, 1e100, closed="both"), None],
         "eta": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
         "gap_rtol": [Interval(Real, 0, None, closed="left")],
         "gap_atol": [Interval(Real, 0, None, closed="left")],
@@ -100,23 +102,7 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
         """
         validate_parameters(self)
         measures, problem, objective = self._pose(X, y, sample_weight, sample_measure, cost_tensor)
-        s = self._mass_to_transport(measures)
-        settings = Settings(
-            eta=self.eta if isinstance(self.eta, str) else float(self.eta),
-            gap_rtol=float(self.gap_rtol),
-            gap_atol=float(self.gap_atol),
-            form=self.form,
-            solver=self.solver,
-            tol=float(self.tol),
-            max_iter=int(self.max_iter),
-            max_memory=self.max_memory,
-            n_jobs=self.n_jobs,
-        )
-        start = getattr(self, "_start", None) if self.warm_start else None
-        with sweep_progress(type(self).__name__, self.verbose) as report:
-            solution = solve(objective, measures.weights, s, settings, start=start, report=report)
-            if report:
-                report(solution.n_iter, solution.eta, solution.cost - solution.lower_bound)
+        s, solution = self._solve(objective, measures)
         problem["absolute_s"] = self.s is not None and not self.relative_s
         if not measures.points:  # transfer will not have the costs
             kept = list(map(kept_points, solution.marginals, measures.weights))
@@ -189,6 +175,32 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
     def __setstate__(self, state: dict[str, Any]) -> None:
         from_state(self, state)
 
+    def _solve(self, objective: Any, measures: Measures) -> tuple[float, Solution]:
+        """The mass that is transported, and how."""
+        s, weights, price = self._mass_to_transport(measures), measures.weights, self.max_cost
+        settings = Settings(
+            eta=self.eta if isinstance(self.eta, str) else float(self.eta),
+            gap_rtol=float(self.gap_rtol),
+            gap_atol=float(self.gap_atol),
+            form=self.form,
+            solver=self.solver,
+            tol=float(self.tol),
+            max_iter=int(self.max_iter),
+            max_memory=self.max_memory,
+            n_jobs=self.n_jobs,
+        )
+        start = getattr(self, "_start", None) if self.warm_start else None
+        with sweep_progress(type(self).__name__, self.verbose) as report:
+            if price is None:
+                solution = solve(objective, weights, s, settings, start, report)
+            else:
+                s, solution = solve_priced(
+                    objective, weights, float(price), settings, start, report
+                )
+            if report:
+                report(solution.n_iter, solution.eta, solution.cost - solution.lower_bound)
+        return s, solution
+
     def _metric_entries(self, measures: Measures) -> dict[str, Any]:
         """The metric as plain data, with whatever it estimates from the points."""
         metric = Metric.for_points(
@@ -201,8 +213,9 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
         smallest = float(totals.min())
         if self.s is None:
             return smallest
+        refuse_mass_and_price(self.s, self.max_cost)
         s = float(self.s) * (smallest if self.relative_s else 1.0)
-        if s <= smallest * (1 + _MASS_ROUNDING):
+        if s <= smallest * (1 + MASS_ROUNDING):
             return min(s, smallest)
         if self.relative_s:
             raise ValueError(
@@ -243,4 +256,13 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
         keep_features(self, measures)
         self.__dict__.update(
             fitted, _measures=measures, _problem=problem, _start=solution.start, _cache={}
+        )
+
+
+def refuse_mass_and_price(s: float | None, max_cost: float | None) -> None:
+    """Each of the two would decide the mass."""
+    if s is not None and max_cost is not None:
+        raise ValueError(
+            f"s={s:.9g} fixes the mass, and max_cost={max_cost:.9g} lets the costs decide it. Set "
+            "one of them to None."
         )

@@ -43,6 +43,10 @@ class MultiMarginalPartialOT(BaseTransport):
         The mass to transport. ``None`` is the smallest total mass.
     relative_s : bool, default=False
         Read ``s`` as a share of the smallest total mass.
+    max_cost : float, default=None
+        In place of ``s``, match only what is cheaper than this: minimise
+        ``sum((C - max_cost) * P)`` over plans of any mass. ``s_`` is the mass that results, which
+        may be 0.
     cost : {"pairwise", "chain", "precomputed"} or callable, default="pairwise"
         ``"pairwise"`` is ``sum(metric(x_i, x_j) for i < j)``, and ``"chain"`` the same over
         consecutive measures only. ``"precomputed"`` takes ``fit(weights, cost_tensor=C)``. A
@@ -168,6 +172,7 @@ class MultiMarginalPartialOT(BaseTransport):
         s: float | None = None,
         *,
         relative_s: bool = False,
+        max_cost: float | None = None,
         cost: str | Callable[..., Any] = "pairwise",
         pair_weights: Any = None,
         reference: str | int | None = None,
@@ -188,6 +193,7 @@ class MultiMarginalPartialOT(BaseTransport):
     ) -> None:
         self.s = s
         self.relative_s = relative_s
+        self.max_cost = max_cost
         self.cost = cost
         self.pair_weights = pair_weights
         self.reference = reference

@@ -14,6 +14,7 @@ __all__ = [
     "StrOptions",
     "pop_settings",
     "restore_settings",
+    "validate_parameter_constraints",
     "validate_parameters",
 ]
 

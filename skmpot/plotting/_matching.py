@@ -167,9 +167,11 @@ class MatchingDisplay:
             if len(x) > _MOST_DRAWN:
                 drawn = np.random.default_rng(k).choice(len(x), _MOST_DRAWN, replace=False)
                 x, kept = x[drawn], kept[drawn]
+            u, v = x[:, 0], x[:, 1]
             style: dict[str, Any] = {"color": f"C{k}", "linewidths": 1.5 * size**0.5}
-            self.kept_.append(ax.scatter(*x[kept].T, s=22 * size, label=entries[k], **style))
-            self.discarded_.append(ax.scatter(*x[~kept].T, s=30 * size**0.5, marker="x", **style))
+            self.kept_.append(ax.scatter(u[kept], v[kept], 22 * size, label=entries[k], **style))
+            crosses = ax.scatter(u[~kept], v[~kept], 30 * size**0.5, marker="x", **style)
+            self.discarded_.append(crosses)
 
         cross = Line2D([], [], color="0.3", marker="x", linestyle="", label="discarded")
         cross.set_markersize(6 * size**0.5)  # the legend scales all markers back
