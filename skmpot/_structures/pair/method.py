@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from skmpot._arrays import Array
-from skmpot._network import Matrix, NoMatchingError, Stored, match_dense
+from skmpot._network import Matching, Matrix, NoMatchingError, Stored, match_dense
 from skmpot._parts import Part, SparsePart
 from skmpot._solvers.certificate import Dual
 from skmpot._solvers.linear.columns import Columns
@@ -31,8 +31,13 @@ def _match(matrix: Matrix, problem: Problem, progress: Progress) -> None:
         matching = match_dense(matrix, *problem.weights, mass=1.0)
     except NoMatchingError:
         raise InfeasibleError from None
+    offer_matching(matching, problem, progress)
+
+
+def offer_matching(matching: Matching, problem: Problem, progress: Progress) -> None:
+    """Its plan and its dual, as one iteration."""
     tuples = np.column_stack([matching.rows, matching.columns])
-    progress.offer_plan([SparsePart(matrix.shape, tuples, matching.masses)], matching.cost)
+    progress.offer_plan([SparsePart(problem.cost.shape, tuples, matching.masses)], matching.cost)
     price = matching.price - matching.resolution
     progress.dual = Dual([matching.f, matching.g], price, problem.weights, matching.resolution)
     progress.count(0.0, 0.0)
