@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -43,10 +43,9 @@ def speed_up(run: Run, peer: Run, target: float | None, what: str = "speed-up") 
 
 
 def race(run: Run, peer: Run, target: float) -> Result:
-    checks = [speed_up(run, peer, target)]
-    if not run.details["converged"]:
-        checks.append(Check("stopped early", "convergence", met=False))
-    return Result([run, peer], checks)
+    has_converged = run.details["converged"]
+    ending = Check("converged" if has_converged else "stopped early", "convergence", has_converged)
+    return Result([run, peer], [speed_up(run, peer, target), ending])
 
 
 def gap_within(run: Run, limit: float = 0.01) -> Check:
@@ -66,14 +65,9 @@ def _against_ott(m: int, n: int, eta: float, target: float) -> Result:
     return race(run, isolated(peers.ott_sinkhorn, clouds(m, n), eta, 1e-3), target)
 
 
-@cache
-def _exact_peer(solve: Callable[..., Run], m: int, n: int) -> Run:
-    return isolated(solve, clouds(m, n), S)
-
-
 def _against_exact(peer: Callable[..., Run], m: int, n: int, solver: str, target: float) -> Result:
     run = fit_alone(MultiMarginalPartialOT(S, solver=solver), clouds(m, n))
-    return race(run, _exact_peer(peer, m, n), target)
+    return race(run, isolated(peer, clouds(m, n), S), target)
 
 
 def _against_entropic_pot() -> Result:
@@ -145,7 +139,6 @@ def _square(path: Path) -> Result:
     return Result([run], [Check(f"cost {run.cost:.9f}", f"{SQUARE_OPTIMUM}", met)])
 
 
-@cache
 def _ellipses_peer(path: Path) -> Run:
     return isolated(peers.pot_free_barycenter, problems.read_measures(path), 1600)
 

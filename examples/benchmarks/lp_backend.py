@@ -48,6 +48,5 @@ def compare(m: int, n: int, cost: str) -> None:
 
 
 if __name__ == "__main__":
-    compare(2, 2000, "pairwise")
     compare(3, 300, "pairwise")
     compare(10, 200, "chain")

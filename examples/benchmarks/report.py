@@ -1,8 +1,7 @@
-"""Targets, and the table as text or as reStructuredText."""
+"""Targets, and the log of a run."""
 
 import os
 import platform
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.metadata import PackageNotFoundError, version
@@ -54,12 +53,12 @@ def describe_machine() -> str:
         processor = line.split(":")[1].strip()
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     versions = [f"Python {platform.python_version()}"]
-    for package in ("numpy", "scipy", "highspy", "POT", "ott-jax", "jax"):
+    for package in ("numpy", "scipy", "numba", "highspy", "POT", "ott-jax", "jax", "harmonypy"):
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     return (
         f"{processor}, {cores} cores, {platform.system()}; {', '.join(versions)}. "
-        f"G = {_duration(matrix_product_seconds())}."
+        f"G = {duration(matrix_product_seconds())}."
     )
 
 
@@ -74,35 +73,15 @@ def as_text(name: str, title: str, result: Result) -> str:
     return "\n".join(lines)
 
 
-def as_rst(caption: str, rows: list[tuple[str, str, Result]]) -> str:
-    """A table with a row for each case, whose cells have a line for each solver."""
-    table = [[[column] for column in ("Case and result", *_COLUMNS)]]
-    for name, title, result in rows:
-        case = [f"**{title}** (``{name}``)", *map(str, result.checks)]
-        table.append([case, *map(list, zip(*map(_cells, result.runs), strict=True))])
-    used = [c for c in range(len(table[0])) if any(any(row[c]) for row in table[1:])]
-    lines = [f".. list-table:: {caption}", "   :header-rows: 1", "   :class: benchmarks", ""]
-    for row in table:
-        lines += _rst_row([row[c] for c in used])
-    return "\n".join(lines)
-
-
-def _rst_row(cells: list[list[str]]) -> Iterator[str]:
-    for column, cell in enumerate(cells):
-        for position, line in enumerate(cell):
-            bullet = "   " if position else "  -" if column else "* -"
-            yield f"   {bullet} {'| ' if len(cell) > 1 else ''}{line or '–'}"
-
-
 def _cells(run: Run) -> list[str]:
     return [
         run.solver,
-        _duration(run.seconds),
+        duration(run.seconds),
         "" if run.peak_bytes is None else f"{number(run.peak_bytes / 1e6)} MB",
         "" if run.cost is None else f"{run.cost:.7g}",
         "" if run.violation is None else f"{run.violation:.0e}" if run.violation else "0",
     ]
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     return f"{number(seconds)} s" if seconds >= 1 else f"{number(1000 * seconds)} ms"

@@ -5,14 +5,18 @@ The peers come with the bench extra. The exit status is 1 if a target is missed 
 
 import argparse
 import sys
+import time
 import traceback
 from fnmatch import fnmatch
 from importlib.util import find_spec
 from pathlib import Path
 
+import numpy as np
+import page
 import report
 from cases import LARGE, PEERS, Case
 from growth import GROWTH
+from report import Result
 
 SECTIONS = {"Against peers": PEERS, "Large problems": LARGE, "Growth": GROWTH}
 
@@ -21,10 +25,12 @@ def parse_arguments() -> argparse.Namespace:
     names = [case.name for cases in SECTIONS.values() for case in cases]
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"Rows: {', '.join(names)}.")
     parser.add_argument("rows", nargs="*", default=["*"], help="names or patterns, as in 'pot*'")
-    parser.add_argument("--data", type=Path, help="the directory of square.csv and ellipses.csv")
+    parser.add_argument("--data", type=Path, help="the directory of the data files")
+    parser.add_argument("--repeats", type=int, default=1, help="the most runs of each row")
     parser.add_argument(
-        "--rst", action="store_true", help="print reStructuredText, and the text on standard error"
+        "--seconds", type=float, default=np.inf, help="start no repeat of a row after this long"
     )
+    parser.add_argument("--save", type=Path, help="a JSON file to update, for page.py")
     arguments = parser.parse_args()
     for pattern in arguments.rows:
         if not any(fnmatch(name, pattern) for name in names):
@@ -40,38 +46,43 @@ def reason_to_skip(case: Case, data: Path | None) -> str | None:
     return None
 
 
+def repeated(case: Case, arguments: argparse.Namespace) -> list[Result]:
+    """Each repeat runs all of the row's solvers, so that they meet the machine in one state."""
+    results: list[Result] = []
+    end = time.perf_counter() + arguments.seconds
+    while len(results) < arguments.repeats and (not results or time.perf_counter() < end):
+        results.append(case.measure(*[arguments.data / case.data_file] if case.data_file else []))
+        print(report.as_text(case.name, case.title, results[-1]), flush=True)
+    return results
+
+
+def is_met(results: list[Result]) -> bool:
+    """Whether each target holds in at least half of the repeats."""
+    met = np.array([[check.met for check in result.checks] for result in results], dtype=float)
+    return bool((met.mean(axis=0) >= 0.5).all())
+
+
 def main() -> int:
-    arguments = parse_arguments()
-    log = sys.stderr if arguments.rst else sys.stdout
-    machine = report.describe_machine()
-    print(machine, report.text_header(), sep="\n\n", file=log, flush=True)
-
-    tables, shortfalls = [], []
-    for caption, cases in SECTIONS.items():
-        rows = []
-        for case in cases:
-            if not any(fnmatch(case.name, pattern) for pattern in arguments.rows):
-                continue
-            if reason := reason_to_skip(case, arguments.data):
-                print(f"{case.name}: skipped, as {reason}", file=log, flush=True)
-                continue
-            try:
-                result = case.measure(*[arguments.data / case.data_file] if case.data_file else [])
-            except Exception:  # the other rows are still worth their minutes
-                print(f"{case.name}: FAILED\n{traceback.format_exc()}", file=log, flush=True)
-                shortfalls.append(case.name)
-                continue
-            print(report.as_text(case.name, case.title, result), file=log, flush=True)
-            rows.append((case.name, case.title, result))
-            if not all(check.met for check in result.checks):
-                shortfalls.append(case.name)
-        if rows:
-            tables.append(report.as_rst(caption, rows))
-
-    if arguments.rst:
-        print(machine, *tables, sep="\n\n")
+    arguments, machine, shortfalls = parse_arguments(), report.describe_machine(), []
+    print(machine, report.text_header(), sep="\n\n", flush=True)
+    for case in (case for cases in SECTIONS.values() for case in cases):
+        if not any(fnmatch(case.name, pattern) for pattern in arguments.rows):
+            continue
+        if reason := reason_to_skip(case, arguments.data):
+            print(f"{case.name}: skipped, as {reason}", flush=True)
+            continue
+        try:
+            results = repeated(case, arguments)
+        except Exception:  # the other rows are still worth their minutes
+            print(f"{case.name}: FAILED\n{traceback.format_exc()}", flush=True)
+            shortfalls.append(case.name)
+            continue
+        if arguments.save:
+            page.save(arguments.save, machine, case.name, case.title, results)
+        if not is_met(results):
+            shortfalls.append(case.name)
     if shortfalls:
-        print(f"\nMissed or failed: {', '.join(shortfalls)}", file=log)
+        print(f"\nMissed or failed: {', '.join(shortfalls)}")
     return 1 if shortfalls else 0
 
 

@@ -43,12 +43,12 @@ def isolated(function: Callable[..., Run], *args: Any, **kwargs: Any) -> Run:
 
 def released(function: Callable[..., Run], *args: Any, **kwargs: Any) -> Run:
     """As `isolated`, but there ``import skmpot`` finds version 0.1.0, from git's history."""
-    with mock.patch.object(sys, "path", [_first_release().name, *sys.path]):
+    with mock.patch.object(sys, "path", [first_release().name, *sys.path]):
         return isolated(function, *args, **kwargs)
 
 
 @cache
-def _first_release() -> TemporaryDirectory:
+def first_release() -> TemporaryDirectory:
     folder, root = TemporaryDirectory(), Path(__file__).parents[2]
     command = ["git", "archive", "--format=zip", _FIRST_RELEASE, "skmpot"]
     archive = subprocess.run(command, cwd=root, check=True, capture_output=True).stdout
