@@ -30,7 +30,7 @@ def borrowed_shares(points: Array, sample: Sample, shares: Array, price: float) 
 def overlaps(matcher: Matcher, links: list[Link], points: list[Array], kept: list[Array]) -> Array:
     """The share of mass that each two batches match; an estimate for pairs without a link."""
     m = len(points)
-    a, b = np.array(matcher.pairs, dtype=int).reshape(-1, 2).T
+    a, b = np.array(matcher.pairs, dtype=np.intp).reshape(-1, 2).T
     matched = np.array([link.plan.mass for link in links])
     matrix = np.zeros((m, m))
     if len(links) < m * (m - 1) // 2:
