@@ -38,7 +38,7 @@ def sparse_pair(
                 row, column = np.nonzero(block > _negligible(block))
                 masses = block[row, column]
             pieces.append((masses, indices[i][rows[row]], indices[j][columns[column]]))
-            n_entries += len(masses)
+            n_entries += is_smooth * len(masses)  # a list of tuples is in memory already
             require_memory(
                 _PEAK_BYTES * n_entries,
                 limit,

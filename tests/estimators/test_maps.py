@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
+from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -106,6 +107,12 @@ def test_a_mean_that_is_a_centre_does_not(metric, reference, m):
     measures = np.random.default_rng(0).uniform(0.2, 1.2, (m, 12, 2))
     moved = MultiMarginalPartialOT(metric=metric, reference=reference).fit_transform(measures)
     assert (np.abs(moved - 0.7) <= 0.5).all()
+
+
+def test_histograms_with_empty_bins_bring_no_warning():
+    images = load_digits().data[:120].reshape(2, 60, -1)
+    estimator = MultiMarginalPartialOT(0.8, metric="jensenshannon", reference=0)
+    assert np.isfinite(estimator.fit_transform(images)).all()
 
 
 @both_estimators

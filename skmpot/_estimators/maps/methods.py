@@ -177,7 +177,9 @@ class MapMethods(FittedTransport):
         tuples = self.plan_._draw(n)
         maps = build(on_line and sorting_is_no_dearer(tuples[:, :m], points[:m], self._tuple_cost))
         members = [X[own] for X, own in zip(points, tuples.T, strict=True)]
-        moved = list(map(Displacement.apply, maps, members))
+        # Rounding can take a mean of zeros below 0, where some metrics are undefined.
+        box = np.min([X.min(axis=0) for X in points], 0), np.max([X.max(axis=0) for X in points], 0)
+        moved = [np.clip(own, *box) for own in map(Displacement.apply, maps, members)]
         return maps, means_are_centres(self._distance, members, shares, moved)
 
     def _distance(self, centres: Array, points: Array) -> Array:
