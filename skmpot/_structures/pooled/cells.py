@@ -10,6 +10,7 @@ from skmpot._arrays import Array
 from skmpot._compiled import kernel
 
 _TINY = float(np.finfo(float).tiny)
+_NEARLY_ALL = 1.8  # cells within this factor of the points cost nearly as much to solve
 
 
 class Splits(NamedTuple):
@@ -18,18 +19,19 @@ class Splits(NamedTuple):
     points: Array
     order: Array  # where each point was
     nodes: Array  # start, stop, and the first of two children or 0
-    variances: Array  # of the node that was split just before each point; never above a parent's
-    scatters: Array  # the same times the node's mass
+    # Of the node that was split just before each point, and never above its parent's:
+    extents: Array  # the squared diagonal of its box
+    scatters: Array  # its mass times its variance
 
 
 def split(points: Array, weights: Array, leaf_size: int) -> Splits:
     """Split at the mean of the widest axis, until few or only equal points are left together."""
     points, order = np.array(points, dtype=float, order="C"), np.arange(len(points), dtype=np.intp)
     nodes = np.zeros((2 * len(points), 3), dtype=np.intp)
-    variances, scatters = np.zeros(len(points)), np.zeros(len(points))
+    extents, scatters = np.zeros(len(points)), np.zeros(len(points))
     weights = np.maximum(weights, _TINY, dtype=float)
-    n_nodes = _split(points, weights, order, leaf_size, nodes, variances, scatters)
-    return Splits(points, order, nodes[:n_nodes].copy(), variances, scatters)
+    n_nodes = _split(points, weights, order, leaf_size, nodes, extents, scatters)
+    return Splits(points, order, nodes[:n_nodes].copy(), extents, scatters)
 
 
 @dataclass(frozen=True)
@@ -37,45 +39,63 @@ class Cells:
     """Runs of a `Hierarchy`'s points, each pooled at its centre of mass."""
 
     starts: Array
+    of_points: Array  # the cell of each point
     points: Array
     weights: Array
-    scatter: float  # the weighted sum of squared distances from points to their centres
+    radii: Array  # the root of the variance
+    is_finest: bool
 
     def __len__(self) -> int:
         return len(self.starts)
 
-    def holding(self, positions: Array) -> Array:
-        """The cell of each position in the hierarchy."""
-        return np.searchsorted(self.starts, positions, side="right") - 1
-
 
 class Hierarchy:
+    """One measure's points in the order of their splits."""
+
     def __init__(self, points: Array, weights: Array) -> None:
-        self.points, self.order, _, self.variances, self.scatters = split(points, weights, 1)
+        self.points, self.order, _, self._extents, self._scatters = split(points, weights, 1)
         self.weights = weights[self.order]
+
+    @property
+    def extent(self) -> float:
+        return float(self._extents[1:].max(initial=0.0))
 
     @cached_property
     def distinct(self) -> Cells:
         """The finest cells, which pool only copies of a point."""
-        starts = np.flatnonzero(self.scatters)
-        if len(starts) == len(self.points):
-            return Cells(starts, self.points, self.weights, 0.0)
-        return Cells(starts, self.points[starts], np.add.reduceat(self.weights, starts), 0.0)
+        starts = np.flatnonzero(self._scatters)
+        points, weights = self.points, self.weights
+        if len(starts) < len(points):
+            points, weights = points[starts], np.add.reduceat(weights, starts)
+        cell_of = np.cumsum(self._scatters > 0, dtype=np.intp) - 1
+        return Cells(starts, cell_of, points, weights, np.zeros(len(starts)), is_finest=True)
 
-    def cut(self, is_start: Array) -> Cells:
-        """The cells that begin at these points."""
+    def into(self, count: float) -> Cells:
+        """About ``count`` cells of similar scatter; all the points, if those are hardly more."""
+        if _NEARLY_ALL * count >= len(self.distinct):
+            return self.distinct
+        return self._cut(self._scatters >= np.partition(self._scatters, -int(count))[-int(count)])
+
+    def within(self, extent: float) -> Cells:
+        """Cells whose squared diagonal is at most ``extent``."""
+        is_start = self._extents > extent
+        is_fine = _NEARLY_ALL * np.count_nonzero(is_start) >= len(self.distinct)
+        return self.distinct if is_fine else self._cut(is_start)
+
+    def _cut(self, is_start: Array) -> Cells:
         starts = np.flatnonzero(is_start)
         if len(starts) == len(self.distinct):
             return self.distinct
-        cell_of = np.cumsum(is_start) - 1
+        cell_of = np.cumsum(is_start, dtype=np.intp) - 1
         weights = np.add.reduceat(self.weights, starts)
         shares = self.weights / np.maximum(weights, _TINY)[cell_of]
         # From the cell's first point, so that copies have exactly their own centre.
         offsets = self.points - self.points[starts][cell_of]
         means = np.add.reduceat(shares[:, None] * offsets, starts)
         offsets -= means[cell_of]
-        scatter = self.weights @ np.einsum("ij,ij->i", offsets, offsets)
-        return Cells(starts, self.points[starts] + means, weights, float(scatter))
+        variances = np.add.reduceat(shares * np.einsum("ij,ij->i", offsets, offsets), starts)
+        centres = self.points[starts] + means
+        return Cells(starts, cell_of, centres, weights, np.sqrt(variances), is_finest=False)
 
 
 @kernel
@@ -85,12 +105,12 @@ def _split(
     order: Array,
     leaf_size: int,
     nodes: Array,
-    variances: Array,
+    extents: Array,
     scatters: Array,
 ) -> int:
     """Fill the last three arrays and reorder the first three; return the number of nodes."""
     n, d = points.shape
-    variances[0] = scatters[0] = np.inf
+    extents[0] = scatters[0] = np.inf
     nodes[0, 1], n_nodes = n, 1
     for node in range(2 * n):
         if node == n_nodes:
@@ -98,7 +118,7 @@ def _split(
         start, stop = nodes[node, 0], nodes[node, 1]
         if stop - start <= leaf_size:
             continue
-        axis, widest, pivot, variance, mass = -1, -1.0, 0.0, 0.0, 0.0
+        axis, widest, pivot, scatter, extent = -1, -1.0, 0.0, 0.0, 0.0
         for k in range(d):
             first = low = high = points[start, k]
             total = weighted = mass = 0.0
@@ -110,7 +130,8 @@ def _split(
             mean, centre, width = first + total / (stop - start), first + weighted / mass, 0.0
             for i in range(start, stop):
                 width += (points[i, k] - mean) ** 2
-                variance += weights[i] / mass * (points[i, k] - centre) ** 2
+                scatter += weights[i] * (points[i, k] - centre) ** 2
+            extent += (high - low) ** 2
             if high > low and width > widest:
                 axis, widest, pivot = k, width, mean if low <= mean < high else low
         if axis < 0:
@@ -125,8 +146,8 @@ def _split(
                 middle += 1
         # The splits at a node's two ends are its parent's and an ancestor's.
         end = stop % n
-        variances[middle] = max(_TINY, min(variance, variances[start], variances[end]))
-        scatters[middle] = max(_TINY, min(mass * variance, scatters[start], scatters[end]))
+        extents[middle] = max(_TINY, extent)
+        scatters[middle] = max(_TINY, min(scatter, scatters[start], scatters[end]))
         nodes[node, 2] = n_nodes
         nodes[n_nodes, 0], nodes[n_nodes, 1] = start, middle
         nodes[n_nodes + 1, 0], nodes[n_nodes + 1, 1] = middle, stop

@@ -31,7 +31,7 @@ def best_pairs(
     row, which is within ``slack`` of its first value.
     """
     X, Y, potential = (np.require(own, float, ["C", "W"]) for own in (X, Y, potential))
-    k = min(k, len(Y))
+    wanted, k = k, min(max(k, 2), len(Y))  # the last nominee bounds the rest, with an error
     columns, values = np.empty((len(X), k), dtype=np.intp), np.empty((len(X), k))
     least, unsure = np.empty(len(X)), np.arange(len(X))
     ways: list[Nominate] = [
@@ -50,7 +50,7 @@ def best_pairs(
         values[unsure] = np.take_along_axis(exact, order, axis=1)
         least[unsure] = np.minimum(values[unsure, 0], others if k < len(Y) else np.inf)
         unsure = unsure[values[unsure, 0] > least[unsure] + slack]
-    return columns, values, least
+    return columns[:, :wanted], values[:, :wanted], least
 
 
 def _by_products(Y: Array, potential: Array, k: int, dtype: type, X: Array) -> tuple[Array, Array]:
