@@ -43,7 +43,7 @@ class Pool:
 
     @classmethod
     def of(cls, points: Sequence[Array], weights: Sequence[Array], metric: Metric) -> Self:
-        starts = np.cumsum([0, *map(np.count_nonzero, weights)], dtype=np.intp)
+        starts = np.cumsum([0] + [int(np.count_nonzero(r)) for r in weights], dtype=np.intp)
         masses = np.concatenate(weights)
         X, shared = np.vstack(points)[masses > 0], None
         distinct, places = unique_rows(X)
@@ -106,7 +106,7 @@ def _match_small(
         )
     starts = pool.starts[columns.start : columns.stop + 1] - right.start
     goal = (masses, FORBIDDEN) if price is None else (np.full(len(masses), np.inf), price)
-    return match_each(np.require(ground, float, "CW"), rows, a, places, b, starts, *goal)
+    return match_each(np.require(ground, float, ["C", "W"]), rows, a, places, b, starts, *goal)
 
 
 def _match_one(

@@ -82,7 +82,7 @@ class Basis:
 
     @property
     def has_weightless(self) -> bool:
-        return np.count_nonzero(self.a) + np.count_nonzero(self.b) < self.source
+        return bool(np.count_nonzero(self.a) + np.count_nonzero(self.b) < self.source)
 
     def adopt(self, other: "Basis") -> bool:
         """Take a copy of the tree of ``other``, if it is for the same masses."""

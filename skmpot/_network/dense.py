@@ -19,6 +19,8 @@ _FIRST_ARCS, _NEW_ARCS, _KEPT_ARCS = 10, 4, 12
 _COARSENING = 3  # a smaller sample is quicker to solve, but guesses worse
 _LEAST_SAMPLE = 100
 
+Pairs = tuple[Array, Array, Array]  # rows, columns and costs
+
 
 def match_dense(
     costs: Array | Matrix,
@@ -59,7 +61,7 @@ def match_dense(
 
 
 def _generate_arcs(
-    matrix: Matrix, basis: Basis, pairs: tuple[Array, ...], offer: float, may_rise: bool
+    matrix: Matrix, basis: Basis, pairs: Pairs, offer: float, may_rise: bool
 ) -> None:
     """Optimise on ``pairs`` and add those that would enter, until there are none."""
     n = len(basis.a)
@@ -69,7 +71,8 @@ def _generate_arcs(
         u, v = basis.potentials[:n], basis.potentials[n:-2]
         found = _search(matrix, basis, u, v, _NEW_ARCS, -basis.tolerance)[:3]
         if len(found[0]):
-            pairs = tuple(map(np.concatenate, zip(_best_of(pairs, u, v), found, strict=True)))
+            rows, columns, costs = map(np.append, _best_of(pairs, u, v), found)
+            pairs = rows, columns, costs
             arcs = basis.arcs(*pairs, offer)
             if basis.optimise(arcs):
                 continue
@@ -86,13 +89,13 @@ def _generate_arcs(
 
 def _search(
     matrix: Matrix, basis: Basis, u: Array, v: Array, k: int, below: float
-) -> tuple[Array, ...]:
+) -> tuple[Array, Array, Array, Array]:
     """`cheapest_arcs` among the points with weight."""
     u, v = np.where(basis.a > 0, u, -np.inf), np.where(basis.b > 0, v, np.inf)
     return cheapest_arcs(matrix, u, v, k, below)
 
 
-def _best_of(pairs: tuple[Array, ...], u: Array, v: Array) -> tuple[Array, ...]:
+def _best_of(pairs: Pairs, u: Array, v: Array) -> Pairs:
     rows, columns, costs = pairs
     most = _KEPT_ARCS * (len(u) + len(v))
     if len(costs) <= 1.5 * most:

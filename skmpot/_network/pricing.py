@@ -51,7 +51,7 @@ def cheapest_arcs(
     values, limits = np.full((n + m, k), below), np.full(n + m, below)
     partners, costs = np.full((n + m, k), -1, np.intp), np.empty((n + m, k))
     for rows in row_blocks(n, m):
-        block = np.require(matrix.rows(rows), float, "CW")
+        block = np.require(matrix.rows(rows), float, ["C", "W"])
         _scan(block, rows.start, u, v, limits, values, partners, costs)
     return _listed(n, values, partners, costs)
 

@@ -10,6 +10,8 @@ holds its own arcs, so the list of arcs to price may change between calls. Arcs 
 to the root, which rules out cycling.
 """
 
+from typing import Any
+
 import numpy as np
 
 from skmpot._arrays import Array
@@ -100,7 +102,8 @@ def optimise(
         fresh_at, unpriced = n_pivots, n_arcs
         while unpriced > 0 and n_pivots < fresh_at + n_nodes and budget > 0:
             stop = min(position + block, n_arcs)
-            least, entering = -tolerance, np.uint64(n_arcs)
+            least = -tolerance
+            entering: Any = np.uint64(n_arcs)  # unsigned indices need no check for a sign
             for arc in range(np.uint64(position), np.uint64(stop)):
                 reduced = costs[arc] - (potential[tails[arc]] - potential[heads[arc]])
                 entering = arc if reduced < least else entering
@@ -143,7 +146,7 @@ def _pivot(links: Array, values: Array, tail: int, head: int, cost: float, reduc
     else:
         top, inner, outer, push, shift = right, head, tail, -sent, -reduced
 
-    moved, node, change = np.int64(links[SIZE, top]), inner, 0
+    moved, node, change = links[SIZE, top] + 0, inner, 0
     while node != apex:
         values[FLOW, node] += -push if links[POINTS_UP, node] else push
         links[SIZE, node] -= change
@@ -233,11 +236,11 @@ def read_plan(links: Array, values: Array, a: Array, b: Array, mass: float) -> A
         missing, node = max(mass - total, 0.0), source
         while node != sink:
             missing = min(missing, masses[node]) if links[POINTS_UP, node] else missing
-            node = np.int64(links[PARENT, node])
+            node = links[PARENT, node]
         node = source
         while node != sink:
             masses[node] += -missing if links[POINTS_UP, node] else missing
-            node = np.int64(links[PARENT, node])
+            node = links[PARENT, node]
     for node in range(sink + 1):
         row, column = min(node, links[PARENT, node]), max(node, links[PARENT, node])
         room = min(a[row], b[column - len(a)], mass) if column < source else 0.0

@@ -32,8 +32,8 @@ def match_arcs(
     arcs and costs; it saves the most if the weights and the mass are the same.
     """
     basis = Basis(a, b, mass)
-    rows, columns = (np.require(index, np.intp, "CW") for index in (rows, columns))
-    costs = np.require(costs, float, "CW")
+    rows, columns = (np.require(index, np.intp, ["C", "W"]) for index in (rows, columns))
+    costs = np.require(costs, float, ["C", "W"])
     arcs = basis.arcs(rows, columns, costs, np.inf if price is None else price)
     if price is None:
         arcs.costs[-1] = (

@@ -158,7 +158,7 @@ def test_the_search_for_arcs_agrees_with_the_list_of_all(seed):
     C[:, ::2] += seed % 2 * C.min()
     C[a == 0] = -1e30  # of no use, and so of no harm
     rows, columns = np.indices(C.shape).reshape(2, -1)
-    for goal in ({"mass": mass}, {"price": np.median(C[C < np.inf][-50:])}):
+    for goal in ({"mass": mass}, {"price": np.median(C[np.inf > C][-50:])}):
         listed = match_arcs(rows, columns, C.ravel(), a, b, allow_less=True, **goal)
         searched = match_dense(C, a, b, allow_less=True, **goal)
         assert_optimal(searched, C, a, b)

@@ -133,9 +133,9 @@ class _Search:
         cost = self.solution.cost
         cause = self.solution.shortfall or "Pass s in place of max_cost, or raise gap_rtol."
         return (
-            f"At max_cost={self._price:.9g} the mass s_={self.s:.9g} is proved best only to a gap of "
-            f"{cost - self.dual().bound:.3g}, above the {self._target(self.s, cost):.3g} asked for. "
-            f"{cause}"
+            f"At max_cost={self._price:.9g} the mass s_={self.s:.9g} is proved best only to a gap "
+            f"of {cost - self.dual().bound:.3g}, above the {self._target(self.s, cost):.3g} asked "
+            f"for. {cause}"
         )
 
     def _bound(self, s: float) -> Line:
