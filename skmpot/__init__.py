@@ -3,6 +3,7 @@
 from ._estimators.aligner.estimator import BatchAligner
 from ._estimators.barycenter import PartialBarycenter
 from ._estimators.multimarginal import MultiMarginalPartialOT
+from ._estimators.pairwise import pairwise_costs
 from ._estimators.reading.stack import stack_measures
 from ._estimators.scoring.no_split import NoSplit
 from ._measure import Measure
@@ -17,6 +18,7 @@ __all__ = [
     "NoSplit",
     "PartialBarycenter",
     "TransportPlan",
+    "pairwise_costs",
     "stack_measures",
 ]
 

@@ -24,6 +24,10 @@ from skmpot._structures.line.cost import LineCost, line_cost
 from skmpot._structures.line.method import solve_line
 from skmpot._structures.pair.cost import MatrixCost, matrix_cost
 from skmpot._structures.pair.method import DensePairCost, DensePairMethod, PairMethod, match_exactly
+from skmpot._structures.pooled.cost import PooledCost, PooledPairCost
+from skmpot._structures.pooled.many_measures import refine_many
+from skmpot._structures.pooled.offer import pooled_cost
+from skmpot._structures.pooled.two_measures import refine_pair
 from skmpot._structures.tree.cost import OneEdgeCost, TreeCost
 from skmpot._structures.tree.offer import tree_cost
 from skmpot._structures.tree.sharpening import SharpTreeMethod
@@ -31,7 +35,7 @@ from skmpot._structures.triangle.cost import TriangleCost
 from skmpot._structures.triangle.offer import triangle_cost
 
 # The first that takes the problem serves it. What none takes is stored as a tensor.
-OFFERS = (line_cost, matrix_cost, hub_cost, tree_cost, triangle_cost, free_hub_cost)
+OFFERS = (line_cost, pooled_cost, matrix_cost, hub_cost, tree_cost, triangle_cost, free_hub_cost)
 
 _PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), SharpTreeMethod(), HubMethod()
 _PAIR, _DENSE_PAIR = PairMethod(), DensePairMethod()
@@ -49,6 +53,8 @@ STRATEGIES: dict[type[Cost], Strategies] = {
     HubCost: Strategies(_HUB.at_eta, _HUB.to_gap, _HUB.to_vertex),
     FreeHubCost: Strategies(_FREE_HUB.at_eta, _FREE_HUB.to_vertex, _FREE_HUB.to_vertex),
     UnauditedHubCost: Strategies(_UNAUDITED.at_eta, _UNAUDITED.to_vertex, _UNAUDITED.to_vertex),
+    PooledPairCost: Strategies(refine_pair, refine_pair, refine_pair),
+    PooledCost: Strategies(refine_many, refine_many, refine_many),
 }
 
 
