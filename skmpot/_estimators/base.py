@@ -39,7 +39,7 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
     _parameter_constraints: dict[str, list[Any]] = {
         "s": [Interval(Real, 0, None, closed="left"), None],
         "relative_s": ["boolean"],
-        "max_cost": [Interval(Real, -1e100, 1e100, closed="both"), None],
+        "max_cost": [Interval(Real, -1e100, 1e100, closed="neither"), None],
         "eta": [Interval(Real, 0, None, closed="neither"), StrOptions({"auto"})],
         "gap_rtol": [Interval(Real, 0, None, closed="left")],
         "gap_atol": [Interval(Real, 0, None, closed="left")],

@@ -64,8 +64,7 @@ def _outputs(fitted, X, labels):
     if hasattr(fitted, "plan_"):
         outputs["pair"] = fitted.plan_.pair(0, 1)
         values, (target, source, *_) = np.arange(fitted.plan_.shape[1]) / 2, fitted.measure_labels_
-        if hasattr(fitted, "transfer"):
-            outputs["transfer"] = fitted.transfer(values, source=source, target=target)
+        outputs["transfer"] = fitted.transfer(values, source=source, target=target)
     if X is not None:
         outputs["moved"] = fitted.transform(X, sample_measure=labels)
         if hasattr(fitted, "score"):

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.datasets import load_digits
-from sklearn.linear_model import LogisticRegression
+from sklearn.linear_model import RidgeClassifier
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
@@ -119,7 +119,7 @@ def test_histograms_with_empty_bins_bring_no_warning():
 def test_aligning_the_classes_of_a_pipeline_warns(Estimator):
     X, y, _ = stack_measures(clouds())
     with pytest.warns(UserWarning, match="read y.*sample_measure=y"):
-        pipeline = make_pipeline(Estimator(), LogisticRegression()).fit(X, y)
+        pipeline = make_pipeline(Estimator(), RidgeClassifier()).fit(X, y)
     meant = Estimator().fit_transform(X, y, sample_measure=y)
     assert_array_equal(meant, pipeline[0].transform(X))
 

@@ -13,7 +13,7 @@ from sklearn.base import clone
 from skmpot import MultiMarginalPartialOT, stack_measures
 
 from .helpers import both_estimators, clouds
-from .make_pickles import FOLDER, cases, classes_named_in
+from .make_pickles import FOLDER, cases, check_fixture, classes_named_in
 
 
 @pytest.mark.parametrize("name", cases())
@@ -89,3 +89,22 @@ def test_format_1_keeps_the_metric_and_the_map_that_it_was_fitted_with(name):
     for loaded in (record["estimator"], pickle.loads(pickle.dumps(record["estimator"]))):
         assert_allclose(loaded.transform(X, sample_measure=y), record["moved"], atol=1e-9)
         assert loaded.score(X, sample_measure=y) == pytest.approx(record["score"], rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("name", "params", "d"),
+    [
+        ("estimated_metric", {"metric": "mahalanobis"}, 2),
+        ("weighted_metric", {"metric": "minkowski", "metric_params": {"p": 3, "w": [1, 4]}}, 2),
+        ("ordered_map", {"eta": 0.1}, 1),
+    ],
+)
+def test_format_2_keeps_the_metric_and_the_map(name, params, d):
+    X, y, _ = stack_measures(clouds((6, 7), d))
+    check_fixture(name, MultiMarginalPartialOT(0.7, **params).fit(X, y), X + 0.1, y)
+
+
+def test_format_2_keeps_the_cheapest_matches():
+    fitted = MultiMarginalPartialOT(3, cost="precomputed", solver="exact")
+    fitted.fit(np.ones((3, 5)), cost_tensor=np.random.default_rng(0).random((5, 5, 5)))
+    check_fixture("cheapest_matches", fitted)
