@@ -97,10 +97,10 @@ class Band:
             low, high = np.searchsorted(y, x[:-1]) - 1, np.searchsorted(y, x[1:])
         elif (k, j) in courses:
             met = np.searchsorted(y, np.interp(x, *courses[k, j]))
-            padded = np.concatenate([np.zeros(reach, dtype=int), met, np.full(reach, len(y))])
+            padded = np.concatenate([np.zeros(reach, dtype=np.intp), met, np.full(reach, len(y))])
             low, high = padded[: len(x) - 1] - reach - 1, padded[2 * reach + 1 :] + reach
         else:
-            low, high = np.zeros(len(x) - 1, dtype=int), np.full(len(x) - 1, len(y))
+            low, high = np.zeros(len(x) - 1, dtype=np.intp), np.full(len(x) - 1, len(y))
         return np.maximum(low, 0), np.minimum(high, len(y) - 1)
 
     def _strip(self, k: int, j: int, low: Array, high: Array) -> _Strip:

@@ -36,7 +36,7 @@ class Laplacian:
             low >= 0, high - low, 0
         )
         self._pivots = np.empty(n)
-        self._factor = np.empty(0)
+        self._factor: Array = np.empty(0)
 
     def factorise(self, weights: Array) -> None:
         self._factor = np.bincount(self._slots, weights, self._size + 1)

@@ -1,0 +1,98 @@
+"""How grids are rounded and finished. Only small ones may fall back on a linear program."""
+
+import numpy as np
+
+from skmpot._arrays import Array
+from skmpot._parts import Part
+from skmpot._solvers.problem import Outcome, Problem, Settings, Start
+from skmpot._solvers.progress import Progress
+from skmpot._solvers.rounding.patching import Rounded
+from skmpot._solvers.sinkhorn.loop import Sinkhorn
+from skmpot._solvers.strategies import Method
+from skmpot._structures.tree.method import TreeColumns, TreeRounding
+
+from .overlap import standing_plan
+from .part import GridPart
+from .sinkhorn import GridHubSinkhorn, GridSinkhorn
+
+_MOST_POINTS_OF_AN_LP = 3000
+_LONG_PATIENCE = 400  # sweeps that may fail to halve the error, once there is no other way
+_MOST_IDLE_ROUNDS, _LEAST_GAIN = 3, 0.9  # a round is idle if it leaves over this share of the gap
+
+_STALLED = (
+    "Sinkhorn stalled on these grids",
+    "Set gap_atol if the measures nearly coincide, use coarser grids",
+)
+
+
+def _is_small(problem: Problem) -> bool:
+    return sum(problem.cost.axes) <= _MOST_POINTS_OF_AN_LP
+
+
+class GridRounding(TreeRounding):
+    @property
+    def leniency(self) -> float:
+        return max(1.0, super().leniency)
+
+    def round(self, sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
+        if _is_small(self.problem):
+            return super().round(sinkhorn, sparse)
+        return self._round_smooth(sinkhorn.gibbs(), sinkhorn.targets, sinkhorn.error)
+
+    def repair(
+        self, rounded: Rounded, potentials: list[Array], eta: float, tol: float
+    ) -> tuple[list[Part], float]:
+        if _is_small(self.problem):
+            return super().repair(rounded, potentials, eta, tol)
+        return rounded.parts, rounded.cost
+
+    def _round_smooth(self, part: Part, targets: list[Array], error: float) -> Rounded:
+        assert isinstance(part, GridPart)
+        fitted = part.fitted(targets)
+        if not self.problem.admits(fitted.marginals()):  # rounding errors reach the exponents
+            fitted = part.fitted(targets, share=0.0)
+        cost = self.problem.cost.total(fitted)
+        unrounded = min(cost, self.problem.cost.total(part))
+        return Rounded(fitted, unrounded, None, cost - unrounded, 0.0, error + 1e-14)
+
+
+class GridMethod(Method):
+    sinkhorn: type[Sinkhorn] = GridSinkhorn
+    rounding = GridRounding
+
+    def to_gap(
+        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
+    ) -> Outcome:
+        if (plan := standing_plan(problem)) is not None:
+            progress.offer_plan([plan], 0.0)
+            progress.count(0.0, 0.0)
+            progress.record_check()
+            return Outcome(start=start)
+        outcome = super().to_gap(problem, progress, settings, start)
+        return outcome if _is_small(problem) else outcome._replace(obstacle=_STALLED)
+
+    def finish(self, sinkhorn: Sinkhorn, progress: Progress) -> None:
+        """Go on with more patience; lower eta whenever the entropy is most of the gap."""
+        if _is_small(sinkhorn.problem):
+            return super().finish(sinkhorn, progress)
+        rounding, idle, gap = self.rounding(sinkhorn.problem, self.columns), 0, np.inf
+        while True:
+            rounded = self._check(sinkhorn, rounding)
+            idle, gap = idle + 1 if progress.gap > _LEAST_GAIN * gap else 0, progress.gap
+            if progress.is_over or idle == _MOST_IDLE_ROUNDS:
+                return
+            is_blurred = rounded.core_cost - progress.dual.bound > rounded.patch_cost
+            eta = sinkhorn.eta / 2 if is_blurred else sinkhorn.eta
+            sinkhorn.persevere(eta, sinkhorn.error / 2, _LONG_PATIENCE)
+
+    def _cure_stall(self, sinkhorn: Sinkhorn, eta: float, tol: float) -> None:
+        if _is_small(sinkhorn.problem):
+            super()._cure_stall(sinkhorn, eta, tol)
+        elif sinkhorn.progress.remaining:
+            is_hopeless = tol > 0 and sinkhorn.noise * sinkhorn.eta > tol * eta
+            sinkhorn.persevere(eta, tol, _LONG_PATIENCE if is_hopeless else np.inf)
+
+
+class GridHubMethod(GridMethod):
+    sinkhorn = GridHubSinkhorn
+    columns = TreeColumns
