@@ -80,7 +80,8 @@ def test_a_measure_of_weight_zero_still_limits_s():
 @pytest.mark.parametrize(
     ("m", "structure"), [(2, "pair"), (3, "triangle"), (4, "dense"), (8, "free_hub")]
 )
-def test_on_a_line_it_averages_the_quantiles(m, structure):
+@pytest.mark.parametrize("d", [1, 2], ids=["sorted", "in_the_plane"])
+def test_on_a_line_it_averages_the_quantiles(m, structure, d):
     rng = np.random.default_rng(m)
     lines = [np.sort(rng.normal(k, 1 + k, 9 + k)) for k in range(m)]
     weights, shares = [rng.dirichlet(np.ones(len(x))) for x in lines], rng.dirichlet(np.full(m, 5))
@@ -92,8 +93,10 @@ def test_on_a_line_it_averages_the_quantiles(m, structure):
     atoms = shares @ quantiles
 
     estimator = PartialBarycenter(measure_weights=shares, solver="exact")
-    estimator.fit([Measure(x, r) for x, r in zip(lines, weights, strict=True)])
-    assert estimator.structure_ == structure
+    estimator.fit(
+        [Measure(np.outer(x, [1, 0][:d]), r) for x, r in zip(lines, weights, strict=True)]
+    )
+    assert estimator.structure_ == ("line" if d == 1 else structure)
     assert estimator.cost_ == pytest.approx(
         shares @ (quantiles - atoms) ** 2 @ np.diff(levels), rel=1e-7
     )

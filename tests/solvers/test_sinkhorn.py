@@ -153,6 +153,7 @@ def test_a_fixed_hub_equals_the_dense_soft_minimum_over_its_points(m, eta):
 def test_a_hub_of_forty_measures_needs_no_linear_program(s):
     grid, rng = np.linspace(0, 1, 50), np.random.default_rng(0)
     densities = np.exp(-0.5 * ((grid - rng.uniform(0.3, 0.7, (40, 1))) / 0.08) ** 2)
+    grid = np.column_stack([grid, grid**2 / 100])  # on a line it would be sorted
     measures = [Measure(grid, h / h.sum()) for h in densities]
     estimator = PartialBarycenter(s, support=grid, max_iter=500).fit(measures)
     assert estimator.gap_ <= 0.01 * estimator.cost_

@@ -1,5 +1,7 @@
 """A cost stored as a tensor."""
 
+from skmpot._compiled import kernel
+from skmpot._structures.scalings import DEPTH, logs_of, scaling
 from collections.abc import Sequence
 from math import prod
 
@@ -22,7 +24,9 @@ from skmpot._solvers.interfaces import SAMPLE_SIZE, Smooth, Update, matters
 
 from .part import DensePart
 
-_DEPTH = 300.0  # kernel entries and scalings are raised to exp(-_DEPTH): denormals are slow
+_LEAST_RESOLVED = float(np.exp(35 - DEPTH))  # for each summand: raised ones weigh 1e-15
+_LEAST_SCALING = float(np.exp(-DEPTH))
+_ONE = np.ones(1)  # the scaling of no axes
 
 
 class DenseCost(Smooth):
@@ -63,7 +67,7 @@ class DenseCost(Smooth):
             for k in half:
                 g, unresolved = self._soft_min(k, half, F, *partial)
                 F[k] = update(k, g)
-                if matters(unresolved, F[k], g, eta).any():
+                if unresolved is not None and matters(unresolved, F[k], g, eta).any():
                     self._absorb(F, eta, k)
                     partial = self._contract_other_half(side, F)
                     F[k] = update(k, self._soft_min(k, half, F, *partial)[0])
@@ -141,28 +145,33 @@ class DenseCost(Smooth):
             block = self._kernel[rows]
             block += shift if side else shift[rows, None]
             block /= eta
-            np.exp(np.maximum(block, -_DEPTH, out=block), out=block)
+            np.exp(np.maximum(block, -DEPTH, out=block), out=block)
 
     def _scaling(self, axes: Sequence[int], F: Sequence[Array]) -> tuple[Array, float]:
         """The flat product of the scalings of ``axes``, at most 1, and the potential taken out."""
-        if not axes:
-            return np.ones(1), 0.0
-        drift = outer_sum([F[k] - self._absorbed[k] for k in axes]).ravel()
-        largest = float(drift.max())
-        return np.exp(np.maximum((drift - largest) / self._eta, -_DEPTH)), largest
+        product, shift = _ONE, 0.0
+        for k in axes:
+            factors, largest, _ = scaling(F[k], self._absorbed[k], self._eta)
+            product = factors if product is _ONE else _raised_outer(product, factors)
+            shift += largest
+        return product, shift
 
     def _contract_other_half(self, side: int, F: Sequence[Array]) -> tuple[Array, float]:
-        scaling, shift = self._scaling(self._halves[1 - side], F)
+        factors, shift = self._scaling(self._halves[1 - side], F)
         assert self._kernel is not None
-        return (scaling @ self._kernel if side else self._kernel @ scaling), shift
+        return (factors @ self._kernel if side else self._kernel @ factors), shift
 
     def _soft_min(
         self, k: int, half: range, F: Sequence[Array], partial: Array, shift: float
-    ) -> tuple[Array, Array]:
-        scaling, own_shift = self._scaling([axis for axis in half if axis != k], F)
-        sums = _slices(partial.reshape([self.shape[axis] for axis in half]), k - half[0]) @ scaling
-        g = self._absorbed[k] - (shift + own_shift) - self._eta * np.log(sums)
-        return g, sums < self._matrix.size * np.exp(35 - _DEPTH)
+    ) -> tuple[Array, Array | None]:
+        """The soft minima, and which of them underflowed, if any did."""
+        before, first_shift = self._scaling(range(half.start, k), F)
+        after, second_shift = self._scaling(range(k + 1, half.stop), F)
+        sums = _contract_around(partial.reshape(len(before), -1, len(after)), before, after)
+        shift += first_shift + second_shift
+        g, least = logs_of(sums, self._absorbed[k], -shift, self._eta, 0.0)
+        resolved = self._matrix.size * _LEAST_RESOLVED
+        return g, sums < resolved if least < resolved else None
 
     def _minimise_other_half(
         self, side: int, F: Sequence[Array], locate: bool
@@ -197,3 +206,23 @@ def _slices(tensor: Array, axis: int) -> Array:
         .swapaxes(0, 1)
         .reshape(tensor.shape[axis], -1)
     )
+
+
+@kernel
+def _raised_outer(left: Array, right: Array) -> Array:
+    product = np.empty(len(left) * len(right))
+    for i in range(len(left)):
+        for j in range(len(right)):
+            product[i * len(right) + j] = max(left[i] * right[j], _LEAST_SCALING)
+    return product
+
+
+@kernel
+def _contract_around(tensor: Array, before: Array, after: Array) -> Array:
+    """Sum over the first and the last of three axes, with those weights."""
+    sums = np.zeros(tensor.shape[1])
+    for a in range(len(before)):
+        for i in range(len(sums)):
+            for b in range(len(after)):
+                sums[i] += tensor[a, i, b] * max(before[a] * after[b], _LEAST_SCALING)
+    return sums

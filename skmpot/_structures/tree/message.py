@@ -1,5 +1,7 @@
 """The message along one direction of one edge of a tree."""
 
+from math import exp
+from skmpot._structures.scalings import logs_of, scaling
 import numpy as np
 from scipy import sparse
 
@@ -35,8 +37,7 @@ class Message(Edge):
 
     def __call__(self, h: Array, eta: float) -> Array:
         if eta > 0 and (found := self._multiply(h, eta)) is not None:
-            _, sums, shift = found
-            return self._least - shift - eta * np.log(sums)
+            return found[2]
         return np.concatenate([soft_min(C - h, eta) for _, C in self.cost.blocks()])
 
     def argmin(self, h: Array) -> tuple[Array, Array]:
@@ -52,15 +53,15 @@ class Message(Edge):
         found = self._multiply(h, eta)
         if found is None or self._kernel is None:
             return StreamedLink(self.cost, h, eta)
-        scaling, sums, _ = found
+        factors, sums, _ = found
         kernel = self._kernel
         if sparse.issparse(kernel):
-            shares = scaling[kernel.indices]
+            shares = factors[kernel.indices]
             shares *= kernel.data
             shares /= np.repeat(sums, np.diff(kernel.indptr))
             link = sparse.csr_array((shares, kernel.indices, kernel.indptr), shape=kernel.shape)
         else:
-            link = shares = kernel * scaling
+            link = shares = kernel * factors
             shares /= sums[:, None]
         shares[shares < LEAST_SHARE] = 0.0
         return link
@@ -83,20 +84,19 @@ class Message(Edge):
     def row_means(self, shares: Array) -> Array:
         return row_means(self.cost, shares)
 
-    def _multiply(self, h: Array, eta: float) -> tuple[Array, Array, float] | None:
-        """The scaling for ``h``, the kernel's product with it, and the potential taken out."""
-        if self._kernel is not None and eta == self._eta:
-            drift = h - self._absorbed
-            shift = drift.max()
-            scaling = np.exp(np.maximum((drift - shift) / eta, -300.0))
-            sums = self._kernel @ scaling
-            if sums.min() > np.exp(-self._drift):
-                return scaling, sums, shift
-        self._build(h, eta)
-        if self._kernel is None:
-            return None
-        scaling = np.ones(len(h))
-        return scaling, self._kernel @ scaling, 0.0
+    def _multiply(self, h: Array, eta: float) -> tuple[Array, Array, Array] | None:
+        """The scaling for ``h``, the kernel's product with it, and the soft minima."""
+        h = np.ascontiguousarray(h)
+        for is_fresh in (False, True):
+            if is_fresh:
+                self._build(h, eta)
+            if self._kernel is not None and eta == self._eta:
+                factors, shift, _ = scaling(h, self._absorbed, eta)
+                sums = self._kernel.dot(factors)
+                minima, least_sum = logs_of(sums, self._least, -shift, eta, 0.0)
+                if is_fresh or least_sum > exp(-self._drift):
+                    return factors, sums, minima
+        return None
 
     def _build(self, h: Array, eta: float) -> None:
         self._kernel, self._absorbed, self._eta = None, h, eta

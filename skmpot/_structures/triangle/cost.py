@@ -1,5 +1,6 @@
 """Three measures with a term for every pair, served by matrix products."""
 
+from skmpot._structures.scalings import logs_of, scaling
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,7 +11,7 @@ from skmpot._solvers.interfaces import Update, matters
 from skmpot._structures.coarsening import Coarsenable
 from skmpot._structures.pair_sum import Terms, row_means
 
-from .kernels import diffuse, less_shares, logs_of, raised_product, scaling
+from .kernels import diffuse, less_shares, raised_product
 from .minima import DEPTH, TOP, Edges, oriented, settle_rows, sides, wide_kernel
 from .part import TrianglePart
 

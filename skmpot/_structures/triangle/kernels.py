@@ -7,36 +7,12 @@ from skmpot._compiled import kernel
 
 
 @kernel
-def scaling(potential: Array, absorbed: Array, eta: float) -> tuple[Array, float, float]:
-    """``exp((potential - absorbed - shift) / eta)`` of at most 1, the shift, and the logs' span."""
-    lowest, highest, factors = np.inf, -np.inf, np.empty(len(potential))
-    for i in range(len(factors)):
-        factors[i] = potential[i] - absorbed[i]
-        lowest, highest = min(lowest, factors[i]), max(highest, factors[i])
-    for i in range(len(factors)):
-        factors[i] = np.exp((factors[i] - highest) / eta)
-    return factors, highest, (highest - lowest) / eta
-
-
-@kernel
 def raised_product(values: Array, least: float, factors: Array) -> Array:
     """``np.maximum(values, least) * factors``, in place."""
     for i in range(values.shape[0]):
         for j in range(values.shape[1]):
             values[i, j] = max(values[i, j], least) * factors[i, j]
     return values
-
-
-@kernel
-def logs_of(
-    sums: Array, absorbed: Array, offset: float, eta: float, top: float
-) -> tuple[Array, float]:
-    """``absorbed + offset - eta * (log(sums) - top)``, and the least sum."""
-    minima, least = np.empty(len(sums)), np.inf
-    for i in range(len(sums)):
-        minima[i] = absorbed[i] + offset - eta * (np.log(sums[i]) - top)
-        least = min(least, sums[i])
-    return minima, least
 
 
 @kernel
