@@ -17,6 +17,8 @@ from skmpot._structures.free_hub.cost import (
 )
 from skmpot._structures.free_hub.method import FreeHubMethod, UnauditedHubMethod
 from skmpot._structures.free_hub.offer import free_hub_cost
+from skmpot._structures.grid.cost import GridCost, GridHubCost, grid_cost
+from skmpot._structures.grid.method import GridHubMethod, GridMethod
 from skmpot._structures.hub.cost import HubCost
 from skmpot._structures.hub.method import HubMethod
 from skmpot._structures.hub.offer import hub_cost
@@ -35,15 +37,27 @@ from skmpot._structures.triangle.cost import TriangleCost
 from skmpot._structures.triangle.offer import triangle_cost
 
 # The first that takes the problem serves it. What none takes is stored as a tensor.
-OFFERS = (line_cost, pooled_cost, matrix_cost, hub_cost, tree_cost, triangle_cost, free_hub_cost)
+OFFERS = (
+    line_cost,
+    grid_cost,
+    pooled_cost,
+    matrix_cost,
+    hub_cost,
+    tree_cost,
+    triangle_cost,
+    free_hub_cost,
+)
 
 _PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), SharpTreeMethod(), HubMethod()
 _PAIR, _DENSE_PAIR = PairMethod(), DensePairMethod()
 _FREE_HUB, _UNAUDITED = FreeHubMethod(), UnauditedHubMethod()
+_GRID, _GRID_HUB = GridMethod(), GridHubMethod()
 
 # At a given eta, by default, and for the exact solver or a free support. doc/method.rst shows it.
 STRATEGIES: dict[type[Cost], Strategies] = {
     LineCost: Strategies(solve_line, solve_line, solve_line),
+    GridCost: Strategies(_GRID.at_eta, _GRID.to_gap, _GRID.to_vertex),
+    GridHubCost: Strategies(_GRID_HUB.at_eta, _GRID_HUB.to_gap, _GRID_HUB.to_vertex),
     DenseCost: Strategies(_PLAIN.at_eta, _PLAIN.to_gap, _PLAIN.to_vertex),
     MatrixCost: Strategies(match_exactly, match_exactly, match_exactly),
     OneEdgeCost: Strategies(_PAIR.at_eta, _PAIR.to_gap, _PAIR.to_vertex),

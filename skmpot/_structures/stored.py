@@ -5,12 +5,14 @@ from typing import Any
 from skmpot._parts import Part, ProductPart, SparsePart
 
 from .dense.part import DensePart
+from .grid.part import GridPart
 from .tree.part import TreePart
 from .triangle.part import TrianglePart
 
 # These names, and the fields of each part, belong to the stored format.
 _KINDS: dict[str, type[Part]] = {
     "dense": DensePart,
+    "grid": GridPart,
     "product": ProductPart,
     "sparse": SparsePart,
     "tree": TreePart,
