@@ -10,7 +10,7 @@ from . import simplex
 from .arcs import least_rise, split_potentials
 from .basis import Basis, Matching
 from .pricing import Matrix, Stored, cheapest_arcs
-from .sparse import match_arcs, offer_near
+from .sparse import offer_near, solve_on_arcs
 from .wrap_up import wrap_up
 
 MOST_LISTED_PAIRS = 130_000  # up to here, to list them all is quicker than to search
@@ -34,15 +34,22 @@ def match_dense(
 ) -> Matching:
     """As `match_arcs`, on all pairs. A `Matrix` is read in blocks, a few times over."""
     matrix = Stored(costs) if isinstance(costs, np.ndarray) else costs
+    basis, solve = Basis(a, b, mass), partial(_solve, matrix)
+    solve(basis, price, start)
+    matching = wrap_up(basis, price, allow_less, solve)
+    if basis.has_weightless:
+        broken = cheapest_arcs(matrix, matching.f + matching.price, -matching.g, 1, 0.0)
+        matching.cover_weightless(*broken[:3])
+    return matching
+
+
+def _solve(matrix: Matrix, basis: Basis, price: float | None, start: Matching | None) -> None:
     n, m = matrix.shape
     if n * m <= MOST_LISTED_PAIRS or min(n, m) <= _FIRST_ARCS:
         rows, columns = np.arange(n).repeat(m), np.tile(np.arange(m), n)
-        listed = matrix.rows(slice(None)).ravel()
-        return match_arcs(
-            rows, columns, listed, a, b, mass=mass, price=price, start=start, allow_less=allow_less
-        )
-
-    basis = Basis(a, b, mass)
+        listed = np.require(matrix.rows(slice(None)).ravel(), float, ["C", "W"])
+        solve_on_arcs(rows, columns, listed, basis, price, start)
+        return
     if start is not None and (len(start.f), len(start.g)) == (n, m):
         f, g, offer = start.f, start.g, offer_near(start)
     else:
@@ -53,11 +60,6 @@ def match_dense(
         rows, columns, _ = basis.pairs()
         basis.take_costs(basis.arcs(rows, columns, matrix.at(rows, columns), offer))
     _generate_arcs(matrix, basis, pairs, offer, may_rise=price is None)
-    matching = wrap_up(basis, price, allow_less, partial(match_dense, matrix))
-    if basis.has_weightless:
-        broken = cheapest_arcs(matrix, matching.f + matching.price, -matching.g, 1, 0.0)
-        matching.cover_weightless(*broken[:3])
-    return matching
 
 
 def _generate_arcs(

@@ -11,6 +11,8 @@ from .arcs import least_rise
 from .basis import Basis, Matching
 from .wrap_up import wrap_up
 
+_HEADROOM = 0.25  # over an earlier price: likely enough, and yet the potentials cannot swing far
+
 
 def match_arcs(
     rows: Array,
@@ -31,14 +33,30 @@ def match_arcs(
     returns the cheapest plan of the most mass that does. ``start`` is an earlier answer, on any
     arcs and costs; it saves the most if the weights and the mass are the same.
     """
-    basis = Basis(a, b, mass)
     rows, columns = (np.require(index, np.intp, ["C", "W"]) for index in (rows, columns))
     costs = np.require(costs, float, ["C", "W"])
+    basis, solve = Basis(a, b, mass), partial(solve_on_arcs, rows, columns, costs)
+    solve(basis, price, start)
+    matching = wrap_up(basis, price, allow_less, solve)
+    if basis.has_weightless:
+        matching.cover_weightless(rows, columns, costs)
+    return matching
+
+
+def solve_on_arcs(
+    rows: Array,
+    columns: Array,
+    costs: Array,
+    basis: Basis,
+    price: float | None,
+    start: Matching | None,
+) -> None:
+    """Make ``basis`` optimal. Without a price, raise the offer until no more mass fits."""
     arcs = basis.arcs(rows, columns, costs, np.inf if price is None else price)
-    if price is None:
-        arcs.costs[-1] = (
-            offer_near(start) if start else simplex.offer_above(arcs.costs[:-1].max(), 0.0)
-        )
+    if price is None and start is None:
+        arcs.costs[-1] = simplex.offer_above(arcs.costs[:-1].max(), 0.0)
+    elif price is None and start is not None:
+        arcs.costs[-1] = offer_near(start)
     if start is not None and basis.adopt(start.basis):
         basis.take_costs(arcs)
     basis.optimise(arcs)
@@ -48,12 +66,8 @@ def match_arcs(
             break
         arcs.costs[-1] = simplex.offer_above(arcs.costs[-1] + rise, basis.tolerance)
         basis.optimise(arcs)
-    matching = wrap_up(basis, price, allow_less, partial(match_arcs, rows, columns, costs))
-    if basis.has_weightless:
-        matching.cover_weightless(rows, columns, costs)
-    return matching
 
 
 def offer_near(start: Matching) -> float:
-    """A price that will likely match all the mass, and yet keeps the potentials from swinging."""
-    return start.price + (0.0 if start.basis.is_short else 0.25 * abs(start.price))
+    """The first price to offer, after a like problem."""
+    return start.price + (0.0 if start.basis.is_short else _HEADROOM * abs(start.price))

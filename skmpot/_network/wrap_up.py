@@ -12,44 +12,55 @@ from .basis import Basis, Matching
 _MASS_TOLERANCE = 1e-10  # the share of the mass that may fail to fit
 # In units of the resolution: a cost below the first has too few digits; above the second, plenty.
 _BLURRED, _SHARP = 1e6, 1e9
+_MOST_SCALES = 6  # of costs that are resolved one after another; rounding errors could go on
 
-Match = Callable[..., Matching]
+# solve(basis, price, start) makes a basis optimal, on the costs in hand.
+Solve = Callable[[Basis, float | None, Matching | None], None]
 
 
 class NoMatchingError(ValueError):
     """The allowed pairs cannot carry the mass."""
 
 
-def wrap_up(basis: Basis, price: float | None, allow_less: bool, match: Match) -> Matching:
-    """The matching of ``basis``. ``match(a, b, **goal)`` solves anew on the same costs.
-
-    A huge price, or huge costs in use, hide the differences among the other costs. The part of
-    the plan on those is then matched again by itself. Its cost can only fall, so the dual stands.
-    """
+def wrap_up(basis: Basis, price: float | None, allow_less: bool, solve: Solve) -> Matching:
+    """The matching of ``basis``, if it has the mass that was asked for."""
     matching = basis.matching()
-    falls_short = basis.is_short and matching.mass < basis.mass * (1 - _MASS_TOLERANCE)
-    if falls_short and price is None and not allow_less:
+    if price is None and not allow_less and _falls_short(matching):
         raise NoMatchingError(
             f"The allowed pairs carry a mass of at most {matching.mass:.9g}, not {basis.mass:.9g}."
         )
-    sizes = np.abs(matching.costs)
-    blur = _BLURRED * matching.resolution
+    return _sharpened(matching, price, solve, _MOST_SCALES)
+
+
+def _falls_short(matching: Matching) -> bool:
+    return matching.basis.is_short and matching.mass < matching.basis.mass * (1 - _MASS_TOLERANCE)
+
+
+def _sharpened(matching: Matching, price: float | None, solve: Solve, n_scales: int) -> Matching:
+    """A huge price, or huge costs in use, hide the differences among the other costs.
+
+    The plan on those is then matched again by itself. Its cost can only fall, so the dual stands.
+    """
+    sizes, blur = np.abs(matching.costs), _BLURRED * matching.resolution
     is_price_blurred = price is not None and abs(price) < blur
-    if 10 * np.count_nonzero(sizes[sizes < blur]) <= len(sizes) and not is_price_blurred:
+    is_blurred = is_price_blurred or 10 * np.count_nonzero(sizes[sizes < blur]) > len(sizes)
+    if not (is_blurred and n_scales):
         return matching
-    is_huge = sizes > _SHARP * matching.resolution
-    if not (is_huge.any() or (falls_short and not is_price_blurred)):
-        return matching
-    a, b = (
+    basis, is_huge = matching.basis, sizes > _SHARP * matching.resolution
+    mass = float(matching.masses[~is_huge].sum())
+    if not is_huge.any():
+        if is_price_blurred or not _falls_short(matching):
+            return matching
+        price = None  # it has done its part, which was to set the mass
+    elif price is not None:
+        mass = max(mass, basis.mass - matching.masses[is_huge].sum())
+    rest = Basis(
         _room(basis.a, matching.rows, matching.masses, is_huge),
         _room(basis.b, matching.columns, matching.masses, is_huge),
+        mass,
     )
-    mass = float(matching.masses[~is_huge].sum())
-    if price is not None and is_huge.any():
-        rest = match(a, b, mass=max(mass, basis.mass - matching.masses[is_huge].sum()), price=price)
-    else:
-        rest = match(a, b, mass=mass, allow_less=True)
-    return _joined(matching, is_huge, rest)
+    solve(rest, price, None)
+    return _joined(matching, is_huge, _sharpened(rest.matching(), price, solve, n_scales - 1))
 
 
 def _room(weights: Array, points: Array, masses: Array, is_held: Array) -> Array:

@@ -164,3 +164,11 @@ def test_the_search_for_arcs_agrees_with_the_list_of_all(seed):
         assert_optimal(searched, C, a, b)
         gains = [own.cost - goal.get("price", 0) * own.mass for own in (listed, searched)]
         assert gains[0] == pytest.approx(gains[1], rel=1e-9, abs=1e-40)
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_costs_of_every_size_and_sign(seed):
+    C, a, b, mass = random_problem(4 * seed + 2, most=200)
+    C *= 10 ** np.random.default_rng(seed).uniform(-15, 15, C.shape)
+    for goal in ({"mass": mass}, {"price": 1e-6}):
+        assert_optimal(match_dense(C, a, b, allow_less=True, **goal), C, a, b)
