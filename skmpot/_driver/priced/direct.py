@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from math import prod
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -10,12 +11,13 @@ from skmpot._arrays import Array
 from skmpot._driver.solve import solve
 from skmpot._metric import Metric
 from skmpot._network import match_dense
-from skmpot._objectives import Barycentric, Objective, Pairwise, Tensor
+from skmpot._objectives import Barycentric, Objective, Pairwise, Tensor, pair_terms
 from skmpot._solvers.problem import Settings
 from skmpot._structures.pair.cost import matrix_cost
 
 from .lines import Line
 
+_MOST_SQUARED_PAIRS = 10_000_000  # beyond, a search on pooled points reaches a gap sooner
 _DUMMY = -1.0  # in place of a measure's position, in the last column of its points
 
 
@@ -23,6 +25,10 @@ def by_simplex(
     objective: Objective, weights: Sequence[Array], price: float, settings: Settings
 ) -> tuple[float, Line] | None:
     """For two measures, where the simplex is quick."""
+    terms = pair_terms(objective)
+    is_pooled = terms is not None and terms.metric.function == "sqeuclidean"
+    if is_pooled and settings.solver != "exact" and prod(map(len, weights)) > _MOST_SQUARED_PAIRS:
+        return None
     cost = matrix_cost(objective, weights, replace(settings, solver="sinkhorn"))
     if cost is None:
         return None
@@ -48,10 +54,8 @@ def by_dummies(
 
 
 def _with_dummies(objective: Objective, price: float) -> Objective:
-    if isinstance(objective, Barycentric) and objective.support is None:
-        objective = objective.as_pairwise()
-    if isinstance(objective, Pairwise):
-        return _pairwise_with_dummies(objective, price)
+    if terms := pair_terms(objective):
+        return _pairwise_with_dummies(terms, price)
     if isinstance(objective, Barycentric):
         assert objective.support is not None
         m = len(objective.points)

@@ -7,7 +7,7 @@ import numpy as np
 from skmpot._arrays import Array, row_blocks
 from skmpot._memory import memory_limit, require_memory
 from skmpot._network import Matrix, Stored
-from skmpot._objectives import Barycentric, Function, Objective, Pairwise, Tensor
+from skmpot._objectives import Function, Objective, Tensor, pair_terms
 from skmpot._sampling import draw
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
 from skmpot._solvers.problem import Settings
@@ -51,10 +51,8 @@ def matrix_cost(
     if not wants_vertex and (is_skewed or few * many > _MOST_DEFAULT_ENTRIES):
         return None
     n_bytes, limit = 8 * few * many, memory_limit(settings.max_memory)
-    if isinstance(objective, Barycentric) and objective.support is None:
-        objective = objective.as_pairwise()
-    if isinstance(objective, Pairwise):
-        term, metric = objective.term(0, 1), objective.metric
+    if terms := pair_terms(objective):
+        term, metric = terms.term(0, 1), terms.metric
         is_stored = 2 * n_bytes <= limit and (
             few * many <= _MOST_STORED_ENTRIES or not metric.is_named
         )
