@@ -1,15 +1,11 @@
 """
-Aligning batches in a pipeline
-==============================
+Aligning batches
+================
 
-Three labs scan handwritten digits. Each adds its own offset to the pixels, and a tenth of its rows
-are junk. Only lab A's digits are labelled. A classifier trained on them does badly on the other
-labs, unless the pipeline first moves every batch onto A.
-
-.. warning::
-
-   Pass the batch as ``sample_measure``. Without it the aligner reads ``y`` as the measures' labels,
-   and would move the *classes* onto each other.
+Four labs scan handwritten digits. Each adds its own offset to the pixels, and a smaller one that
+differs from digit to digit. Each also lacks four of the ten digits, so no two labs hold the same
+mixture. :class:`~skmpot.BatchAligner` removes the offsets without seeing a label, and then a
+classifier carries over from lab to lab.
 """
 
 # %%
@@ -20,58 +16,53 @@ import numpy as np
 import pandas as pd
 import sklearn
 from sklearn.datasets import load_digits
-from sklearn.decomposition import PCA
-from sklearn.linear_model import RidgeClassifier
+from sklearn.model_selection import LeaveOneGroupOut, cross_val_score
+from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
-from skmpot import MultiMarginalPartialOT
+from skmpot import BatchAligner
+from skmpot.plotting import AlignmentDisplay
 
 rng = np.random.default_rng(0)
-digits = load_digits(as_frame=True)
-pixels = digits.feature_names
+X, y = load_digits(return_X_y=True)
+k = rng.integers(4, size=len(X))
+X = X + rng.normal(0, 6, (4, 64))[k] + rng.normal(0, 1.5, (4, 10, 64))[k, y]
 
-batches = []
-for lab, rows in zip("ABC", rng.permutation(1797)[:900].reshape(3, -1), strict=True):
-    junk = pd.DataFrame(rng.uniform(-20, 36, (33, 64)), columns=pixels).assign(target=-1)
-    batch = pd.concat([digits.frame.iloc[rows], junk]).assign(lab=lab)
-    batch[pixels] += rng.normal(0, 6, 64)
-    batches.append(batch)
-frame = pd.concat(batches, ignore_index=True)
-
-X, is_digit = frame[pixels], frame["target"] >= 0
-labelled = is_digit & (frame["lab"] == "A")
-y = frame["target"].where(labelled, 0)  # a placeholder, in rows that get the weight 0
+held = (y < 2 * k) | (y > 2 * k + 3)
+X, y, lab = X[held], y[held], np.array(list("ABCD"))[k[held]]
+print(pd.crosstab(lab, y, rownames=["lab"], colnames=["digit"]))
 
 # %%
-# The pipeline
-# ------------
-# The aligner needs the rows of every lab, and the classifier only the labelled ones. Metadata
-# routing sends ``sample_measure`` to the first, and a weight of 0 or 1 to the second.
+# Before and after
+# ----------------
+# As given, the labs lie apart. Aligned, they mix wherever they hold the same digits. The heat map
+# follows the table above: A and B have four of their six digits in common, and A and C only two.
+aligner = BatchAligner().fit(X, sample_measure=lab)
+AlignmentDisplay.from_estimator(aligner, X, sample_measure=lab)
+plt.show()
+
+# %%
+# A lab that the pipeline has never seen
+# --------------------------------------
+# Metadata routing takes ``sample_measure`` to the aligner. Each fold leaves one lab out of ``fit``;
+# ``transform`` then aligns its rows onto the other three. Subtracting each lab's mean helps less,
+# because that mean also depends on which digits the lab holds.
+classifier, folds = KNeighborsClassifier(15), list(LeaveOneGroupOut().split(X, groups=lab))
+centred = X - pd.DataFrame(X).groupby(lab).transform("mean").to_numpy()
+scores = {
+    "as given": cross_val_score(classifier, X, y, cv=folds),
+    "each lab centred": cross_val_score(classifier, centred, y, cv=folds),
+}
 with sklearn.config_context(enable_metadata_routing=True):
-    aligner = MultiMarginalPartialOT(s=0.85, reference="A").set_fit_request(sample_weight=False)
-    pipeline = make_pipeline(aligner, RidgeClassifier().set_fit_request(sample_weight=True))
-    pipeline.fit(X, y, sample_measure=frame["lab"], sample_weight=labelled.astype(float))
-    frame["aligned"] = pipeline.predict(X, sample_measure=frame["lab"])
-frame["not aligned"] = RidgeClassifier().fit(X[labelled], y[labelled]).predict(X)
+    pipeline = make_pipeline(BatchAligner(), classifier)
+    params = {"sample_measure": lab}
+    scores["BatchAligner"] = cross_val_score(pipeline, X, y, cv=folds, params=params)
 
-correct = frame[["not aligned", "aligned"]].eq(frame["target"], axis=0)
-accuracy = correct[is_digit].groupby(frame["lab"]).mean()
-print(f"Junk left out: {1 - aligner.kept_fraction_[~is_digit].mean():.0%}. Accuracy:")
-print(accuracy.round(2))
+accuracy = pd.DataFrame(scores, index=np.unique(lab))
+print(accuracy.mean().round(2).to_string())
 
-# %%
-# The batches before and after
-# ----------------------------
-moved = pd.DataFrame(aligner.transform(X, sample_measure=frame["lab"]), columns=pixels)
-projection = PCA(2, random_state=0).fit(X[is_digit])
-
-_, axes = plt.subplots(1, 2, figsize=(9, 4), sharex=True, sharey=True, layout="constrained")
-for ax, title, table in zip(axes, ("not aligned", "aligned"), (X, moved), strict=True):
-    for lab in "ABC":
-        points = projection.transform(table[is_digit & (frame["lab"] == lab)])
-        ax.scatter(*points.T, s=10, alpha=0.6, label=f"lab {lab}")
-    score = accuracy.loc[["B", "C"], title].mean()
-    ax.set(title=f"{title}: {score:.0%} right in B and C", xlabel="principal component 1")
-axes[0].set_ylabel("principal component 2")
-axes[1].legend()
+_, ax = plt.subplots(figsize=(7, 3.5), layout="constrained")
+accuracy.plot.bar(ax=ax, rot=0, color=["0.8", "0.5", "C0"], ylim=(0, 1))
+ax.set(xlabel="the lab left out", ylabel="accuracy on that lab")
+ax.legend(loc="lower center", bbox_to_anchor=(0.5, 1), ncols=3, frameon=False)
 plt.show()

@@ -14,7 +14,8 @@ from skmpot._arrays import Array, ratio
 from .matching import Link
 
 # Standard deviations above chance. Less follows noise; more misses faint effects in small batches.
-_THRESHOLD = 3.5
+# The second applies once the batches are known to differ.
+_WARY_THRESHOLD, _THRESHOLD = 3.5, 1.5
 # The power of a match's saving by which a wary test weighs it. More ignores real effects too.
 _WARINESS = 4
 # Above this overlap there is too little surplus to be wary of.
@@ -34,7 +35,8 @@ def shows_effect(
     moments = np.array([_agreement(link, points, memberships, wary) for link in links])
     # One pair is enough, but the largest of many is larger by chance.
     alone = _deviations(*moments.T).max() - np.sqrt(np.log(len(links)))
-    return bool(max(_deviations(*moments.sum(axis=0)), alone) > _THRESHOLD)
+    threshold = _WARY_THRESHOLD if wary else _THRESHOLD
+    return bool(max(_deviations(*moments.sum(axis=0)), alone) > threshold)
 
 
 def _deviations(total: Array, mean: Array, variance: Array) -> Array:

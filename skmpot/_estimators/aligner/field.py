@@ -1,6 +1,6 @@
 """The fitted map of one batch."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -8,6 +8,9 @@ from skmpot._arrays import Array, row_blocks
 
 from .clusters import memberships
 from .sample import Frame
+
+# On a line, local shifts stretch or squeeze by at most this part. At 1 they could swap points.
+_MAX_STRAIN = 0.75
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,21 @@ class Field:
     @classmethod
     def rigid(cls, shift: Array) -> "Field":
         return cls(np.zeros((1, len(shift))), shift[None], 1.0)
+
+    def unfolded(self) -> "Field":
+        """On a line, this field blurred until it keeps the order of all points."""
+        if self.centres.shape[1] > 1 or len(self.centres) == 1:
+            return self
+        line = np.sort(self.centres[:, 0])
+        probes = np.linspace(line[:-1], line[1:], 9).reshape(-1, 1)  # the strain peaks midway
+        field = self
+        while True:
+            shares = field.memberships(probes)
+            offsets = self.centres.T - shares @ self.centres
+            strain = 2 / field.width * (shares * offsets) @ (self.shifts - self.shifts[0])
+            if not np.abs(strain).max() > _MAX_STRAIN:
+                return field
+            field = replace(field, width=1.5 * field.width)
 
     def memberships(self, points: Array) -> Array:
         return memberships(points, self.centres, self.width)

@@ -20,7 +20,7 @@ _SAME, _NEAR = 0.25, 3.0
 # The starts are compared on the batches whose share without any partner differs by this much.
 # Centring moves populations onto each other more readily, so it must leave only this part of it.
 _DIFFERENT, _CLEARLY_LESS = 0.05, 0.7
-# Where the batches were in contact, it may take their partners from only this share of any one.
+# Where the other start hardly moved, centring may part only this share of a batch from partners.
 _MAY_LOSE = 0.06
 # Steps that keep their direction are lengthened by up to this factor. More may leap too far.
 _MAX_STRIDE = 8.0
@@ -43,7 +43,7 @@ def rigid_rounds(
         yield shifts, stride * np.linalg.norm(steps, axis=1).max() / matcher.reach
 
 
-def search(matcher: Matcher, given: list[Link], reference: int | None) -> tuple[Array, list[Link]]:
+def search(matcher: Matcher, reference: int | None) -> tuple[Array, list[Link]]:
     """Rough shifts, and the links at them. One start leaves the batches be; one centres them."""
     coarse = replace(matcher, samples=[s.thinned(_SEARCH_POINTS) for s in matcher.samples])
     centres = np.array([sample.centre for sample in matcher.samples])
@@ -56,19 +56,27 @@ def search(matcher: Matcher, given: list[Link], reference: int | None) -> tuple[
     if distance < _SAME:
         return near, near_links
     links = matcher.match(matcher.shifted(centred))
-    has, near_has, had = (_partnered(matcher, own) for own in (links, near_links, given))
-    alone, near_alone = (1 - _shares(matcher, own) for own in (has, near_has))
+    has_stayed = np.linalg.norm(near, axis=1).max() / matcher.reach < distance / 2
+    if _is_better(matcher, links, near_links, distance, has_stayed):
+        return centred, links
+    return near, near_links
+
+
+def _is_better(
+    matcher: Matcher, centred: list[Link], near: list[Link], distance: float, has_stayed: bool
+) -> bool:
+    """Whether the centred start has done better than the one that left the batches be."""
+    has, near_has = _partnered(matcher, centred), _partnered(matcher, near)
+    lost = _shares(matcher, list(map(np.greater, near_has, has)))
+    if has_stayed and lost.max() > _MAY_LOSE and matcher.connects(near, CONTACT):
+        return False
+    if fewer_groups := len(matcher.groups(near, BOND)) - len(matcher.groups(centred, BOND)):
+        return fewer_groups > 0
+    alone, near_alone = 1 - _shares(matcher, has), 1 - _shares(matcher, near_has)
     differ = np.abs(alone - near_alone) > _DIFFERENT
-    in_contact = matcher.connects(given, CONTACT)
-    if _shares(matcher, list(map(np.greater, had, has))).max() > _MAY_LOSE and in_contact:
-        is_better = False
-    elif fewer_groups := len(matcher.groups(near_links, BOND)) - len(matcher.groups(links, BOND)):
-        is_better = fewer_groups > 0
-    elif distance < _NEAR and not differ.any():
-        is_better = matcher.weakest_overlap(links) > matcher.weakest_overlap(near_links)
-    else:
-        is_better = alone[differ].sum() < _CLEARLY_LESS * near_alone[differ].sum()
-    return (centred, links) if is_better else (near, near_links)
+    if distance < _NEAR and not differ.any():
+        return matcher.weakest_overlap(centred) > matcher.weakest_overlap(near)
+    return bool(alone[differ].sum() < _CLEARLY_LESS * near_alone[differ].sum())
 
 
 def _descend(matcher: Matcher, shifts: Array, reference: int | None) -> Array:

@@ -73,8 +73,7 @@ def _attempt(
 ) -> Alignment:
     """Align all batches, and see at their own prices which of them that has connected."""
     fields = [Field.rigid(np.zeros(sample.points.shape[1])) for sample in matcher.samples]
-    n_iter, converged = 1, True
-    settings.tick()
+    n_iter, converged = 0, True
     if given:
         working = matcher if markup == 1 else replace(matcher, markup=markup)
         for latest, settled in _rounds(working, given, reference, settings):
@@ -83,13 +82,13 @@ def _attempt(
                 break
             fields, n_iter = latest, n_iter + 1
             settings.tick()
-    links = matcher.match(aligned_points(matcher, fields)) if n_iter > 1 else given
+    links = matcher.match(aligned_points(matcher, fields)) if n_iter else given
     sharing = [
         (link.a, link.b)
         for link, start in zip(links, given, strict=True)
         if start.passes(BOND) or link.passes(bar)
     ]
-    return Alignment(fields, links, groups(len(fields), sharing), n_iter, converged)
+    return Alignment(fields, links, groups(len(fields), sharing), max(n_iter, 1), converged)
 
 
 def _align_groups(
@@ -116,7 +115,7 @@ def _rounds(
     matcher: Matcher, given: list[Link], reference: int | None, settings: Settings
 ) -> Iterator[tuple[list[Field], bool]]:
     """The maps after each round, and whether they have settled."""
-    start, links = search(matcher, given, reference)
+    start, links = search(matcher, reference)
     count = settings.n_clusters or clusters.automatic_count(matcher.samples)
     if not _has_effect(matcher, given, links, count):
         return
@@ -155,7 +154,7 @@ def _local_rounds(
     while True:
         shifts = shifts + rigid_steps(samples, links, matcher.shifted(shifts), reference)
         local = local_shifts(samples, links, matcher.shifted(shifts), shares, reference)
-        fields = [Field(centres - total, total, width) for total in local + shifts[:, None]]
+        fields = [Field(centres - own, own, width).unfolded() for own in local + shifts[:, None]]
         moves = np.empty(len(samples))
         for k, (sample, field) in enumerate(zip(samples, fields, strict=True)):
             shares[k] = field.memberships(sample.points)

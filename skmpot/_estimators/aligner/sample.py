@@ -122,8 +122,10 @@ def squared_distances(x: Array, y: Array) -> Array:
     """All of them, by one matrix product. Measured from within ``y``, they lose few digits."""
     centre = np.sort(y[:: 1 + len(y) // 16], axis=0)
     x, y = x - centre[len(centre) // 2], y - centre[len(centre) // 2]
-    left = np.column_stack([x, np.einsum("ij,ij->i", x, x), np.ones(len(x))])
-    right = np.column_stack([-2 * y, np.ones(len(y)), np.einsum("ij,ij->i", y, y)])
+    # Rounded upwards, or rounding would make neighbours of points that lie very far out.
+    x_norms, y_norms = ((1 + 1e-13) * np.einsum("ij,ij->i", own, own) for own in (x, y))
+    left = np.column_stack([x, x_norms, np.ones(len(x))])
+    right = np.column_stack([-2 * y, np.ones(len(y)), y_norms])
     return left @ right.T
 
 
