@@ -6,10 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmpot._arrays import Array
+from skmpot._arrays import Array, ratio
 from skmpot._compiled import kernel
 
 _TINY = float(np.finfo(float).tiny)
+_BY_SCATTER = 0.1  # the share of new cells that goes by scatter, wherever the gap was found
 _NEARLY_ALL = 1.8  # cells within this factor of the points cost nearly as much to solve
 
 
@@ -75,6 +76,17 @@ class Hierarchy:
         if _NEARLY_ALL * count >= len(self.distinct):
             return self.distinct
         return self._cut(self._scatters >= np.partition(self._scatters, -int(count))[-int(count)])
+
+    def emphasise(self, cells: Cells, gaps: Array) -> None:
+        """From now on divide these cells the more finely, the more of the gap each holds."""
+        inner = self._scatters.copy()
+        inner[cells.starts] = 0.0
+        own = np.maximum.reduceat(inner, cells.starts)
+        gaps = np.where(own > 0, gaps, 0.0)
+        wanted = ratio(gaps, gaps.sum()) + _BY_SCATTER * ratio(own, own.sum())
+        scaled = ratio(inner, own[cells.of_points]) * wanted[cells.of_points]
+        self._scatters = np.where(inner > 0, np.maximum(scaled, _TINY), 0.0)
+        self._scatters[cells.starts] = np.inf
 
     def within(self, extent: float) -> Cells:
         """Cells whose squared diagonal is at most ``extent``."""

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skmpot._arrays import Array
+from skmpot._arrays import Array, sum_at
 from skmpot._parts import SparsePart
 from skmpot._solvers.certificate import Dual
 from skmpot._solvers.problem import Problem, Settings
@@ -56,6 +56,17 @@ class Pool:
         cost = float(plan.masses @ self.problem.cost.at(plan.tuples))
         self.progress.offer_plan([plan], cost)
         return cost
+
+    def emphasise_gap(self, cells: Sequence[Cells]) -> None:
+        """Refine first where the best plan and the best dual disagree."""
+        (plan,), dual = self.progress.parts, self.progress.dual
+        assert isinstance(plan, SparsePart)
+        reduced = self.problem.cost.at(plan.tuples) - sum_at(dual.shifted(), plan.tuples)
+        shared = np.maximum(reduced, 0.0) * plan.masses / len(cells)
+        for k, (own, sent) in enumerate(zip(self.hierarchies, plan.marginals(), strict=True)):
+            unused = np.maximum(self.problem.weights[k] - sent, 0.0)
+            gaps = np.bincount(plan.tuples[:, k], shared, len(sent)) - unused * dual.potentials[k]
+            own.emphasise(cells[k], np.add.reduceat(gaps[own.order], cells[k].starts))
 
     def offer_dual(self, potentials: Sequence[Array]) -> float:
         """Offer ``potentials``, whose sum no tuple's cost is below; return their bound."""

@@ -1,7 +1,8 @@
 """Each point's best pairs under the squared Euclidean cost, through a k-d tree.
 
-Potentials are steep wherever mass travels far, so their largest value in a node bounds nothing.
-A plane fitted to them, raised by its largest residual, does.
+Potentials are steep wherever mass travels far, so their largest value in a node bounds little.
+But ``|y|**2 - potential(y)`` is convex, and a plane fitted to it and lowered by the largest
+residual lies close under it. A node's bound is the better of the two.
 """
 
 from collections.abc import Callable
@@ -55,9 +56,14 @@ class Targets:
 
 @kernel
 def _fit_planes(points: Array, heights: Array, nodes: Array) -> Array:
-    """For each node and axis ``low, high, slope``; last, the plane's height at the low corner."""
-    d = points.shape[1]
-    planes = np.empty((len(nodes), 3 * d + 1))
+    """Planes under ``height + |y - low|**2``.
+
+    A node's row has ``low, high, slope`` for each axis, the plane at ``low``, and the least height.
+    """
+    d, cap = points.shape[1], np.inf
+    for height in heights:
+        cap = min(cap, height)
+    planes = np.empty((len(nodes), 3 * d + 2))
     system, row = np.empty((d + 1, d + 2)), np.empty(d + 2)
     for node in range(len(nodes) - 1, -1, -1):
         start, stop, child = nodes[node, 0], nodes[node, 1], nodes[node, 2]
@@ -75,10 +81,13 @@ def _fit_planes(points: Array, heights: Array, nodes: Array) -> Array:
         # Least squares by elimination; an axis that the others explain gets no slope.
         system.fill(0.0)
         for i in range(start, stop, 1 + (stop - start) // _FITTED_POINTS):
+            if heights[i] == cap:  # such points lie above the others' plane, and would tilt it
+                continue
             row[0], row[d + 1] = 1.0, heights[i] - heights[start]
             for k in range(d):
                 width = plane[3 * k + 1] - plane[3 * k]
                 row[k + 1] = (points[i, k] - points[start, k]) / width if width else 0.0
+                row[d + 1] += (points[i, k] - plane[3 * k]) ** 2
             for a in range(d + 1):
                 for b in range(d + 2):
                     system[a, b] += row[a] * row[b]
@@ -94,14 +103,15 @@ def _fit_planes(points: Array, heights: Array, nodes: Array) -> Array:
         for k in range(d):
             width = plane[3 * k + 1] - plane[3 * k]
             plane[3 * k + 2] = system[k + 1, d + 1] / width if width else 0.0
-            rise += abs(system[k + 1, d + 1])
+            rise += abs(system[k + 1, d + 1]) + width**2
 
-        lowest = np.inf
+        lowest = plane[3 * d + 1] = np.inf
         for i in range(start, stop):
             residual = heights[i]
             for k in range(d):
-                residual -= plane[3 * k + 2] * (points[i, k] - plane[3 * k])
-            lowest = min(lowest, residual)
+                y = points[i, k] - plane[3 * k]
+                residual += (y - plane[3 * k + 2]) * y
+            lowest, plane[3 * d + 1] = min(lowest, residual), min(plane[3 * d + 1], heights[i])
         plane[3 * d] = lowest - _ROUNDING * (abs(lowest) + 2 * rise)
     return planes
 
@@ -131,13 +141,14 @@ def _descend(
                 skipped = min(skipped, floors[size])
             elif nodes[node, 2]:
                 for child in range(nodes[node, 2], nodes[node, 2] + 2):
-                    floor = planes[child, 3 * d]
+                    tilted, flat = planes[child, 3 * d], planes[child, 3 * d + 1]
                     for k in range(d):
-                        low, slope = planes[child, 3 * k], planes[child, 3 * k + 2]
+                        low, high = planes[child, 3 * k], planes[child, 3 * k + 1]
                         x = X[i, k] - low
-                        y = min(max(x - slope / 2, 0.0), planes[child, 3 * k + 1] - low)
-                        floor += (1 - _ROUNDING) * (x - y) ** 2 + slope * y
-                    stack[size], floors[size] = child, floor
+                        fall = min((planes[child, 3 * k + 2] - 2 * x) * (high - low), 0.0)
+                        tilted += (1 - _ROUNDING) * x**2 + fall
+                        flat += max(-x, X[i, k] - high, 0.0) ** 2
+                    stack[size], floors[size] = child, max(tilted, flat)
                     size += 1
                 if floors[size - 1] > floors[size - 2]:
                     floors[size - 1], floors[size - 2] = floors[size - 2], floors[size - 1]

@@ -16,6 +16,7 @@ from .search import Targets
 _FEWEST_CELLS = 2500  # of a measure, whatever the gap: they are quick, and keep maps sharp
 _LEAST_GROWTH = 1.4  # of the cells; a smaller step gains too little for another solve
 _SLACK_SHARE = 0.05  # of the target gap, given up to cut searches short
+_LOCAL_GAP = 3.0  # in scatters: a larger gap lies along steep edges, and only a check shows it
 _CELL_BYTES = 700  # at the peak, mostly for a cell's arcs
 # The simplex's work grows as this power of the cells. Each unit of max_iter allows this much of
 # it on one level, so that the default ends a level of about 100,000 cells in each measure.
@@ -40,27 +41,27 @@ def refine_pair(
         progress.count(0.0, 0.0)
         return gap <= share * target(cost) or not progress.remaining
 
-    level, count = None, float(FIRST_CELLS)
+    level, count, is_local = None, float(FIRST_CELLS), False
     cells = [own.into(count) for own in pool.hierarchies]
-    hidden = 1.0  # the gap on the points for each unit of scatter
     while True:
-        share = AIM if all(own.is_finest for own in cells) else _SLACK_SHARE
         pool.require_room(cells, _CELL_BYTES, settings)
+        share = AIM if all(own.is_finest for own in cells) else _SLACK_SHARE
         level = match_cells(cells, level, partial(is_done, share))
+        gap, wanted = level.scatter, target(level.cost)
         is_last = level.is_finest or not progress.remaining
         # Equal measures have equal cells, whose plan of no cost is as good on the points.
-        is_promising = hidden * level.scatter <= target(level.cost) or level.cost <= target(0.0)
-        is_offered = is_last or (is_promising and count >= _FEWEST_CELLS)
+        is_promising = gap <= wanted or level.cost <= target(0.0)
+        is_offered = is_last or is_local or (is_promising and count >= _FEWEST_CELLS)
         if is_offered:
-            gap = _offer(pool, level, unit, _SLACK_SHARE * target(level.cost))
+            gap = _offer(pool, level, unit, _SLACK_SHARE * wanted)
             if is_last or progress.is_closed:
                 return Outcome()
-            hidden = gap / level.scatter if level.scatter else hidden
+            pool.emphasise_gap(cells)
+            is_local = gap > _LOCAL_GAP * level.scatter
 
-        aim = AIM * target(level.cost)
-        excess = hidden * level.scatter / aim if aim else np.inf
-        growth = min(excess, GROWTH**2) ** (problem.cost.n_features / 2) if excess else GROWTH
-        count *= np.clip(max(growth, _FEWEST_CELLS / count), _LEAST_GROWTH, GROWTH)
+        excess = min(gap / (AIM * wanted), GROWTH**2) if wanted else np.inf
+        growth = max(excess ** min(problem.cost.n_features / 2, 4), _FEWEST_CELLS / count)
+        count *= np.clip(growth, _LEAST_GROWTH, GROWTH)
         cells = [own.into(count) for own in pool.hierarchies]
         work = level.work * (sum(map(len, cells)) / sum(level.plan.shape)) ** _WORK_EXPONENT
         if work > _WORK_PER_ITERATION * settings.max_iter:
