@@ -57,10 +57,6 @@ class Hierarchy:
         self.points, self.order, _, self._extents, self._scatters = split(points, weights, 1)
         self.weights = weights[self.order]
 
-    @property
-    def extent(self) -> float:
-        return float(self._extents[1:].max(initial=0.0))
-
     @cached_property
     def distinct(self) -> Cells:
         """The finest cells, which pool only copies of a point."""
@@ -72,10 +68,8 @@ class Hierarchy:
         return Cells(starts, cell_of, points, weights, np.zeros(len(starts)), is_finest=True)
 
     def into(self, count: float) -> Cells:
-        """About ``count`` cells of similar scatter; all the points, if those are hardly more."""
-        if _NEARLY_ALL * count >= len(self.distinct):
-            return self.distinct
-        return self._cut(self._scatters >= np.partition(self._scatters, -int(count))[-int(count)])
+        """About ``count`` cells of similar scatter."""
+        return self._cut(self._scatters, int(count))
 
     def emphasise(self, cells: Cells, gaps: Array) -> None:
         """From now on divide these cells the more finely, the more of the gap each holds."""
@@ -88,15 +82,25 @@ class Hierarchy:
         self._scatters = np.where(inner > 0, np.maximum(scaled, _TINY), 0.0)
         self._scatters[cells.starts] = np.inf
 
-    def within(self, extent: float) -> Cells:
-        """Cells whose squared diagonal is at most ``extent``."""
-        is_start = self._extents > extent
-        is_fine = _NEARLY_ALL * np.count_nonzero(is_start) >= len(self.distinct)
-        return self.distinct if is_fine else self._cut(is_start)
+    def count_within(self, extent: float) -> int:
+        """The number of cells whose squared diagonal is at most ``extent``."""
+        return int(np.count_nonzero(self._extents > extent))
 
-    def _cut(self, is_start: Array) -> Cells:
-        starts = np.flatnonzero(is_start)
-        if len(starts) == len(self.distinct):
+    def extent_of(self, count: int) -> float:
+        """The largest squared diagonal among ``count`` cells, where that is least."""
+        if count >= len(self._extents):
+            return 0.0
+        return float(np.partition(self._extents, -count - 1)[-count - 1])
+
+    def within(self, extent: float) -> Cells:
+        return self._cut(self._extents, self.count_within(extent))
+
+    def _cut(self, priorities: Array, count: int) -> Cells:
+        """The first ``count`` splits; all of them, if that is hardly more."""
+        if _NEARLY_ALL * count >= len(self.distinct):
+            return self.distinct
+        is_start = priorities >= np.partition(priorities, -count)[-count]
+        if len(starts := np.flatnonzero(is_start)) == len(self.distinct):
             return self.distinct
         cell_of = np.cumsum(is_start, dtype=np.intp) - 1
         weights = np.add.reduceat(self.weights, starts)

@@ -62,18 +62,8 @@ class Hub:
         return hub
 
     def plan(self, cells: Sequence[Cells], gap: float) -> SparsePart:
-        """Match each measure's cells with the hub, and join those that meet at a point of it."""
         is_used = self.fullness > _NEGLIGIBLE
-        hub = Hierarchy(self.points[is_used], self.masses[is_used] / self.masses[is_used].sum())
-        sides, owners = [], []
-        for own in cells:
-            spoke = Hierarchy(own.points, own.weights)
-            plan = match_all([hub, spoke], gap)
-            owners.append(spoke.order[spoke.distinct.starts[plan.tuples[:, 1]]])
-            sides.append(Items(own.points[owners[-1]], plan.masses, plan.tuples[:, 0].copy()))
-        tuples, masses = match(sides, len(hub.distinct))
-        tuples = np.column_stack([owner[own] for owner, own in zip(owners, tuples.T, strict=True)])
-        return SparsePart(tuple(map(len, cells)), tuples, masses).merged()
+        return plan_through(self.points[is_used], self.masses[is_used], cells, gap)
 
     def _improved(
         self,
@@ -115,3 +105,16 @@ class Hub:
             found.append(layer.tuples[corners])
         tuples = unique_rows(np.vstack(found))[0]
         return unique_rows(mean_at(landscape.points, landscape.shares, tuples))[0]
+
+
+def plan_through(centres: Array, masses: Array, cells: Sequence[Cells], gap: float) -> SparsePart:
+    """Match each measure's cells with the centres, and join those that meet at one."""
+    hub, sides, owners = Hierarchy(centres, masses / masses.sum()), [], []
+    for own in cells:
+        spoke = Hierarchy(own.points, own.weights)
+        plan = match_all([hub, spoke], gap)
+        owners.append(spoke.order[spoke.distinct.starts[plan.tuples[:, 1]]])
+        sides.append(Items(own.points[owners[-1]], plan.masses, plan.tuples[:, 0].copy()))
+    tuples, masses = match(sides, len(hub.distinct))
+    tuples = np.column_stack([owner[own] for owner, own in zip(owners, tuples.T, strict=True)])
+    return SparsePart(tuple(map(len, cells)), tuples, masses).merged()

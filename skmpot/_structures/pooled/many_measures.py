@@ -4,35 +4,40 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skmpot._arrays import Array
+from skmpot._arrays import Array, mean_at
 from skmpot._parts import SparsePart
 from skmpot._solvers.problem import Outcome, Problem, Settings, Start
 from skmpot._solvers.progress import Progress
 from skmpot._structures.free_hub.cost import FreeHubCost
 from skmpot._structures.free_hub.method import FreeHubMethod
 
-from .boxes import Landscape
-from .cells import Cells
+from .cells import Cells, Hierarchy
 from .cost import PooledCost
-from .hub import Hub
-from .pairs import capped
+from .hub import Hub, plan_through
 from .pool import AIM, Pool
-from .search import Targets
+from .proof import proved
 from .spokes import TOLERANCE
 
 _MOST_POINTS_UNPOOLED = 600  # distinct ones, in all: between so few, an LP is surer than Sinkhorn
 _CELL_EXTENT = 8.0  # in eta; larger cells are fewer, but Sinkhorn is slow between them
+_NARROW = 4.0  # a measure counts as stretched where as many cells are this much smaller
 _LEAST_COOLING, _COOLING = 1.4, 3.0  # of eta from one level to the next
-_EASY_SWEEPS, _EASY_COOLING = 6, 30.0  # single points that settle so soon are hardly blurred
+_EASY_SWEEPS, _EASY_COOLING = 6, 30.0  # cells that settle so soon are hardly blurred
 _FEWEST_CELLS = 600  # of the largest measure, whatever the gap: they keep maps sharp
-_MOST_CELLS = 330_000  # in all; a level of them takes about a minute and a gigabyte
+# In all. A level of the first takes about a gigabyte; the second is for a gap below that promised.
+_MOST_CELLS, _MOST_CELLS_FOR_DETAIL = 330_000, 80_000
 _CELL_BYTES = 3000  # at the peak, mostly for a cell's kernels
 _MOSTLY_BLUR = 5.0  # in eta: Sinkhorn's cost is about this low even where the optimum is 0
-_SLACK, _SAG = 0.02, 0.15  # shares of the gap given up in the searches and in the boxes
-_MOST_BOXES = 1_000_000  # of one size; beyond, the proof settles for a weaker bound
+_SLACK = 0.02  # of the gap, given up to cut searches short
 _LEAST_GAIN, _MOST_STALLS = 0.85, 3  # so many checks in a row that leave this much gap end it
-_HOPELESS_ERROR = 10 * TOLERANCE  # a lower eta will not settle either, so it is time to check
+# Above this error in so many levels in a row, a lower eta will not settle either.
+_HOPELESS_ERROR, _HOPELESS_LEVELS = 10 * TOLERANCE, 2
+_SHARPENED_CELLS, _SHARPENINGS = 1500, 3  # then: cells of each measure, and rounds
 
+_TOO_WIDE = (
+    "The costs in use span too wide a range; progress ended",
+    "Lower s to leave out far points",
+)
 _TOO_FINE = "The gap asked for is finer than cells can resolve; progress ended", "Set gap_atol"
 
 
@@ -42,36 +47,72 @@ def refine_many(
     pool, strength = Pool(problem, progress), problem.cost.strength
     if sum(map(len, pool.distinct)) <= _MOST_POINTS_UNPOOLED:
         return _solve_distinct(pool, settings)
-    eta = max(own.extent for own in pool.hierarchies) or 1.0
-    cells = [own.within(_CELL_EXTENT * eta) for own in pool.hierarchies]
+    eta = max(own.extent_of(1) for own in pool.hierarchies) or 1.0
+    cells = _cells_at(pool, eta)
     hub, stalls, was_finest = Hub.first(cells, pool.shares), 0, False
+    settled, unsettled = (cells, hub, eta), 0  # the last level that settled, and hopeless ones
     hidden = problem.cost.n_features / 2  # the gap on the points for each unit of eta
     while True:
         pool.require_room(cells, _CELL_BYTES, settings)
         n_iter, hub = progress.n_iter, hub.settled(cells, pool.shares, eta, progress)
+        settled = (cells, hub, eta) if hub.error < TOLERANCE else settled
+        unsettled = unsettled + 1 if hub.error > _HOPELESS_ERROR else 0
+        if unsettled == _HOPELESS_LEVELS and _falls_back(pool, *settled):
+            return Outcome(obstacle=_TOO_WIDE)
+
         is_finest = all(own.is_finest for own in cells)
         is_sharp = is_finest or max(map(len, cells)) >= _FEWEST_CELLS
         is_unknown = not progress.parts or is_finest > was_finest
         if is_sharp and is_unknown and hub.cost < _MOSTLY_BLUR * eta:
             _offer_plan(pool, cells, hub, eta)  # only a plan tells how low the cost is
-        target = progress.target(min(strength * hub.cost, progress.cost)) / strength
+        cost = min(strength * hub.cost, progress.cost)
+        target = progress.target(cost) / strength
 
         cooling = hidden * eta / (AIM * target) if is_sharp and target else np.inf
-        is_easy = is_finest and progress.n_iter - n_iter <= _EASY_SWEEPS
+        is_easy = progress.n_iter - n_iter <= _EASY_SWEEPS and _stay(pool, cells, eta)
         cooler = eta / np.clip(cooling, _LEAST_COOLING, _EASY_COOLING if is_easy else _COOLING)
-        finer = [own.within(_CELL_EXTENT * cooler) for own in pool.hierarchies]
-        is_last = not progress.remaining or sum(map(len, finer)) > _MOST_CELLS
-        is_stuck = is_finest and hub.error > _HOPELESS_ERROR
-        if not progress.is_closed and (is_last or is_stuck or AIM * cooling <= 1):
-            before, precision = progress.gap, max(target, hidden * eta / _COOLING)
-            cost, ranks = _offer_plan(pool, cells, hub, precision)
-            bound = pool.offer_dual(_proved(pool, ranks, precision))
-            hidden = (cost - bound) / (strength * eta)
+        finer = _cells_at(pool, cooler)
+        is_enough = strength * hidden * eta <= AIM * progress.promised(cost)
+        most = _MOST_CELLS_FOR_DETAIL if is_enough else _MOST_CELLS
+        is_last = not progress.remaining or sum(map(len, finer)) > most
+        is_due = is_last or AIM * cooling <= 1 or (is_sharp and unsettled >= _HOPELESS_LEVELS)
+        if is_due and not progress.is_closed:
+            before = progress.gap
+            hidden = _check(pool, cells, hub, max(target, hidden * eta / _COOLING)) / eta
             stalls = stalls + 1 if progress.gap >= _LEAST_GAIN * before else 0
         progress.record_check()
         if is_last or progress.is_closed or stalls == _MOST_STALLS:
             return Outcome(obstacle=_TOO_FINE)
         eta, cells, was_finest = cooler, finer, is_finest
+
+
+def _cells_at(pool: Pool, eta: float) -> list[Cells]:
+    """Cells about as wide as the blur, which is narrower in a measure that gets stretched."""
+    extent = _CELL_EXTENT * eta
+    count = max(own.count_within(extent) for own in pool.hierarchies)
+    narrowed = [
+        np.sqrt(extent) * np.sqrt(_NARROW * own.extent_of(count)) for own in pool.hierarchies
+    ]
+    return [
+        own.within(min(extent, less)) for own, less in zip(pool.hierarchies, narrowed, strict=True)
+    ]
+
+
+def _stay(pool: Pool, cells: Sequence[Cells], eta: float) -> bool:
+    """Whether the same cells suit a far lower eta."""
+    return all(
+        own.count_within(_CELL_EXTENT * eta / _EASY_COOLING) <= len(pooled)
+        for own, pooled in zip(pool.hierarchies, cells, strict=True)
+    )
+
+
+def _falls_back(pool: Pool, cells: Sequence[Cells], hub: Hub, eta: float) -> bool:
+    """Make the most of the last level that settled; whether that gives the promised gap."""
+    progress = pool.progress
+    _check(pool, cells, hub, eta)
+    _sharpen(pool, hub, eta)
+    progress.record_check()
+    return progress.gap <= progress.promised(progress.cost)
 
 
 def _solve_distinct(pool: Pool, settings: Settings) -> Outcome:
@@ -101,23 +142,18 @@ def _offer_plan(
     return pool.offer_plan(hub.plan(cells, _SLACK * precision), cells, ranks), ranks
 
 
-def _proved(pool: Pool, ranks: Sequence[Array], precision: float) -> list[Array]:
-    """Potentials from ``ranks``, of which one is lowered until no reduced cost is below 0."""
-    potentials, shares = list(map(capped, ranks, pool.weights)), pool.shares
-    k, slack = int(shares.argmax()), _SLACK * precision
-    ceiling, missed, corners, room = -3 * slack, 0.0, [], []
-    landscape = Landscape(pool.points, pool.targets, shares, potentials, slack)
-    for layer in landscape.layers(ceiling, _SAG * precision, _MOST_BOXES):
-        is_open = layer.floors < ceiling
-        missed = layer.floors.min(initial=missed, where=~is_open)
-        # An open box that stays whole is covered by its corners, less the sag.
-        own = layer.at_corners(is_open & ~layer.splits)
-        corners.append(layer.corners[own])
-        room.append(np.delete(layer.terms[:, own], k, axis=0).sum(axis=0) - layer.sag)
-    if len(heights := np.concatenate(room)):
-        search = Targets(np.vstack(corners)).under((missed - heights) / shares[k])
-        highest = search(pool.points[k], 1, slack / shares[k])[2]
-        potentials[k] = capped(np.minimum(potentials[k], highest), pool.weights[k])
-    potentials[k] = potentials[k] + missed / shares[k]
-    strengths = pool.problem.cost.strength * shares
-    return [strength * f for strength, f in zip(strengths, potentials, strict=True)]
+def _check(pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float) -> float:
+    """Offer a hub's plan and bound; return the gap between them."""
+    cost, ranks = _offer_plan(pool, cells, hub, precision)
+    return (cost - pool.offer_dual(proved(pool, ranks, precision))) / pool.problem.cost.strength
+
+
+def _sharpen(pool: Pool, hub: Hub, precision: float) -> None:
+    """Match finer cells with the centres of the best plan's tuples, which needs no Sinkhorn."""
+    cells = [own.into(_SHARPENED_CELLS) for own in pool.hierarchies]
+    ranks = hub.lifted(pool.points, _SLACK * precision)
+    for _ in range(_SHARPENINGS):
+        plan = pool.best_plan
+        means = mean_at(pool.problem.cost.points, pool.shares, plan.tuples)
+        centres = Hierarchy(means, plan.masses).into(2 * _SHARPENED_CELLS)
+        pool.offer_plan(plan_through(centres.points, centres.weights, cells, 0.0), cells, ranks)

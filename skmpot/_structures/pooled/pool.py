@@ -39,6 +39,12 @@ class Pool:
     def targets(self) -> list[Targets]:
         return [Targets(X) for X in self.points]
 
+    @property
+    def best_plan(self) -> SparsePart:
+        (plan,) = self.progress.parts
+        assert isinstance(plan, SparsePart)
+        return plan
+
     def require_room(self, cells: Sequence[Cells], cell_bytes: int, settings: Settings) -> None:
         remedies = "Raise gap_rtol or gap_atol, use fewer points"
         require_room(cell_bytes * sum(map(len, cells)), self.problem.cost.shape, settings, remedies)
@@ -59,8 +65,7 @@ class Pool:
 
     def emphasise_gap(self, cells: Sequence[Cells]) -> None:
         """Refine first where the best plan and the best dual disagree."""
-        (plan,), dual = self.progress.parts, self.progress.dual
-        assert isinstance(plan, SparsePart)
+        plan, dual = self.best_plan, self.progress.dual
         reduced = self.problem.cost.at(plan.tuples) - sum_at(dual.shifted(), plan.tuples)
         shared = np.maximum(reduced, 0.0) * plan.masses / len(cells)
         for k, (own, sent) in enumerate(zip(self.hierarchies, plan.marginals(), strict=True)):
