@@ -1,5 +1,7 @@
 """How grids are rounded and finished. Only small ones may fall back on a linear program."""
 
+from functools import partial
+
 import numpy as np
 
 from skmpot._arrays import Array
@@ -11,13 +13,14 @@ from skmpot._solvers.sinkhorn.loop import Sinkhorn
 from skmpot._solvers.strategies import Method
 from skmpot._structures.tree.method import TreeColumns, TreeRounding
 
+from .descent import descend
 from .overlap import standing_plan
 from .part import GridPart
+from .simplex import match_sparsely
 from .sinkhorn import GridHubSinkhorn, GridSinkhorn
 
 _MOST_POINTS_OF_AN_LP = 3000
 _LONG_PATIENCE = 400  # sweeps that may fail to halve the error, once there is no other way
-_MOST_IDLE_ROUNDS, _LEAST_GAIN = 3, 0.9  # a round is idle if it leaves over this share of the gap
 
 _STALLED = (
     "Sinkhorn stalled on these grids",
@@ -59,6 +62,7 @@ class GridRounding(TreeRounding):
 class GridMethod(Method):
     sinkhorn: type[Sinkhorn] = GridSinkhorn
     rounding = GridRounding
+    patience = 100  # sweeps that may fail to halve the error
 
     def to_gap(
         self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
@@ -68,22 +72,15 @@ class GridMethod(Method):
             progress.count(0.0, 0.0)
             progress.record_check()
             return Outcome(start=start)
-        outcome = super().to_gap(problem, progress, settings, start)
-        return outcome if _is_small(problem) else outcome._replace(obstacle=_STALLED)
+        if _is_small(problem):
+            return super().to_gap(problem, progress, settings, start)
+        sinkhorn = self.sinkhorn(problem, progress)
+        check = partial(self._check, sinkhorn, self.rounding(problem, self.columns))
+        descend(sinkhorn, start, self.patience, check, partial(self._mend, problem, progress))
+        return sinkhorn.outcome()._replace(obstacle=_STALLED)
 
-    def finish(self, sinkhorn: Sinkhorn, progress: Progress) -> None:
-        """Go on with more patience; lower eta whenever the entropy is most of the gap."""
-        if _is_small(sinkhorn.problem):
-            return super().finish(sinkhorn, progress)
-        rounding, idle, gap = self.rounding(sinkhorn.problem, self.columns), 0, np.inf
-        while True:
-            rounded = self._check(sinkhorn, rounding)
-            idle, gap = idle + 1 if progress.gap > _LEAST_GAIN * gap else 0, progress.gap
-            if progress.is_over or idle == _MOST_IDLE_ROUNDS:
-                return
-            is_blurred = rounded.core_cost - progress.dual.bound > rounded.patch_cost
-            eta = sinkhorn.eta / 2 if is_blurred else sinkhorn.eta
-            sinkhorn.persevere(eta, sinkhorn.error / 2, _LONG_PATIENCE)
+    def _mend(self, problem: Problem, progress: Progress) -> None:
+        match_sparsely(problem, progress)
 
     def _cure_stall(self, sinkhorn: Sinkhorn, eta: float, tol: float) -> None:
         if _is_small(sinkhorn.problem):
@@ -96,3 +93,7 @@ class GridMethod(Method):
 class GridHubMethod(GridMethod):
     sinkhorn = GridHubSinkhorn
     columns = TreeColumns
+    patience = _LONG_PATIENCE
+
+    def _mend(self, problem: Problem, progress: Progress) -> None:
+        """A hub has no simplex, and goes on with Sinkhorn."""
