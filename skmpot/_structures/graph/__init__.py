@@ -1,0 +1,1 @@
+"""Any graph of pair terms, under any metric, without the tensor."""

@@ -1,0 +1,107 @@
+"""A bound for more measures than one search can take, from groups that cover all the terms."""
+
+from itertools import permutations
+
+import numpy as np
+
+from skmpot._arrays import Array
+from skmpot._solvers.problem import Problem
+from skmpot._solvers.progress import Progress
+
+from .bounds import PairPotentials, dual_of, magnitude, share_excess
+from .search import Search
+from .terms import PairTerms
+
+_WORK = 1e5  # for a point in one pass; a group of one more measure takes about five times as much
+_LONGEST = 10.0  # of one point, in the mean that is allowed
+_STEPS = (0.5, 1.0)  # of each pass. A full step leaves later measures no room to rise
+
+
+class Cover:
+    """Groups of ``size`` measures. A term in several groups is split evenly among them.
+
+    Each group has its own potentials, which start as its part of the ``pairs``.
+    """
+
+    def __init__(
+        self,
+        terms: PairTerms,
+        pairs: PairPotentials,
+        highest: PairPotentials,
+        size: int,
+        work: float,
+        n_jobs: int | None,
+    ) -> None:
+        groups, counts = _covering(terms, size), np.zeros((len(terms.shape),) * 2)
+        for group in groups:
+            counts[np.ix_(group, group)] += 1
+        shares = 1 / np.maximum(counts, 1)
+        self._work, self._size = work, magnitude(pairs) + magnitude(highest)
+        self._groups_per_point = counts.diagonal().mean()
+        self._groups: list[tuple[Search, dict[int, Array]]] = []
+        for group in groups:
+            F = {k: np.zeros(terms.shape[k]) for k in group}
+            for k, j in sorted(pairs.keys() & permutations(group, 2)):
+                F[k] += shares[k, j] * pairs[k, j]
+            self._groups.append((Search(terms, highest, group, shares, n_jobs), F))
+
+    def is_affordable(self) -> bool:
+        search, potentials = self._groups[0]
+        return bool(search.probe(potentials, self._work) * self._groups_per_point <= self._work)
+
+    def raise_bound(self, problem: Problem, progress: Progress) -> None:
+        """Give each measure in turn better potentials in its groups; all stay feasible."""
+        rise = min(progress.gap, problem.scale.random)  # no point needs more than the whole gap
+        for step in _STEPS:
+            sums = [self._update(k, r, rise, step) for k, r in enumerate(problem.weights)]
+            progress.offer_dual(dual_of(problem, sums, self._size))
+            progress.count(0.0, 0.0)
+            progress.record_check()
+            if progress.is_over:
+                break
+
+    def _update(self, k: int, weights: Array, rise: float, step: float) -> Array:
+        own, budget = [group for group in self._groups if k in group[1]], _LONGEST * self._work
+        # Where a search is cut short, the old potential may be the better proof.
+        minima = [
+            np.maximum(search.find(k, F, F[k] + rise, budget).floors, F[k]) for search, F in own
+        ]
+        for (_, F), shared in zip(own, share_excess(minima, weights), strict=True):
+            F[k] += step * (shared - F[k])
+        return np.sum([F[k] for _, F in own], axis=0)
+
+
+def largest_cover(
+    terms: PairTerms,
+    pairs: PairPotentials,
+    highest: PairPotentials,
+    effort: float,
+    n_jobs: int | None,
+) -> Cover | None:
+    """The largest groups that ``effort`` times the usual budget can search, if any."""
+    cover = None
+    for size in range(3, len(terms.shape)):
+        larger = Cover(terms, pairs, highest, size, effort * _WORK, n_jobs)
+        if not larger.is_affordable():
+            break
+        cover = larger
+    return cover
+
+
+def _covering(terms: PairTerms, size: int) -> list[list[int]]:
+    """Grow each group by the measure that has the most uncovered terms with it."""
+    joined = np.zeros((len(terms.shape),) * 2)
+    for k, others in enumerate(terms.neighbours):
+        joined[k, others] = 1
+    left, groups = joined.copy(), []
+    while left.any():
+        group = [int(left.sum(axis=1).argmax())]
+        while len(group) < size:
+            scores = np.array(
+                [left.sum(axis=0), joined[group].sum(axis=0), left[group].sum(axis=0)]
+            )
+            scores[:, group] = -1
+            group.append(int(np.lexsort(scores)[-1]))
+        left[np.ix_(group, group)] = 0
+        groups.append(sorted(group))
+    return groups

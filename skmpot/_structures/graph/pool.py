@@ -1,0 +1,97 @@
+"""The tuples that the search has found, and the bounds that it proves on the way."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skmpot._arrays import FORBIDDEN, Array, weighted_quantile
+from skmpot._parts import SparsePart
+from skmpot._solvers.certificate import Dual
+from skmpot._solvers.linear.columns import Columns
+from skmpot._solvers.linear.master import unseen
+from skmpot._solvers.problem import Problem, require_allowed
+from skmpot._solvers.progress import Progress
+from skmpot._structures.listed.cost import ListedCost
+
+from .bounds import dual_of
+from .search import Search
+
+_PRICED = 2  # tuples for a point, in a round of column generation
+
+
+class Pool:
+    """``budget`` is the most work that a search may spend on one point."""
+
+    def __init__(self, problem: Problem, search: Search, budget: float) -> None:
+        self._problem, self.search, self.budget = problem, search, budget
+        shape = problem.cost.shape
+        self.listed = ListedCost(shape, np.empty((0, len(shape)), dtype=np.intp), np.empty(0))
+
+    def add(self, tuples: Array) -> None:
+        """List those that are new and allowed."""
+        listed = self.listed
+        new = tuples[unseen(listed.tuples, tuples)]
+        costs = self._problem.cost.at(new)
+        new, costs = new[costs < FORBIDDEN], costs[costs < FORBIDDEN]
+        self.listed = ListedCost(
+            listed.shape, np.vstack([listed.tuples, new]), np.append(listed.costs, costs)
+        )
+
+    def thin(self, potentials: Sequence[Array], most: int) -> None:
+        """Keep the ``most`` tuples of least reduced cost, and each point's best."""
+        listed = self.listed
+        if len(listed.costs) > most:
+            best = np.argsort(listed.reduced(potentials), kind="stable")[:most]
+            self.listed = ListedCost(listed.shape, listed.tuples[best], listed.costs[best])
+            self.add(listed.cheapest(potentials))
+
+    def tighten(
+        self, potentials: Sequence[Array], roots: Iterable[int], most: int, window: float
+    ) -> Dual:
+        """Give each measure in ``roots`` its best potential; one makes any potentials feasible.
+
+        Each of their points that is worth keeping adds its best tuples to the list.
+        """
+        problem, F, ranks = self._problem, list(potentials), list(potentials)
+        for k in roots:
+            weights = problem.weights[k]
+            known = self.listed.minima(k, self.listed.reduced(F, k))
+            if not problem.is_full[k]:
+                known = np.minimum(known, weighted_quantile(known, weights, 1.0))
+            ranks[k], tuples = self.search.find(k, F, known + window, self.budget, most, window)
+            level = weighted_quantile(ranks[k], weights, 1.0)
+            require_allowed(level)
+            F[k] = np.minimum(ranks[k], level)
+            self.add(tuples)
+        return replace(dual_of(problem, F, self.search.size), ranks=ranks)
+
+
+class SearchingColumns(Columns):
+    """Column generation whose bounds and new columns come from the search."""
+
+    def __init__(self, problem: Problem, progress: Progress, pool: Pool, eta: float) -> None:
+        super().__init__(problem, progress)
+        self._pool, self._eta, self._roots = pool, eta, range(len(problem.weights))
+
+    def finish(self) -> None:
+        """Start from the best of the pool, and the plan so far."""
+        potentials = self.progress.dual.shifted()
+        self._pool.thin(potentials, self.n_seeds(self.problem))
+        for plan in self.progress.parts:
+            assert isinstance(plan, SparsePart)
+            self._pool.add(plan.tuples)
+        self.generate(potentials, self._pool.listed.tuples, self._eta)
+
+    def _bound(self, potentials: Sequence[Array]) -> Dual:
+        dual = self._pool.tighten(potentials, self._roots, 1, self._eta)
+        self.progress.offer_dual(dual)
+        return dual
+
+    def _cheapest(self, potentials: Sequence[Array]) -> Array:
+        pool, window = self._pool, self._eta
+        found = [
+            pool.search.find(k, potentials, potentials[k] + window, pool.budget, _PRICED, window)
+            for k in self._roots
+        ]
+        return np.vstack([pool.listed.cheapest(potentials), *(own.tuples for own in found)])

@@ -1,0 +1,1 @@
+"""A cost on a list of tuples; all others are forbidden."""

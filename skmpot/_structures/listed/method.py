@@ -1,0 +1,77 @@
+"""The strategies for a list of tuples, whose entropic plan is itself sparse."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._arrays import Array
+from skmpot._network import NoMatchingError, match_arcs
+from skmpot._parts import SparsePart
+from skmpot._solvers.linear.columns import Columns
+from skmpot._solvers.problem import (
+    MASS_TOLERANCE,
+    InfeasibleError,
+    Outcome,
+    Problem,
+    Settings,
+    Start,
+)
+from skmpot._solvers.progress import Progress
+from skmpot._solvers.rounding.patching import Rounded, cost_of, trim
+from skmpot._solvers.rounding.repair import Rounding
+from skmpot._solvers.sinkhorn.loop import Sinkhorn
+from skmpot._solvers.strategies import Method
+from skmpot._structures.pair.method import offer_matching
+
+from .sums import as_points, fill_greedily
+
+
+class _ListedRounding(Rounding):
+    """Mass matched at random would land on forbidden tuples, so the patch keeps to the list."""
+
+    def round(self, sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
+        problem, cost, core = self.problem, self.problem.cost, sinkhorn.gibbs()
+        assert isinstance(core, SparsePart)
+        sent = trim(core, sinkhorn.targets)
+        missing, core_cost = 1 - float(core.masses.sum()), cost_of(problem, core)
+        if missing <= MASS_TOLERANCE:
+            return Rounded(core.merged(), core_cost, None, 0.0, 0.0)
+        spare = np.maximum(np.concatenate(problem.weights) - np.concatenate(sent), 0.0)
+        tuples = cost.tuples[np.argsort(cost.reduced(sinkhorn.potentials), kind="stable")]
+        patch = SparsePart(cost.shape, tuples, np.zeros(len(tuples)))
+        rows = as_points(tuples + np.cumsum([0, *cost.shape[:-1]]))
+        if fill_greedily(rows, spare, missing, patch.masses) > MASS_TOLERANCE:
+            return Rounded(core.merged(), core_cost, None, np.inf, missing)
+        return Rounded(core.merged(), core_cost, patch, cost_of(problem, patch), missing)
+
+
+class ListedMethod(Method):
+    rounding = _ListedRounding
+
+
+def match_listed(
+    problem: Problem, progress: Progress, settings: Settings, start: Start | None
+) -> Outcome:
+    """An optimal vertex for two measures, in what counts as one iteration."""
+    _match(problem, progress)
+    return Outcome()
+
+
+def _match(problem: Problem, progress: Progress) -> None:
+    (rows, columns), (a, b) = problem.cost.tuples.T, problem.weights
+    try:
+        matching = match_arcs(rows, columns, problem.cost.costs, a, b, mass=1.0)
+    except NoMatchingError:
+        raise InfeasibleError from None
+    offer_matching(matching, problem, progress)
+
+
+class _Flow(Columns):
+    """Repairs Sinkhorn's plan for two measures, or takes over where it stalls."""
+
+    def generate(self, potentials: Sequence[Array], tuples: Array, eta: float) -> None:
+        _match(self.problem, self.progress)
+
+
+class ListedPairMethod(ListedMethod):
+    columns = _Flow
