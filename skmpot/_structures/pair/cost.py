@@ -5,12 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from skmpot._arrays import Array, row_blocks
-from skmpot._memory import memory_limit, require_memory
+from skmpot._memory import memory_limit
 from skmpot._network import Matrix, Stored
 from skmpot._objectives import Function, Objective, Tensor, pair_terms
 from skmpot._sampling import draw
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
 from skmpot._solvers.problem import Settings
+from skmpot._structures.room import require_room
 
 _MOST_STORED_ENTRIES = 40_000_000  # beyond, a named metric is computed anew in each pass
 # The default solver is Sinkhorn where that is quicker: beyond so many entries, and for many points
@@ -59,9 +60,7 @@ def matrix_cost(
         matrix = Stored(term.rows(slice(None))) if is_stored else term
         return MatrixCost(matrix, "pair", 0.0 if metric.is_non_negative else None)
     if isinstance(objective, Tensor | Function):
-        what = f"A problem of 2 measures with up to {many} points"
-        require_memory(
-            2 * n_bytes, limit, what, "Use fewer points, or a metric in place of the cost"
-        )
+        remedies = "Use fewer points, or a metric in place of the cost"
+        require_room(2 * n_bytes, (few, many), settings, remedies)
         return MatrixCost(Stored(objective.tensor()), "dense")
     return None
