@@ -24,6 +24,8 @@ ROUTES = {
     "free_hub": (4, "free_hub"),
     "free_support": (3, "triangle"),
     "fixed_support": (4, "hub"),
+    "small_triangle": (3, "triangle"),
+    "small_dense": (4, "dense"),
 }
 # What sends a small problem down each route that is meant for large ones.
 THRESHOLDS = {
@@ -78,7 +80,8 @@ def fit(route, points, weights, s, **params):
     """Fit the estimator whose cost is ``tensor_of(route, points)``."""
     if route == "precomputed":
         estimator = MultiMarginalPartialOT(s, cost="precomputed", **params)
-        return estimator.fit(weights, cost_tensor=pair_sum(points))
+        with as_if_large(route):
+            return estimator.fit(weights, cost_tensor=pair_sum(points))
     if route.endswith("support"):
         support = np.vstack([X[:2] for X in points]) if route == "fixed_support" else None
         shares = uneven_shares(len(points))
@@ -97,6 +100,8 @@ def fit(route, points, weights, s, **params):
 def as_if_large(route):
     """Send a small problem down a route that is meant for large ones."""
     stack = ExitStack()
+    if not route.startswith("small"):
+        stack.enter_context(mock.patch("skmpot._solvers.outright._MOST_POINTS", 0))
     for name, value in THRESHOLDS.get(route, {}).items():
         stack.enter_context(mock.patch(f"skmpot._structures.{name}", value))
     return stack

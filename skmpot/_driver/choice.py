@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from skmpot._arrays import Array
 from skmpot._objectives import Objective
 from skmpot._solvers.interfaces import Cost
+from skmpot._solvers.outright import outright_or
 from skmpot._solvers.problem import Settings
 from skmpot._solvers.strategies import Method, Strategies, Strategy
 from skmpot._structures.coarsening import CoarseningMethod
@@ -58,11 +59,13 @@ STRATEGIES: dict[type[Cost], Strategies] = {
     LineCost: Strategies(solve_line, solve_line, solve_line),
     GridCost: Strategies(_GRID.at_eta, _GRID.to_gap, _GRID.to_vertex),
     GridHubCost: Strategies(_GRID_HUB.at_eta, _GRID_HUB.to_gap, _GRID_HUB.to_vertex),
-    DenseCost: Strategies(_PLAIN.at_eta, _PLAIN.to_gap, _PLAIN.to_vertex),
+    DenseCost: Strategies(_PLAIN.at_eta, outright_or(_PLAIN.to_gap), outright_or(_PLAIN.to_vertex)),
     MatrixCost: Strategies(match_exactly, match_exactly, match_exactly),
     OneEdgeCost: Strategies(_PAIR.at_eta, _PAIR.to_gap, _PAIR.to_vertex),
     DensePairCost: Strategies(_DENSE_PAIR.at_eta, _DENSE_PAIR.to_gap, _DENSE_PAIR.to_vertex),
-    TriangleCost: Strategies(_COARSENING.at_eta, _COARSENING.to_gap, _COARSENING.to_vertex),
+    TriangleCost: Strategies(
+        _COARSENING.at_eta, outright_or(_COARSENING.to_gap), outright_or(_COARSENING.to_vertex)
+    ),
     TreeCost: Strategies(_TREE.at_eta, _TREE.to_gap, _TREE.to_vertex),
     HubCost: Strategies(_HUB.at_eta, _HUB.to_gap, _HUB.to_vertex),
     FreeHubCost: Strategies(_FREE_HUB.at_eta, _FREE_HUB.to_vertex, _FREE_HUB.to_vertex),

@@ -70,14 +70,15 @@ def check_against_lp(mode, do_fit, C, weights, s):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("share", [0.6, 1.0])
-@pytest.mark.parametrize("m", [2, 3])
+@pytest.mark.parametrize("route", ["pair", "precomputed", "small_triangle"])
 @pytest.mark.parametrize("kind", TENSORS)
-def test_awkward_tensors(kind, m, share, mode, seed=0):
-    rng = np.random.default_rng(seed)
+def test_awkward_tensors(kind, route, share, mode, seed=0):
+    rng, m = np.random.default_rng(seed), ROUTES[route][0]
     C = TENSORS[kind](rng.random(rng.integers(4, 8, m)), rng)
     weights = [rng.dirichlet(np.full(n, 5)) for n in C.shape]
     estimator = MultiMarginalPartialOT(share, cost="precomputed", **MODES[mode])
-    check_against_lp(mode, lambda: estimator.fit(weights, cost_tensor=C), C, weights, share)
+    with as_if_large(route):
+        check_against_lp(mode, lambda: estimator.fit(weights, cost_tensor=C), C, weights, share)
 
 
 METRICS = {

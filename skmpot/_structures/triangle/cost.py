@@ -1,6 +1,5 @@
 """Three measures with a term for every pair, served by matrix products."""
 
-from skmpot._structures.scalings import logs_of, scaling
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from skmpot._parts import Part
 from skmpot._solvers.interfaces import Update, matters
 from skmpot._structures.coarsening import Coarsenable
 from skmpot._structures.pair_sum import Terms, row_means
+from skmpot._structures.scalings import logs_of, scaling
 
 from .kernels import diffuse, less_shares, raised_product
 from .minima import DEPTH, TOP, Edges, oriented, settle_rows, sides, wide_kernel
@@ -41,6 +41,12 @@ class TriangleCost(Coarsenable):
         self._offset = 0.0
         self._eta = 0.0
         self._products: Edges = {}
+
+    @property
+    def tensor(self) -> Array:
+        return (
+            self._matrices[0, 1][:, :, None] + self._matrices[0, 2][:, None] + self._matrices[1, 2]
+        )
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         F = list(potentials)
