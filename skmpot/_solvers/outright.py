@@ -14,8 +14,8 @@ from skmpot._solvers.strategies import Strategy
 
 from .linear.small_simplex import solve_tensor
 
-# Tuples times points, up to which it is quicker than a gap of 1%, and than column generation.
-_MOST_WORK, _MOST_WORK_FOR_A_VERTEX = 4e6, 2e7
+# Tuples times points, up to which it is quicker than a gap of 1%, and than an exact solve.
+_MOST_WORK, _MOST_EXACT_WORK = 4e6, 2e7
 _MOST_POINTS = 200  # the basis is dense
 _FEWEST_ITERATIONS = 100  # a user who allows fewer wants an early stop
 _CRUMB = 1e-13  # a lighter tuple is a rounding error of a degenerate basis
@@ -34,8 +34,8 @@ def outright_or(strategy: Strategy) -> Strategy:
     def solve(
         problem: Problem, progress: Progress, settings: Settings, start: Start | None
     ) -> Outcome:
-        shape, wants_vertex = problem.cost.shape, settings.solver == "exact" or settings.sparse
-        most = _MOST_WORK_FOR_A_VERTEX if wants_vertex else _MOST_WORK
+        shape = problem.cost.shape
+        most = _MOST_EXACT_WORK if settings.solver == "exact" else _MOST_WORK
         is_small = sum(shape) <= _MOST_POINTS and prod(shape) * sum(shape) <= most
         if is_small and progress.remaining >= _FEWEST_ITERATIONS:
             if _solve(problem.cost, problem, progress):
