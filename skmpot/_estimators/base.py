@@ -92,8 +92,9 @@ class BaseTransport(MapMethods, ScoreMethods, BatchMethods):
         sample_measure : array-like of shape (n_samples,), default=None
             For a table, the measure of each row, as a string or an integer. The measures come in
             sorted order of label, or in the order of an ordered categorical.
-        cost_tensor : array-like of shape (n_1, ..., n_m), default=None
-            The cost of each tuple, for ``MultiMarginalPartialOT(cost="precomputed")``.
+        cost_tensor : {array-like, sparse array} of shape (n_1, ..., n_m), default=None
+            The cost of each tuple, for ``MultiMarginalPartialOT(cost="precomputed")``. In a
+            SciPy sparse array an absent entry is forbidden, and a stored zero costs zero.
 
         Returns
         -------

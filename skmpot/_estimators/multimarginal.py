@@ -9,12 +9,13 @@ import numpy as np
 
 from skmpot._arrays import Array
 from skmpot._metric import Metric
-from skmpot._objectives import Function, Pairwise, Tensor
+from skmpot._objectives import Function, Pairwise
 
 from .base import BaseTransport
 from .reading.conversion import as_floats, first_fault
-from .reading.inputs import Measures, read_for_fit, read_precomputed
+from .reading.inputs import Measures, read_for_fit
 from .reading.labels import STRATIFY, listed
+from .reading.precomputed import read_precomputed
 from .running.warn import warn
 from .scoring.centres import Tuples
 from .sklearn_private import StrOptions
@@ -227,10 +228,10 @@ class MultiMarginalPartialOT(BaseTransport):
                 "precomputed cost has none. Bind a callable's keywords with functools.partial."
             )
         if self.cost == "precomputed":
-            measures, tensor = read_precomputed(
+            measures, objective = read_precomputed(
                 X, cost_tensor, sample_weight, sample_measure, self.max_memory
             )
-            return measures, {}, Tensor(tensor)
+            return measures, {}, objective
         if cost_tensor is not None:
             raise ValueError("cost_tensor is only used with cost='precomputed'. Set that too.")
         measures = read_for_fit(X, y, sample_weight, sample_measure)

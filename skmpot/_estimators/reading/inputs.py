@@ -3,7 +3,6 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping, MappingView, Sequence
 from dataclasses import dataclass
 from itertools import accumulate, compress, pairwise
-from math import prod
 from typing import Any
 
 import numpy as np
@@ -11,10 +10,8 @@ from scipy import sparse
 
 from skmpot._arrays import Array
 from skmpot._measure import Measure
-from skmpot._memory import memory_limit, require_memory
 
 from .conversion import (
-    as_floats,
     as_points,
     as_vector,
     column_names,
@@ -98,7 +95,7 @@ class Table:
             points.append(self.points[rows])
             _check_points(points[-1], f"Measure {label!r}", rows)
             given = None if self.weights is None else self.weights[rows]
-            weights.append(_checked_weights(given, len(rows), f"Measure {label!r}", rows))
+            weights.append(checked_weights(given, len(rows), f"Measure {label!r}", rows))
         weighted = self.weights is not None
         return Measures(labels, points, weights, source, weighted, self.columns, order)
 
@@ -107,17 +104,17 @@ def read_for_fit(X: Any, y: Any, sample_weight: Any, sample_measure: Any) -> Mea
     """At least two measures, from either shape."""
     if not is_table(X, rows_allowed=y is not None or sample_measure is not None):
         refuse_row_data(sample_weight, sample_measure)
-        return _at_least_two(read_sequence(X))
+        return at_least_two(read_sequence(X))
     table = Table.read(X, sample_weight)
     if sample_measure is not None:
-        return _at_least_two(table.split_by(sample_measure, "sample_measure"))
+        return at_least_two(table.split_by(sample_measure, "sample_measure"))
     if y is None:
         raise ValueError(
             "X is one table, and without sample_measure this estimator requires y to be passed, "
             "but the target y is None. Say which measure each row belongs to with sample_measure "
             "or y, or pass a list of measures."
         )
-    return _at_least_two(table.split_by(y, "y"))
+    return at_least_two(table.split_by(y, "y"))
 
 
 def read_new(
@@ -135,43 +132,6 @@ def read_new(
         labels, _ = read_labels(np.ravel(column), source, 1)
         return table.split(labels, np.zeros(len(table.points), dtype=np.intp), source)
     return table.split_by(column, source)
-
-
-def read_precomputed(
-    X: Any, cost_tensor: Any, sample_weight: Any, sample_measure: Any, max_memory: float | str
-) -> tuple[Measures, Array]:
-    """Weight vectors, and a cost tensor that may be the caller's own."""
-    usage = "With cost='precomputed' the call is fit([weights_1, ..., weights_m], cost_tensor=C)."
-    if cost_tensor is None:
-        raise ValueError(f"cost_tensor is missing. {usage}")
-    if sample_weight is not None or sample_measure is not None:
-        raise ValueError(f"sample_weight and sample_measure have no rows to describe. {usage}")
-    if sparse.issparse(X) or is_frame(X) or not (isinstance(X, Mapping) or depth(X)):
-        raise TypeError(f"X is a {type(X).__name__}, not a sequence of weight vectors. {usage}")
-    labels, items, source = _labelled_items(X)
-    weights = []
-    for label, item in zip(labels, items, strict=True):
-        if isinstance(item, Measure) or depth(item) != 1:
-            raise ValueError(f"Measure {label!r} is not a 1-D vector of weights. {usage}")
-        vector = as_floats(item, f"The weight vector of measure {label!r}")
-        weights.append(_checked_weights(vector, len(vector), f"Measure {label!r}"))
-    measures = _at_least_two(Measures(labels, [], weights, source, weighted=True))
-    sizes = tuple(map(len, weights))
-    require_memory(  # before a conversion copies it
-        8 * prod(sizes),
-        memory_limit(max_memory),
-        f"A cost tensor of shape {sizes}",
-        "Fit on points with cost='pairwise' or 'chain', use fewer points",
-    )
-    tensor = np.zeros(())
-    if depth(cost_tensor):
-        tensor = as_floats(cost_tensor, "cost_tensor", copy=False)
-    if tensor.shape != sizes:
-        raise ValueError(
-            f"cost_tensor has shape {tensor.shape}, but the measures {listed(labels)} have sizes "
-            f"{sizes}. Give it one axis per measure, in that order."
-        )
-    return measures, tensor
 
 
 def is_table(X: Any, *, rows_allowed: bool) -> bool:
@@ -208,7 +168,7 @@ def refuse_row_data(sample_weight: Any, sample_measure: Any) -> None:
 
 def read_sequence(X: Any, check: FeatureCheck | None = None) -> Measures:
     """The measures of a list, a tuple, a dict by label or an ``(m, n, d)`` array."""
-    labels, items, source = _labelled_items(X)
+    labels, items, source = labelled_items(X)
     if not items:
         raise ValueError("X holds no measures. Pass a list with an array of points for each.")
     points, weights, frames, weighted = [], [], {}, False
@@ -223,7 +183,7 @@ def read_sequence(X: Any, check: FeatureCheck | None = None) -> Measures:
             given = as_vector(
                 given, f"The weight vector of measure {label!r}", len(points[-1]), "point"
             )
-        weights.append(_checked_weights(given, len(points[-1]), name))
+        weights.append(checked_weights(given, len(points[-1]), name))
         if points[-1].shape[1] != points[0].shape[1]:
             raise ValueError(
                 f"{name} has {points[-1].shape[1]} features, but measure {labels[0]!r} has "
@@ -235,7 +195,8 @@ def read_sequence(X: Any, check: FeatureCheck | None = None) -> Measures:
     return Measures(labels, points, weights, source, weighted, _common_columns(frames))
 
 
-def _labelled_items(X: Any) -> tuple[list[Hashable], list[Any], str]:
+def labelled_items(X: Any) -> tuple[list[Hashable], list[Any], str]:
+    """The labels of a sequence, its items, and where the labels come from."""
     if isinstance(X, Mapping):
         return [plain(label) for label in X], list(X.values()), "keys"
     items = list(X if isinstance(X, list | tuple) else np.asanyarray(X))
@@ -292,7 +253,8 @@ def _check_points(points: Array, name: str, rows: Array | None = None) -> None:
         )
 
 
-def _checked_weights(weights: Array | None, n: int, name: str, rows: Array | None = None) -> Array:
+def checked_weights(weights: Array | None, n: int, name: str, rows: Array | None = None) -> Array:
+    """The masses of a measure of ``n`` points; equal ones of total 1 by default."""
     if n == 0:
         raise ValueError(f"{name} is empty. Give it at least one point, or leave it out.")
     if weights is None:
@@ -318,7 +280,8 @@ def _where(index: int, rows: Array | None) -> str:
     return f"at its point {index}" if rows is None else f"in row {rows[index]} of X"
 
 
-def _at_least_two(measures: Measures) -> Measures:
+def at_least_two(measures: Measures) -> Measures:
+    """``measures``, if they are enough to fit."""
     if len(measures.labels) >= 2:
         return measures
     if measures.rows is None:
