@@ -13,7 +13,7 @@ from skmpot._structures.room import require_room
 
 from .cost import PooledCost, PooledPairCost
 
-_FEWEST_PAIRS = 2_000_000  # of two measures; below, a stored matrix is as quick
+_FEWEST_PAIRS = 5_000_000  # of two measures; below, a stored matrix is exact and nearly as quick
 _FEWEST_POINTS = 4500  # of more measures, in all; the same
 # Cells of more measures seldom close a gap below this, so while matrices fit those serve.
 _FINEST_RTOL, _MOST_POINTS_IN_MATRICES = 1e-3, 15_000
