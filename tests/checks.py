@@ -6,6 +6,7 @@ from itertools import combinations
 from unittest import mock
 
 import numpy as np
+from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
@@ -26,9 +27,16 @@ ROUTES = {
     "fixed_support": (4, "hub"),
     "small_triangle": (3, "triangle"),
     "small_dense": (4, "dense"),
+    "graph": (4, "graph"),
+    "cycle": (4, "graph"),
+    "sparse": (3, "sparse"),
+    "sparse_pair": (2, "sparse"),
 }
+_SEARCHED = {"graph.offer._MOST_DENSE_TUPLES": 0, "graph.offer._MOST_DENSE_TUPLES_AT_ETA": 0}
 # What sends a small problem down each route that is meant for large ones.
 THRESHOLDS = {
+    "graph": _SEARCHED | {"graph.offer.hub_strengths": lambda objective: None},
+    "cycle": _SEARCHED,
     "free_hub": {
         "free_hub.offer._MOST_DENSE_TUPLES": 0,
         "free_hub.offer._MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS": 0,
@@ -41,6 +49,7 @@ THRESHOLDS = {
     "smooth_pair": {"pair.cost._MOST_DEFAULT_ENTRIES": 0},
 }
 STAR = np.array([[0, 2, 0, 0], [2, 0, 1, 0.5], [0, 1, 0, 0], [0, 0.5, 0, 0]])
+CYCLE = np.array([[0, 2, 0, 1], [2, 0, 1, 0], [0, 1, 0, 0.1], [1, 0, 0.1, 0]])
 
 
 def pair_sum(points, pair_weights=None, metric="sqeuclidean"):
@@ -73,11 +82,15 @@ def tensor_of(route, points):
     if route == "fixed_support":
         return hub_minimum(points, shares, np.vstack([X[:2] for X in points]))
     weights = {"chain": np.eye(m, k=1), "star": STAR, "free_support": np.outer(shares, shares)}
-    return pair_sum(points, weights.get(route))
+    return pair_sum(points, CYCLE if route == "cycle" else weights.get(route))
 
 
 def fit(route, points, weights, s, **params):
     """Fit the estimator whose cost is ``tensor_of(route, points)``."""
+    if route.startswith("sparse"):
+        C, estimator = pair_sum(points), MultiMarginalPartialOT(s, cost="precomputed", **params)
+        stored = sparse.coo_array((C.ravel(), np.indices(C.shape).reshape(C.ndim, -1)), C.shape)
+        return estimator.fit(weights, cost_tensor=stored)
     if route == "precomputed":
         estimator = MultiMarginalPartialOT(s, cost="precomputed", **params)
         with as_if_large(route):
@@ -90,6 +103,7 @@ def fit(route, points, weights, s, **params):
         own = {
             "chain": {"cost": "chain"},
             "star": {"pair_weights": STAR},
+            "cycle": {"pair_weights": CYCLE},
             "callable": {"cost": spread},
         }
         estimator = MultiMarginalPartialOT(s, **own.get(route, {}), **params)

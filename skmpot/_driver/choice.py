@@ -18,6 +18,9 @@ from skmpot._structures.free_hub.cost import (
 )
 from skmpot._structures.free_hub.method import FreeHubMethod, UnauditedHubMethod
 from skmpot._structures.free_hub.offer import free_hub_cost
+from skmpot._structures.graph import method as graph
+from skmpot._structures.graph.cost import GraphCost
+from skmpot._structures.graph.offer import graph_cost
 from skmpot._structures.grid.cost import GridCost, GridHubCost, grid_cost
 from skmpot._structures.grid.method import GridHubMethod, GridMethod
 from skmpot._structures.hub.cost import HubCost
@@ -25,6 +28,9 @@ from skmpot._structures.hub.method import HubMethod
 from skmpot._structures.hub.offer import hub_cost
 from skmpot._structures.line.cost import LineCost, line_cost
 from skmpot._structures.line.method import solve_line
+from skmpot._structures.listed.cost import ListedCost, ListedPairCost
+from skmpot._structures.listed.method import ListedMethod, ListedPairMethod, match_listed
+from skmpot._structures.listed.offer import listed_cost
 from skmpot._structures.pair.cost import MatrixCost, matrix_cost
 from skmpot._structures.pair.method import DensePairCost, DensePairMethod, PairMethod, match_exactly
 from skmpot._structures.pooled.cost import PooledCost, PooledPairCost
@@ -39,12 +45,14 @@ from skmpot._structures.triangle.offer import triangle_cost
 
 # The first that takes the problem serves it. What none takes is stored as a tensor.
 OFFERS = (
+    listed_cost,
     line_cost,
     grid_cost,
     pooled_cost,
     matrix_cost,
     hub_cost,
     tree_cost,
+    graph_cost,
     triangle_cost,
     free_hub_cost,
 )
@@ -52,6 +60,7 @@ OFFERS = (
 _PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), SharpTreeMethod(), HubMethod()
 _PAIR, _DENSE_PAIR = PairMethod(), DensePairMethod()
 _FREE_HUB, _UNAUDITED = FreeHubMethod(), UnauditedHubMethod()
+_LISTED, _LISTED_PAIR = ListedMethod(), ListedPairMethod()
 _GRID, _GRID_HUB = GridMethod(), GridHubMethod()
 
 # At a given eta, by default, and for the exact solver or a free support. doc/method.rst shows it.
@@ -70,6 +79,9 @@ STRATEGIES: dict[type[Cost], Strategies] = {
     HubCost: Strategies(_HUB.at_eta, _HUB.to_gap, _HUB.to_vertex),
     FreeHubCost: Strategies(_FREE_HUB.at_eta, _FREE_HUB.to_vertex, _FREE_HUB.to_vertex),
     UnauditedHubCost: Strategies(_UNAUDITED.at_eta, _UNAUDITED.to_vertex, _UNAUDITED.to_vertex),
+    GraphCost: Strategies(graph.at_eta, graph.to_gap, graph.to_gap),
+    ListedCost: Strategies(_LISTED.at_eta, _LISTED.to_gap, _LISTED.to_vertex),
+    ListedPairCost: Strategies(_LISTED_PAIR.at_eta, match_listed, match_listed),
     PooledPairCost: Strategies(refine_pair, refine_pair, refine_pair),
     PooledCost: Strategies(refine_many, refine_many, refine_many),
 }

@@ -26,7 +26,7 @@ def peak_bytes(action):
 @pytest.mark.parametrize(
     ("estimator", "m", "n"),
     [
-        (MultiMarginalPartialOT(metric="cityblock"), 10, 300),
+        (MultiMarginalPartialOT(metric="cityblock", max_memory=10**6), 10, 300),
         (MultiMarginalPartialOT(cost=spread), 400, 10),
         (MultiMarginalPartialOT(solver="approx_mpot"), 6, 300),
         (MultiMarginalPartialOT(max_memory=10**6), 3, 1000),
