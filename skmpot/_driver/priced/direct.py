@@ -5,6 +5,7 @@ from dataclasses import replace
 from math import prod
 
 import numpy as np
+from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
 from skmpot._arrays import Array
@@ -13,6 +14,7 @@ from skmpot._metric import Metric
 from skmpot._network import match_dense
 from skmpot._objectives import Barycentric, Objective, Pairwise, Tensor, pair_terms
 from skmpot._solvers.problem import Settings
+from skmpot._structures.listed.objective import Listed
 from skmpot._structures.pair.cost import matrix_cost
 
 from .lines import Line
@@ -54,6 +56,11 @@ def by_dummies(
 
 
 def _with_dummies(objective: Objective, price: float) -> Objective:
+    if isinstance(objective, Listed):
+        listed = objective.costs
+        coords = tuple(map(np.append, listed.coords, listed.shape))
+        shape = tuple(n + 1 for n in listed.shape)
+        return Listed(coo_array((np.append(listed.data, price), coords), shape))
     if terms := pair_terms(objective):
         return _pairwise_with_dummies(terms, price)
     if isinstance(objective, Barycentric):

@@ -21,12 +21,8 @@ _MOST_DEFAULT_ENTRIES, _MOST_DEFAULT_SKEW, _FEWEST_SKEWED_POINTS = 100_000_000, 
 
 class MatrixCost(Cost):
     def __init__(self, matrix: Matrix, structure: str, least: float | None = None) -> None:
-        self.matrix, self.structure, self.shape, self._least = (
-            matrix,
-            structure,
-            matrix.shape,
-            least,
-        )
+        self.matrix, self.structure, self.shape = matrix, structure, matrix.shape
+        self._least = least  # where it is known unseen
 
     def at(self, tuples: Array) -> Array:
         return self.matrix.at(tuples[:, 0], tuples[:, 1])
@@ -54,9 +50,8 @@ def matrix_cost(
     n_bytes, limit = 8 * few * many, memory_limit(settings.max_memory)
     if terms := pair_terms(objective):
         term, metric = terms.term(0, 1), terms.metric
-        is_stored = 2 * n_bytes <= limit and (
-            few * many <= _MOST_STORED_ENTRIES or not metric.is_named
-        )
+        is_worth_storing = few * many <= _MOST_STORED_ENTRIES or not metric.is_named
+        is_stored = is_worth_storing and 2 * n_bytes <= limit
         matrix = Stored(term.rows(slice(None))) if is_stored else term
         return MatrixCost(matrix, "pair", 0.0 if metric.is_non_negative else None)
     if isinstance(objective, Tensor | Function):
