@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 from skmpot._arrays import Array
 
 from ._axes import axes_or_new, legend_entries
+from ._images import as_images, draw_images, edges_around
 from ._points import as_columns, choose_features, fitted_measures
 
 if TYPE_CHECKING:
@@ -25,6 +26,9 @@ class BarycenterDisplay:
 
     On a line, all are drawn as histograms of mass per bin. In the plane they are drawn as markers,
     whose areas are in proportion to their weights within each measure.
+
+    Where the measures and the barycenter lie on grids, the barycenter is drawn as an image, with
+    the inputs small beside it. As in ``imshow``, the first feature then runs down the rows.
 
     Use :meth:`from_estimator` to make one.
 
@@ -50,7 +54,8 @@ class BarycenterDisplay:
     figure_ : matplotlib Figure
         Their figure.
     measures_ : list of m matplotlib Artists
-        The inputs: a StepPatch each on a line, a PathCollection each in the plane.
+        The inputs: a StepPatch each on a line, a PathCollection each in the plane, and a QuadMesh
+        each for images.
     barycenter_ : matplotlib Artist
         The barycenter, likewise.
 
@@ -151,13 +156,19 @@ class BarycenterDisplay:
         styles.append({"color": "black", "label": "barycenter"})
 
         ax = axes_or_new(ax)
-        if points[0].shape[1] == 1:
+        is_line = points[0].shape[1] == 1
+        images = None if is_line else as_images(points, weights)
+        if is_line:
             artists = _draw_histograms(ax, points, weights, styles, bins)
+        elif images:
+            artists = draw_images(ax, images, entries)
         else:
             artists = _draw_markers(ax, points, weights, styles)
         self.measures_, self.barycenter_ = artists[:-1], artists[-1]
-        ax.set(**dict(zip(("xlabel", "ylabel"), self.feature_names or (), strict=False)))
-        ax.legend()
+        axes = ("ylabel", "xlabel") if images else ("xlabel", "ylabel")
+        ax.set(**dict(zip(axes, self.feature_names or (), strict=False)))
+        if not images:
+            ax.legend()
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -179,10 +190,9 @@ def _bin_edges(positions: list[Array], bins: Any) -> Array:
     shared = len(grid) > 1 and all(np.array_equal(np.unique(x), grid) for x in positions[1:-1])
     if bins is not None or not shared:
         return np.histogram_bin_edges(everything, _DEFAULT_BINS if bins is None else bins)
-    middles = (grid[1:] + grid[:-1]) / 2
-    first = min(2 * grid[0] - middles[0], everything.min())
-    last = max(2 * grid[-1] - middles[-1], everything.max())
-    return np.concatenate([[first], middles, [last]])
+    edges = edges_around(grid)
+    edges[0], edges[-1] = min(edges[0], everything.min()), max(edges[-1], everything.max())
+    return edges
 
 
 def _draw_markers(

@@ -19,7 +19,7 @@ from skmpot._solvers.sinkhorn.schedule import anneal
 from skmpot._solvers.strategies import goal_of
 
 _FIRST_HEAT = 0.3  # in steps' costs; errors that loose stages leave below it would freeze there
-_FIRST_ERROR, _LARGEST_ERROR = 3.0, 0.01  # the first in blurs over the cost of a random tuple
+_LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
 _BLUR_SHARE = 0.65  # of the target
 _FALLS = (0.5, 0.8)  # the least and the most that is left of eta after a stage
 _PATCH_SHARES = (0.4, 0.2)  # of the rest of the gap: a patch above the first is cut to the second
@@ -46,12 +46,8 @@ def descend(
     mend: Callable[[], None],
 ) -> None:
     """Run stages while they gain. ``check`` offers their plan, and ``mend`` follows a stall."""
-    problem, progress, goal = sinkhorn.problem, sinkhorn.progress, goal_of(sinkhorn, 0.0)
-    floor = min(_FIRST_HEAT * problem.cost.blur, problem.detail.eta)
-    eta = anneal(sinkhorn, lambda estimate: max(goal(estimate), floor), start) or sinkhorn.eta
-    n_terms = len(problem.cost.terms)
-    blur = eta * (len(problem.weights) - 1) * max(1.0, n_terms / 2)
-    tol = min(_FIRST_ERROR * blur / problem.scale.random, _LARGEST_ERROR * n_terms)
+    problem, progress = sinkhorn.problem, sinkhorn.progress
+    eta, tol = _first_stage(sinkhorn, start)
     earlier, idle, gap = None, 0, np.inf
     while idle < _MOST_IDLE_STAGES:
         is_solved = sinkhorn.run(eta, tol, patience=patience)
@@ -76,3 +72,17 @@ def descend(
             sinkhorn.potentials = stage.towards(fall * eta, earlier)
             earlier, eta = stage, fall * eta
     mend()
+
+
+def _first_stage(sinkhorn: Sinkhorn, start: Start | None) -> tuple[float, float]:
+    """Anneal; return the eta to check at first, and an error whose patch the gap can afford."""
+    problem, goal, estimates = sinkhorn.problem, goal_of(sinkhorn, 0.0), []
+    floor = min(_FIRST_HEAT * problem.cost.blur, problem.detail.eta)
+
+    def aim(estimate: float) -> float:
+        estimates.append(estimate)  # a coarser problem's, until this one has run
+        return max(goal(estimate), floor)
+
+    eta = anneal(sinkhorn, aim, start) or sinkhorn.eta
+    affordable = max(sinkhorn.progress.target(estimates[-1]), eta) / problem.scale.random
+    return eta, max(2, len(problem.cost.terms)) * min(affordable, _LARGEST_ERROR)
