@@ -5,17 +5,14 @@ from collections.abc import Sequence
 from skmpot._arrays import Array
 from skmpot._objectives import Objective
 from skmpot._solvers.interfaces import Cost
-from skmpot._solvers.outright import outright_or
+from skmpot._solvers.outright import outright_if_small
 from skmpot._solvers.problem import Settings
 from skmpot._solvers.strategies import Method, Strategies, Strategy
 from skmpot._structures.coarsening import CoarseningMethod
 from skmpot._structures.dense.approx_mpot import approx_mpot
 from skmpot._structures.dense.cost import DenseCost
 from skmpot._structures.dense.offer import extensible_tensor, stored_tensor
-from skmpot._structures.free_hub.cost import (
-    FreeHubCost,
-    UnauditedHubCost,
-)
+from skmpot._structures.free_hub.cost import FreeHubCost, UnauditedHubCost
 from skmpot._structures.free_hub.method import FreeHubMethod, UnauditedHubMethod
 from skmpot._structures.free_hub.offer import free_hub_cost
 from skmpot._structures.graph import method as graph
@@ -57,33 +54,25 @@ OFFERS = (
     free_hub_cost,
 )
 
-_PLAIN, _COARSENING, _TREE, _HUB = Method(), CoarseningMethod(), SharpTreeMethod(), HubMethod()
-_PAIR, _DENSE_PAIR = PairMethod(), DensePairMethod()
-_FREE_HUB, _UNAUDITED = FreeHubMethod(), UnauditedHubMethod()
-_LISTED, _LISTED_PAIR = ListedMethod(), ListedPairMethod()
-_GRID, _GRID_HUB = GridMethod(), GridHubMethod()
-
-# At a given eta, by default, and for the exact solver or a free support. doc/method.rst shows it.
+# doc/method.rst shows the same.
 STRATEGIES: dict[type[Cost], Strategies] = {
-    LineCost: Strategies(solve_line, solve_line, solve_line),
-    GridCost: Strategies(_GRID.at_eta, _GRID.to_gap, _GRID.to_vertex),
-    GridHubCost: Strategies(_GRID_HUB.at_eta, _GRID_HUB.to_gap, _GRID_HUB.to_vertex),
-    DenseCost: Strategies(_PLAIN.at_eta, outright_or(_PLAIN.to_gap), outright_or(_PLAIN.to_vertex)),
-    MatrixCost: Strategies(match_exactly, match_exactly, match_exactly),
-    OneEdgeCost: Strategies(_PAIR.at_eta, _PAIR.to_gap, _PAIR.to_vertex),
-    DensePairCost: Strategies(_DENSE_PAIR.at_eta, _DENSE_PAIR.to_gap, _DENSE_PAIR.to_vertex),
-    TriangleCost: Strategies(
-        _COARSENING.at_eta, outright_or(_COARSENING.to_gap), outright_or(_COARSENING.to_vertex)
-    ),
-    TreeCost: Strategies(_TREE.at_eta, _TREE.to_gap, _TREE.to_vertex),
-    HubCost: Strategies(_HUB.at_eta, _HUB.to_gap, _HUB.to_vertex),
-    FreeHubCost: Strategies(_FREE_HUB.at_eta, _FREE_HUB.to_vertex, _FREE_HUB.to_vertex),
-    UnauditedHubCost: Strategies(_UNAUDITED.at_eta, _UNAUDITED.to_vertex, _UNAUDITED.to_vertex),
+    ListedCost: Strategies.of(ListedMethod()),
+    ListedPairCost: Strategies(ListedPairMethod().at_eta, match_listed, match_listed),
+    LineCost: Strategies.only(solve_line),
+    GridCost: Strategies.of(GridMethod()),
+    GridHubCost: Strategies.of(GridHubMethod()),
+    PooledPairCost: Strategies.only(refine_pair),
+    PooledCost: Strategies.only(refine_many),
+    MatrixCost: Strategies.only(match_exactly),
+    HubCost: Strategies.of(HubMethod()),
+    OneEdgeCost: Strategies.of(PairMethod()),
+    TreeCost: Strategies.of(SharpTreeMethod()),
     GraphCost: Strategies(graph.at_eta, graph.to_gap, graph.to_gap),
-    ListedCost: Strategies(_LISTED.at_eta, _LISTED.to_gap, _LISTED.to_vertex),
-    ListedPairCost: Strategies(_LISTED_PAIR.at_eta, match_listed, match_listed),
-    PooledPairCost: Strategies(refine_pair, refine_pair, refine_pair),
-    PooledCost: Strategies(refine_many, refine_many, refine_many),
+    TriangleCost: outright_if_small(CoarseningMethod()),
+    FreeHubCost: Strategies.of(FreeHubMethod()),
+    UnauditedHubCost: Strategies.only(UnauditedHubMethod().at_eta),
+    DensePairCost: Strategies.of(DensePairMethod()),
+    DenseCost: outright_if_small(Method()),
 }
 
 

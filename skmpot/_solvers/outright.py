@@ -10,7 +10,7 @@ from skmpot._parts import SparsePart
 from skmpot._solvers.certificate import Dual
 from skmpot._solvers.problem import Outcome, Problem, Settings, Start
 from skmpot._solvers.progress import Progress
-from skmpot._solvers.strategies import Strategy
+from skmpot._solvers.strategies import Method, Strategies, Strategy
 
 from .linear.small_simplex import solve_tensor
 
@@ -28,9 +28,12 @@ class Tabulated(Protocol):
     def tensor(self) -> Array: ...
 
 
-def outright_or(strategy: Strategy) -> Strategy:
-    """For a `Tabulated` cost. ``strategy`` serves where the simplex is slow, or proves nothing."""
+def outright_if_small(method: Method) -> Strategies:
+    """For a `Tabulated` cost. ``method`` serves where the simplex is slow, or proves nothing."""
+    return Strategies(method.at_eta, _outright_or(method.to_gap), _outright_or(method.to_vertex))
 
+
+def _outright_or(strategy: Strategy) -> Strategy:
     def solve(
         problem: Problem, progress: Progress, settings: Settings, start: Start | None
     ) -> Outcome:

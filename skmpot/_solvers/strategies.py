@@ -40,6 +40,15 @@ class Strategies(NamedTuple):
     to_gap: Strategy
     to_vertex: Strategy
 
+    @classmethod
+    def of(cls, method: "Method") -> "Strategies":
+        return cls(method.at_eta, method.to_gap, method.to_vertex)
+
+    @classmethod
+    def only(cls, strategy: Strategy) -> "Strategies":
+        """For a structure that is offered only where this strategy suits the settings."""
+        return cls(strategy, strategy, strategy)
+
 
 class Method:
     """Sinkhorn, rounding, the bound and column generation. A structure names its own of each."""

@@ -4,7 +4,6 @@ from functools import reduce
 
 import numpy as np
 import pytest
-from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter
 from skmpot._structures.free_hub.cost import FreeHubCost
@@ -24,13 +23,12 @@ def test_the_audit_brackets_the_least_reduced_cost(n_features, seed):
     assert 1e-3 - 1e-12 <= missed <= 1.25e-3 + 1e-6
 
 
-@pytest.mark.parametrize("params", [{}, {"solver": "exact"}], ids=str)
-def test_in_many_dimensions_it_warns_with_a_true_gap(params):
+def test_in_many_dimensions_its_bound_is_true():
     rng = np.random.default_rng(0)
     points, weights = list(rng.normal(size=(4, 7, 12))), [np.full(7, 1 / 7)] * 4
-    with pytest.warns(ConvergenceWarning, match="over three dimensions.* at a gap of"):
-        estimator = fit("free_hub", points, weights, 0.8, **params)
+    estimator = fit("free_hub", points, weights, 0.8, eta=0.05)
     optimum, _ = full_lp(pair_sum(points), weights, 0.8)
+    assert estimator.structure_ == "free_hub"
     assert_certified(estimator, pair_sum(points), weights, optimum)
     assert estimator.cost_ <= 1.01 * optimum
 
@@ -51,7 +49,7 @@ def test_ten_shifted_copies_with_outliers(n_features, params):
         np.vstack([shape + shift, 1e3 * rng.normal(size=(2, n_features))]) for shift in shifts
     ]
     estimator = PartialBarycenter(0.9, **params).fit(measures)
-    assert estimator.structure_ == "free_hub"
+    assert estimator.structure_ == ("free_hub" if n_features <= 3 else "graph")
     assert estimator.cost_ == pytest.approx(0.9 * shifts.var(axis=0).sum(), rel=1e-7)
     np.testing.assert_allclose(estimator.kept_fraction_, np.tile([1] * 18 + [0] * 2, 10), atol=1e-8)
 

@@ -134,6 +134,8 @@ class FreeHubMethod(Method):
     ) -> Outcome:
         return self._hand_over(self.sinkhorn(problem, progress), start)
 
+    to_gap = to_vertex  # its plan is always sparse
+
     def bound(
         self, problem: Problem, progress: Progress, potentials: Sequence[Array], enough: float
     ) -> None:
@@ -163,14 +165,6 @@ class UnauditedColumns(FreeHubColumns):
 
 class UnauditedHubMethod(FreeHubMethod):
     columns = UnauditedColumns
-
-    def to_vertex(
-        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
-    ) -> Outcome:
-        self.bound(problem, progress, [], np.inf)
-        cause = "In over three dimensions the bound for many measures is loose; progress ended"
-        outcome = super().to_vertex(problem, progress, settings, start)
-        return outcome._replace(obstacle=(cause, "Reduce the points to three dimensions"))
 
     def bound(
         self, problem: Problem, progress: Progress, potentials: Sequence[Array], enough: float

@@ -24,6 +24,8 @@ def free_hub_cost(
     if terms is None or (strengths := hub_strengths(objective)) is None:
         return None
     closes = terms.points[0].shape[1] <= MOST_AUDITED_FEATURES
+    if not closes and settings.given_eta is None:  # only the graph can prove a gap there
+        return None
     if prod(shape) <= (_MOST_DENSE_TUPLES if closes else _MOST_DENSE_TUPLES_IN_MANY_DIMENSIONS):
         return None
     require_room(2 * BYTES_PER_ENTRY * hub_size(shape) * sum(shape), shape, settings)
