@@ -44,6 +44,7 @@ METHODS = {"skmpot": aligner, "harmonypy": harmony}
 
 def judge(name: str, tables: Sequence[Batches]) -> Run:
     """The time on the first table, and the mean quality on all."""
+    METHODS[name](labs(0))  # loads whatever is compiled
     run, first = timed(name, partial(METHODS[name], tables[0]))
     aligned = [first, *map(METHODS[name], tables[1:])]
     measured = list(map(quality, tables, aligned))
@@ -52,6 +53,7 @@ def judge(name: str, tables: Sequence[Batches]) -> Run:
 
 
 def time_mixtures(name: str, m: int, n: int) -> Run:
+    METHODS[name](labs(0))
     data = cell_mixtures(m, n, 30, SEEDS[0])
     run, aligned = timed(name, partial(METHODS[name], data))
     some = np.random.default_rng(0).permutation(m * n)[:10_000]

@@ -60,7 +60,7 @@ class Matcher:
     pairs: list[Pair]
     price: float | None
     n_jobs: int | None
-    markup: float = 1.0  # a factor on all prices
+    markup: float = 1.0  # a factor on the automatic prices
     room: float = 1.0  # a factor on the mass that the first sample can take
     _plans: dict[int, Matching] = field(default_factory=dict, init=False)
 
@@ -70,13 +70,14 @@ class Matcher:
 
     @cached_property
     def reach(self) -> float:
-        """The distance up to which points match."""
-        return self.price_of(self.samples) ** 0.5
+        """The distance up to which points match at the automatic price: the scale of a step."""
+        return self._automatic_price(self.samples) ** 0.5
 
     def price_of(self, samples: Sequence[Sample]) -> float:
         """The squared distance up to which points of these samples match."""
-        if self.price is not None:
-            return self.markup * self.price
+        return self._automatic_price(samples) if self.price is None else self.price
+
+    def _automatic_price(self, samples: Sequence[Sample]) -> float:
         trust = np.array([min(s.size, _RELIABLE_SIZE) * (s.price > 0) for s in samples])
         # Single points have no scale but the frame's.
         mean = trust @ [s.price for s in samples] / trust.sum() if trust.any() else 1.0

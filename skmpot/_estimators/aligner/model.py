@@ -22,6 +22,8 @@ _POOL_SIZE = 2000
 # A new batch may hold a population at this many times its share in the pool, and still match all
 # of it there. Less pulls its surplus to other populations; more weakens every pull.
 _POOL_ROOM = 5.0
+# In the frame, a price beyond this matches everything or nothing, and would only cost digits.
+_PRICE_RANGE = 1e9
 
 
 class Batch(NamedTuple):
@@ -40,8 +42,8 @@ class Outcome(NamedTuple):
 
     @classmethod
     def of(cls, alignment: Alignment, matcher: Matcher, frame: Frame) -> "Outcome":
-        reach = matcher.reach * frame.unit
-        return cls(alignment.groups, alignment.n_iter, alignment.converged, reach * reach)
+        max_cost = matcher.price_of(matcher.samples) * frame.unit * frame.unit
+        return cls(alignment.groups, alignment.n_iter, alignment.converged, max_cost)
 
 
 class Findings(NamedTuple):
@@ -143,7 +145,9 @@ class _Draw:
 def _prepare(draws: list[_Draw], options: Options, n_jobs: int | None) -> tuple[Frame, Matcher]:
     frame = Frame.around([draw.points for draw in draws])
     samples = [Sample.in_frame(frame, draw.points, draw.weights, draw.batch.say) for draw in draws]
-    price = None if options.max_cost is None else options.max_cost / frame.unit / frame.unit
+    price = options.max_cost
+    if price is not None:
+        price = float(np.clip(price / frame.unit / frame.unit, 1 / _PRICE_RANGE, _PRICE_RANGE))
     return frame, Matcher.of(samples, price, n_jobs)
 
 
