@@ -1,28 +1,36 @@
-"""Match three classes of handwritten digits, and leave out the strays that were mixed in."""
+"""Find what only one batch holds, in three batches of handwritten digits.
+
+The batches share five digits, and a tenth of each is a further digit of its own. The digits are
+drawn at random for each trial, and the same setting serves all trials.
+"""
 
 import numpy as np
 from sklearn.datasets import load_digits
+from sklearn.metrics import roc_auc_score
+from sklearn.neighbors import LocalOutlierFactor
 
 from skmpot import MultiMarginalPartialOT
 
-CLASSES, N_IMAGES, N_STRAYS = (0, 3, 6), 135, 15
-
 images, digits = load_digits(return_X_y=True)
-rng = np.random.default_rng(0)
-others = rng.permutation(images[~np.isin(digits, CLASSES)])
-strays = others[: len(CLASSES) * N_STRAYS].reshape(len(CLASSES), N_STRAYS, -1)
-measures = [np.vstack([images[digits == c][:N_IMAGES], strays[k]]) for k, c in enumerate(CLASSES)]
+print("shared      planted   cost   bound   AUC    LocalOutlierFactor's AUC")
+for seed in range(6):
+    rng = np.random.default_rng(seed)
+    shared, planted = np.split(rng.permutation(10)[:8], [5])
+    dealt = np.array_split(rng.permutation(images[np.isin(digits, shared)]), 3)
+    batches, is_planted = [], []
+    for common, digit in zip(dealt, planted, strict=True):
+        batch = np.vstack([common, rng.permutation(images[digits == digit])[: len(common) // 9]])
+        batches.append(batch - batch.mean(axis=0))
+        is_planted.extend(np.arange(len(batch)) >= len(common))
 
-# Without centring, a stray would be no further from the other classes than its own class is.
-measures = [points - points.mean(axis=0) for points in measures]
+    # Each batch has mass 1. Matching 0.8 of it leaves out what the others do not hold.
+    transport = MultiMarginalPartialOT(s=0.8).fit(batches)
+    ours = roc_auc_score(is_planted, -transport.score_samples(batches))
 
-# Each measure has mass 1. Moving 0.8 of it lets the solver drop what matches worst.
-transport = MultiMarginalPartialOT(s=0.8).fit(measures)
-
-left_out = transport.kept_fraction_.reshape(len(CLASSES), -1) < 0.5
-strays_left_out, others_left_out = left_out[:, N_IMAGES:], left_out[:, :N_IMAGES]
-print(f"Digits {CLASSES}: {N_IMAGES} images and {N_STRAYS} strays each")
-print(f"Cost:        {transport.cost_:.1f}")
-print(f"Lower bound: {transport.lower_bound_:.1f} (the optimum lies between the two)")
-print(f"Left out:    {strays_left_out.sum()} of {strays_left_out.size} strays")
-print(f"             {others_left_out.sum()} of {others_left_out.size} other images")
+    factors = LocalOutlierFactor().fit(np.vstack(batches)).negative_outlier_factor_
+    theirs = roc_auc_score(is_planted, -factors)
+    print(
+        f"{np.sort(shared)} {planted}   {transport.cost_:.0f}   {transport.lower_bound_:.0f}    "
+        f"{ours:.3f}  {theirs:.3f}"
+    )
+print("The least possible cost lies between the bound and the cost. An AUC of 1 is perfect.")
