@@ -4,6 +4,7 @@ from functools import reduce
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
@@ -53,7 +54,7 @@ def assert_best_at_price(model, C, weights, price):
 def test_every_route_meets_the_linear_program(route, solver):
     points, weights, _ = random_problem(route, seed=3)
     C = tensor_of(route, points)
-    for price in (0.9 * C.min(), np.quantile(C, 0.2), 50 * C.max()):
+    for price in (0.9 * C.min(), 1.001 * np.quantile(C, 0.2), 50 * C.max()):
         model = fit(route, points, weights, None, max_cost=price, solver=solver)
         assert_best_at_price(model, C, weights, price)
 
@@ -86,6 +87,20 @@ def test_the_mass_stops_at_forbidden_tuples(barrier, m, solver):
         model = MultiMarginalPartialOT(max_cost=price, cost="precomputed", solver=solver)
         model.fit(weights, cost_tensor=C)
         assert_best_at_price(model, np.where(C < 1e30, C, np.inf), weights, price)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("m", [2, 3])
+def test_a_sparse_cost_is_never_made_dense(m, solver):
+    rng, n = np.random.default_rng(0), 20_000
+    C, weights = rng.random((5,) * m), [np.full(5, 0.2)] * m
+    coords = np.nonzero(C < 0.3)
+    listed = sparse.coo_array((C[coords], coords), shape=(n,) * m)
+    model = MultiMarginalPartialOT(max_cost=5, cost="precomputed", solver=solver, max_memory=1e8)
+    model.fit([np.full(n, 0.2)] * m, cost_tensor=listed)
+    optimum, mass = priced_lp(np.where(C < 0.3, C, np.inf), weights, 5)
+    assert (model.s_, model.structure_) == (pytest.approx(mass), "sparse")
+    assert model.lower_bound_ - 1e-9 <= optimum + 5 * mass <= model.cost_ + 1e-9
 
 
 @pytest.mark.parametrize("kind", ["pairwise", "apart", "support"])

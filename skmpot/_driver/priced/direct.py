@@ -11,7 +11,7 @@ from scipy.sparse.csgraph import connected_components
 from skmpot._arrays import Array
 from skmpot._driver.solve import solve
 from skmpot._metric import Metric
-from skmpot._network import match_dense
+from skmpot._network import match_arcs, match_dense
 from skmpot._objectives import Barycentric, Objective, Pairwise, Tensor, pair_terms
 from skmpot._solvers.problem import Settings
 from skmpot._structures.listed.objective import Listed
@@ -31,10 +31,13 @@ def by_simplex(
     is_pooled = terms is not None and terms.metric.function == "sqeuclidean"
     if is_pooled and settings.solver != "exact" and prod(map(len, weights)) > _MOST_SQUARED_PAIRS:
         return None
-    cost = matrix_cost(objective, weights, replace(settings, solver="sinkhorn"))
-    if cost is None:
+    if isinstance(objective, Listed) and len(weights) == 2:
+        (rows, columns), costs = objective.costs.coords, objective.costs.data
+        matching = match_arcs(rows, columns, costs, *weights, price=price)
+    elif cost := matrix_cost(objective, weights, replace(settings, solver="sinkhorn")):
+        matching = match_dense(cost.matrix, *weights, price=price)
+    else:
         return None
-    matching = match_dense(cost.matrix, *weights, price=price)
     slope = matching.price - matching.resolution
     return matching.mass, Line.through_origin([matching.f, matching.g], slope, weights)
 
