@@ -42,4 +42,4 @@ html_theme_options = {
     "header_links_before_dropdown": 7,
     "secondary_sidebar_items": [],  # code and wide tables need the room
 }
-html_sidebars = {page: [] for page in ("method", "benchmarks", "migrating", "architecture")}
+html_sidebars = {page: [] for page in ("benchmarks", "migrating", "architecture")}

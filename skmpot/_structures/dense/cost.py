@@ -1,7 +1,5 @@
 """A cost stored as a tensor."""
 
-from skmpot._compiled import kernel
-from skmpot._structures.scalings import DEPTH, logs_of, scaling
 from collections.abc import Sequence
 from math import prod
 
@@ -18,9 +16,11 @@ from skmpot._arrays import (
     row_blocks,
     to_mass,
 )
+from skmpot._compiled import kernel
 from skmpot._parts import Part
 from skmpot._sampling import draw
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Smooth, Update, matters
+from skmpot._structures.scalings import DEPTH, logs_of, scaling
 
 from .part import DensePart
 

@@ -1,13 +1,14 @@
 """The message along one direction of one edge of a tree."""
 
 from math import exp
-from skmpot._structures.scalings import logs_of, scaling
+
 import numpy as np
 from scipy import sparse
 
 from skmpot._arrays import FORBIDDEN, Array, expectation, gibbs_rows, soft_min
 from skmpot._metric import PairCost
 from skmpot._structures.pair_sum import row_means
+from skmpot._structures.scalings import logs_of, scaling
 
 from .edge import Edge
 from .links import LEAST_SHARE, Link, StreamedLink
