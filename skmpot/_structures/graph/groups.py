@@ -9,12 +9,13 @@ from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
 
 from .bounds import PairPotentials, dual_of, magnitude, share_excess
+from .reduced import ReducedTerms
 from .search import Search
 from .terms import PairTerms
 
-_WORK = 1e5  # for a point in one pass; a group of one more measure takes about five times as much
-_LONGEST = 10.0  # of one point, in the mean that is allowed
-_STEPS = (0.5, 1.0)  # of each pass. A full step leaves later measures no room to rise
+_WORK = 1.2e4  # for a point, times the measures; groups of one more take five times as much
+_LONGEST = 10.0  # search of one point, in the work that is allowed for all its groups
+_STEP = 0.5  # of all but a group's last measure; a full one leaves the others no room to rise
 
 
 class Cover:
@@ -27,7 +28,7 @@ class Cover:
         self,
         terms: PairTerms,
         pairs: PairPotentials,
-        highest: PairPotentials,
+        reduced: ReducedTerms,
         size: int,
         work: float,
         n_jobs: int | None,
@@ -36,14 +37,14 @@ class Cover:
         for group in groups:
             counts[np.ix_(group, group)] += 1
         shares = 1 / np.maximum(counts, 1)
-        self._work, self._size = work, magnitude(pairs) + magnitude(highest)
+        self._work, self._size = work, magnitude(pairs) + magnitude(reduced.potentials)
         self._groups_per_point = counts.diagonal().mean()
         self._groups: list[tuple[Search, dict[int, Array]]] = []
         for group in groups:
             F = {k: np.zeros(terms.shape[k]) for k in group}
             for k, j in sorted(pairs.keys() & permutations(group, 2)):
                 F[k] += shares[k, j] * pairs[k, j]
-            self._groups.append((Search(terms, highest, group, shares, n_jobs), F))
+            self._groups.append((Search(reduced, group, shares, n_jobs), F))
 
     def is_affordable(self) -> bool:
         search, potentials = self._groups[0]
@@ -52,36 +53,33 @@ class Cover:
     def raise_bound(self, problem: Problem, progress: Progress) -> None:
         """Give each measure in turn better potentials in its groups; all stay feasible."""
         rise = min(progress.gap, problem.scale.random)  # no point needs more than the whole gap
-        for step in _STEPS:
-            sums = [self._update(k, r, rise, step) for k, r in enumerate(problem.weights)]
-            progress.offer_dual(dual_of(problem, sums, self._size))
-            progress.count(0.0, 0.0)
-            progress.record_check()
-            if progress.is_over:
-                break
+        sums = [self._update(k, r, rise) for k, r in enumerate(problem.weights)]
+        progress.offer_dual(dual_of(problem, sums, self._size))
+        progress.count(0.0, 0.0)
+        progress.record_check()
 
-    def _update(self, k: int, weights: Array, rise: float, step: float) -> Array:
+    def _update(self, k: int, weights: Array, rise: float) -> Array:
         own, budget = [group for group in self._groups if k in group[1]], _LONGEST * self._work
         # Where a search is cut short, the old potential may be the better proof.
         minima = [
             np.maximum(search.find(k, F, F[k] + rise, budget).floors, F[k]) for search, F in own
         ]
         for (_, F), shared in zip(own, share_excess(minima, weights), strict=True):
-            F[k] += step * (shared - F[k])
+            F[k] += (1.0 if k == max(F) else _STEP) * (shared - F[k])
         return np.sum([F[k] for _, F in own], axis=0)
 
 
 def largest_cover(
     terms: PairTerms,
     pairs: PairPotentials,
-    highest: PairPotentials,
+    reduced: ReducedTerms,
     effort: float,
     n_jobs: int | None,
 ) -> Cover | None:
     """The largest groups that ``effort`` times the usual budget can search, if any."""
-    cover = None
+    cover, work = None, effort * _WORK * len(terms.shape)
     for size in range(3, len(terms.shape)):
-        larger = Cover(terms, pairs, highest, size, effort * _WORK, n_jobs)
+        larger = Cover(terms, pairs, reduced, size, work, n_jobs)
         if not larger.is_affordable():
             break
         cover = larger

@@ -12,19 +12,19 @@ from skmpot._solvers.progress import Progress
 from skmpot._structures.listed.cost import ListedCost
 from skmpot._structures.listed.method import ListedMethod
 
-from .bounds import PairPotentials
 from .cost import GraphCost
 from .groups import largest_cover
 from .pairs import PairRelaxation
 from .plan import Matcher, offer
 from .pool import Pool, SearchingColumns
+from .reduced import ReducedTerms, reduce_terms
 from .rounds import Rounds
 from .search import Search
 
 # Reads of the table for each point, up to which all measures are searched at once; the probe of
 # a point, and any later search of one, may take these multiples.
 _WORK, _LONGEST_PROBE, _LONGEST_SEARCH = 3e5, 4.0, 20.0
-_LEAST_PASS_GAIN = 0.02  # of the gap; after a pass that gains less, no measure is matched again
+_LEAST_PASS_GAIN = 0.01  # of the gap; after a pass that gains less, no measure is matched again
 _PASSES_WITHOUT_A_PLAN = 10  # in which to part the last forbidden pairs
 _NEAR = 2.0  # in target gaps; from here matching again may spare the search
 _HANDOVER_RTOL = 2e-3  # below this gap an LP is quicker than more rounds
@@ -91,16 +91,16 @@ class _Solve:
             self._rematch()
         if progress.is_over:
             return None
-        if self._terms.is_stored and self._can_search_all:
+        if self._terms.is_searchable and self._can_search_all:
             return self._close_gap()
         self._rematch()
         if not progress.parts:
             raise ValueError(_NO_PLAN)
-        if not self._terms.is_stored:
+        if not self._terms.is_searchable:
             return _TOO_LARGE
         if not progress.is_over:
             pairs, n_jobs = self._relaxation.potentials, self._settings.n_jobs
-            groups = largest_cover(self._terms, pairs, self._highest, self._effort, n_jobs)
+            groups = largest_cover(self._terms, pairs, self._reduced, self._effort, n_jobs)
             if groups is not None:
                 groups.raise_bound(self._problem, progress)
         return _TOO_MANY
@@ -109,7 +109,7 @@ class _Solve:
         """The plan's tuples, and each point's best within ``window`` if there is a table."""
         (plan,) = self._progress.parts
         assert isinstance(plan, SparsePart)
-        if not self._terms.is_stored:
+        if not self._terms.is_searchable:
             return ListedCost(plan.shape, plan.tuples, self._problem.cost.at(plan.tuples))
         pool = Pool(self._problem, self._search, _WORK_AT_ETA)
         pool.add(plan.tuples)
@@ -117,13 +117,15 @@ class _Solve:
         return pool.listed
 
     @cached_property
-    def _highest(self) -> PairPotentials:
-        return self._relaxation.highest()
+    def _reduced(self) -> ReducedTerms:
+        gap = min(self._progress.gap, self._problem.scale.random)
+        gap = max(gap, self._relaxation.eta)
+        return reduce_terms(self._terms, self._relaxation.highest(), gap)
 
     @cached_property
     def _search(self) -> Search:
         m = len(self._terms.shape)
-        return Search(self._terms, self._highest, range(m), np.ones((m, m)), self._settings.n_jobs)
+        return Search(self._reduced, range(m), np.ones((m, m)), self._settings.n_jobs)
 
     @property
     def _can_search_all(self) -> bool:

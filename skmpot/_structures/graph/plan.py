@@ -19,7 +19,8 @@ from .terms import PairTerms
 _ARCS = 6  # of each point and each tuple; more make a matching better and slower
 _FIRST_ROUNDS = 2  # of new arcs, for a measure that is matched for the first time
 _DEAR = 1e9  # in random costs. A forbidden pair costs this, until a later matching parts it
-_CRUMBS = MASS_TOLERANCE / 100  # a matching drops its rounding errors, up to this mass in all
+_CRUMB = MASS_TOLERANCE / 10  # a plan may lack this mass, rather than give it a tuple
+_GRAIN = 2.0**-52  # sums of its multiples are exact; each rounding error would become a tuple
 
 
 def offer(problem: Problem, progress: Progress, plan: SparsePart) -> None:
@@ -44,7 +45,7 @@ class Matcher:
         weights = self._problem.weights
         sent = trim(part, weights)
         missing = 1 - float(part.masses.sum())
-        if missing < _CRUMBS:
+        if missing < _CRUMB:
             return SparsePart(part.shape, part.tuples, part.masses / max(1.0, 1 - missing)).merged()
         spare = [np.maximum(r - a, 0.0) for r, a in zip(weights, sent, strict=True)]
         return part.merged(self._assemble(spare, kept, missing))
@@ -53,14 +54,18 @@ class Matcher:
         """Match each measure anew."""
         measures = range(len(plan.shape))
         for k, capacities in enumerate(self._problem.weights):
-            plan = self._match(plan, k, [j for j in measures if j != k], capacities, 1)
+            plan = self._match(plan, k, [j for j in measures if j != k], _in_grains(capacities), 1)
         return plan
 
     def _assemble(
         self, capacities: Sequence[Array], kept: Sequence[Array], mass: float
     ) -> SparsePart:
         shape, placed = self._terms.shape, [0]
+        capacities = list(map(_in_grains, capacities))
+        mass = float(_in_grains(np.min([mass, *map(np.sum, capacities)])))
         masses = fill_in_order(capacities[0], -kept[0], mass)
+        masses[(masses < capacities[0]) & (masses < _CRUMB)] = 0.0
+        mass = float(masses.sum())
         plan = SparsePart(shape, np.zeros((shape[0], len(shape)), dtype=np.intp), masses)
         plan.tuples[:, 0] = np.arange(shape[0])
         for known in placed:  # it grows, so that each measure has a term with an earlier one
@@ -114,7 +119,11 @@ class Matcher:
             )
             f, g = matching.f - standing_in - dear * (capacities == 0), matching.g
         assert matching is not None
-        real = matching.masses > _CRUMBS / len(plan.masses)
-        tuples = np.zeros((np.count_nonzero(real), len(plan.shape)), dtype=np.intp)
-        tuples[:, others], tuples[:, k] = rests[matching.columns[real]], matching.rows[real]
-        return SparsePart(plan.shape, tuples, matching.masses[real])
+        tuples = np.zeros((len(matching.masses), len(plan.shape)), dtype=np.intp)
+        tuples[:, others], tuples[:, k] = rests[matching.columns], matching.rows
+        return SparsePart(plan.shape, tuples, matching.masses)
+
+
+def _in_grains(masses: Array) -> Array:
+    """Rounded down, and at most the whole mass."""
+    return np.floor(np.minimum(masses, 1.0) / _GRAIN) * _GRAIN

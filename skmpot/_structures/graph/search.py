@@ -9,9 +9,9 @@ from joblib import Parallel, delayed
 
 from skmpot._arrays import FORBIDDEN, Array, row_blocks
 
-from .bounds import PairPotentials, magnitude
+from .bounds import magnitude
 from .branching import search_roots
-from .terms import PairTerms
+from .reduced import ReducedTerms
 
 _ROOTS_PER_TASK = 64  # between two tasks, Ctrl-C is seen
 _LEAST_THREADED_WORK = 5e6  # a smaller search ends before its threads have paid
@@ -26,19 +26,18 @@ class Found(NamedTuple):
 class Search:
     """Searches ``measures``, whose terms count ``shares[i, j]`` times.
 
-    ``pairs`` must be feasible for each term. The closer to the optimum they are, the less work.
+    The closer the terms' potentials are to the optimum, the less work.
     """
 
     def __init__(
         self,
-        terms: PairTerms,
-        pairs: PairPotentials,
+        terms: ReducedTerms,
         measures: Sequence[int],
         shares: Array,
         n_jobs: int | None,
     ) -> None:
         self.measures, self._table, self._n_jobs = list(measures), terms.table, n_jobs
-        self.size = magnitude(pairs)
+        self.size = magnitude(pairs := terms.potentials)
         self.work = 0.0  # the mean number of reads for a point, in the last search
         self.is_cut_short = False  # whether a point's budget ran out in it
         m, shape = len(measures), terms.shape
@@ -49,8 +48,10 @@ class Search:
             if (i, j) in pairs:
                 start = terms.starts[min(i, j), max(i, j)]
                 self._layout[a, b] = (start, shape[j], 1) if i < j else (start, 1, shape[i])
-                self._scales[a, b] = shares[i, j]
+                self._scales[a, b] = shares[i, j] * terms.unit
                 self._shifts[b, offsets[a] : offsets[a + 1]] = shares[i, j] * pairs[i, j]
+        self._sums = self._shifts.sum(axis=0)
+        self._shifts *= terms.holds_costs
 
     def find(
         self,
@@ -68,8 +69,7 @@ class Search:
         """
         root, m = self.measures.index(k), len(self.measures)
         roots = np.flatnonzero(ceilings > -np.inf).astype(np.int64)
-        own = self._shifts.sum(axis=0)
-        own -= np.concatenate([potentials[j] * (j != k) for j in self.measures])
+        own = self._sums - np.concatenate([potentials[j] * (j != k) for j in self.measures])
         tuples = np.zeros((len(roots), most, m), dtype=np.int64)
         values = np.full((len(roots), most), np.inf)
         floors, work = np.empty(len(roots)), np.empty(len(roots), dtype=np.int64)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import accumulate
 
 import numpy as np
 
@@ -11,16 +12,18 @@ from skmpot._metric import PairCost
 Pair = tuple[int, int]
 Blocks = Iterator[tuple[slice, Array]]
 
-# Entries of all terms. Up to the first the table is exact; up to the second it is in single
-# precision, rounded down; beyond, there is none, and so no search.
-MOST_EXACT_ENTRIES, MOST_STORED_ENTRIES = 2**25, 350_000_000
+# Entries of all terms. Up to the first number the table is exact, and up to the second in single
+# precision, rounded down. Up to the third only the search has one; beyond, there is no search.
+_MOST_EXACT_ENTRIES, _MOST_STORED_ENTRIES, _MOST_SEARCHED_ENTRIES = 2**25, 350_000_000, 10**9
 _LEAST_BLOCK_ROWS = 32  # fewer would waste the cache lines of a transposed term
 _PRODUCT_ACCURACY = 1e-6  # of a nearest neighbour's cost; matrix products must be this good
 
 
 def table_bytes(entries: int) -> int:
     """The memory of the table for so many entries."""
-    return entries * (8 if entries <= MOST_EXACT_ENTRIES else 4 * (entries <= MOST_STORED_ENTRIES))
+    if entries <= _MOST_STORED_ENTRIES:
+        return entries * (8 if entries <= _MOST_EXACT_ENTRIES else 4)
+    return 2 * entries if entries <= _MOST_SEARCHED_ENTRIES else 0
 
 
 class PairTerms:
@@ -33,10 +36,11 @@ class PairTerms:
         ]
         self._factors = _factors(terms)
         self._matrices: dict[Pair, Array] = {}
-        self.starts: dict[Pair, int] = {}
-        entries = sum(shape[i] * shape[j] for i, j in terms)
-        self.is_stored = entries <= MOST_STORED_ENTRIES
-        dtype = np.float64 if entries <= MOST_EXACT_ENTRIES else np.float32
+        *starts, entries = accumulate((shape[i] * shape[j] for i, j in terms), initial=0)
+        self.starts, self.n_entries = dict(zip(terms, starts, strict=True)), entries
+        self.is_stored = entries <= _MOST_STORED_ENTRIES
+        self.is_searchable = entries <= _MOST_SEARCHED_ENTRIES
+        dtype = np.float64 if entries <= _MOST_EXACT_ENTRIES else np.float32
         self.table = np.empty(entries * self.is_stored, dtype)
         if self.is_stored:
             self._fill_table()
@@ -79,9 +83,8 @@ class PairTerms:
         return term.subset(rows, columns).rows(slice(None))
 
     def _fill_table(self) -> None:
-        start = 0
         for (i, j), term in self.exact.items():
-            size = self.shape[i] * self.shape[j]
+            start, size = self.starts[i, j], self.shape[i] * self.shape[j]
             matrix = self.table[start : start + size].reshape(term.shape)
             if matrix.dtype == np.float64:
                 for rows, block in term.blocks():
@@ -91,8 +94,6 @@ class PairTerms:
                 for rows, block in self.blocks(i, j):
                     matrix[rows] = _rounded_down(block)
             self._matrices[i, j], self._matrices[j, i] = matrix, matrix.T
-            self.starts[i, j] = start
-            start += size
 
 
 def _rounded_down(block: Array) -> Array:
