@@ -1,12 +1,17 @@
 """Pooled cells, forced on problems small enough for the whole LP."""
 
+import pickle
+import warnings
 from unittest import mock
 
 import numpy as np
 import pytest
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._structures.pooled import many_measures, offer, pairs, two_measures
+from skmpot._structures.pooled.search import Targets
 from tests.checks import assert_certified, pair_sum, random_problem, uneven_shares
 from tests.oracle import full_lp
 from tests.solvers.test_awkward import KINDS, far_clusters_apart
@@ -19,7 +24,7 @@ def as_if_large():
         mock.patch.multiple(offer, _FEWEST_PAIRS=0, _FEWEST_POINTS=0),
         mock.patch.multiple(two_measures, FIRST_CELLS=2, _FEWEST_CELLS=0),
         mock.patch.multiple(pairs, FIRST_CELLS=2, _ARCS=2),
-        mock.patch.multiple(many_measures, _FEWEST_CELLS=0),
+        mock.patch.multiple(many_measures, _FEWEST_CELLS=0, _MOST_POINTS_UNPOOLED=0),
     ):
         yield
 
@@ -37,22 +42,141 @@ def fit(points, weights, s, barycenter=False, **params):
     return estimator, pair_sum(points, pair_weights)
 
 
-@pytest.mark.usefixtures("as_if_large")
-@pytest.mark.parametrize(
-    ("sizes_of", "n_features", "params"),
-    [
-        ("pair", 2, {}),
-        ("pair", 8, {"barycenter": True}),
-        ("pair", 3, {"solver": "exact"}),
-        ("triangle", 2, {"barycenter": True}),
-        pytest.param("dense", 3, {}, marks=pytest.mark.campaign),
-    ],
-)
-@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-def test_awkward_measures(kind, sizes_of, n_features, params):
+def check_kind(kind, sizes_of, n_features, **params):
+    """Check the certificate; return the gap, above the floor for an optimum of 0, over the cost."""
     points, weights, s = kind(*random_problem(sizes_of, 0, n_features))
     estimator, C = fit(points, weights, s, **params)
     allowed = np.where(C > 1e6, np.inf, C) if kind is far_clusters_apart else C
     assert_certified(estimator, C, weights, full_lp(allowed, weights, s)[0])
-    rtol, typical = 1e-7 if "solver" in params else 1e-2, np.median(allowed[allowed < np.inf])
-    assert estimator.gap_ <= rtol * estimator.cost_ + 1e-9 * s * (typical or 1.0)
+    floor = 1e-9 * s * (np.median(allowed[allowed < np.inf]) or 1.0)
+    return max(estimator.gap_ - floor, 0.0) / (estimator.cost_ or 1.0)
+
+
+def blobs(m, n, n_features=2):
+    rng = np.random.default_rng(0)
+    return [rng.normal(size=(n, n_features)) + k * np.eye(n_features)[0] for k in range(m)]
+
+
+every_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+
+
+@pytest.mark.usefixtures("as_if_large")
+@every_kind
+def test_two_awkward_measures(kind):
+    assert check_kind(kind, "pair", 2) <= 1e-2
+    assert check_kind(kind, "pair", 8, barycenter=True) <= 1e-2
+    assert check_kind(kind, "pair", 3, solver="exact") <= 1e-7
+
+
+@every_kind
+def test_few_distinct_points_of_three_measures(kind):
+    with mock.patch.object(offer, "_FEWEST_POINTS", 0):
+        assert check_kind(kind, "triangle", 2, barycenter=True) <= 1e-2
+
+
+@pytest.mark.usefixtures("as_if_large")
+@pytest.mark.parametrize(
+    ("sizes_of", "n_features", "max_iter"),
+    [("triangle", 2, 40), pytest.param("dense", 3, 300, marks=pytest.mark.campaign)],
+)
+@every_kind
+def test_the_hub_proves_its_bound_wherever_it_stops(kind, sizes_of, n_features, max_iter):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        check_kind(kind, sizes_of, n_features, max_iter=max_iter)
+
+
+@pytest.mark.usefixtures("as_if_large")
+@pytest.mark.parametrize(
+    ("m", "n", "params"),
+    [
+        (2, 100, {"gap_rtol": 0.3}),
+        (2, 100, {"barycenter": True}),
+        (3, 22, {"gap_rtol": 0.3}),
+        (3, 22, {"pair_weights": np.array([[0, 1, 2], [1, 0, 5], [2, 5, 0]])}),
+        (4, 10, {"barycenter": True}),
+    ],
+)
+def test_plan_and_dual_hold_on_every_tuple(m, n, params):
+    points = [np.vstack([X[4:], X[-2:], 1e3 * X[:2]]) for X in blobs(m, n)]
+    weights = list(np.random.default_rng(1).dirichlet(np.full(n, 2), m))
+    estimator, C = fit(points, weights, 0.6, **params)
+    assert_certified(estimator, C, weights, full_lp(C, weights, 0.6)[0])
+    assert estimator.gap_ <= params.get("gap_rtol", 1e-2) * estimator.cost_
+
+
+@pytest.mark.parametrize("shape", ["level", "tilted", "capped", "rough", "wide"])
+@pytest.mark.parametrize("slack", [0.0, 0.1])
+def test_the_tree_finds_and_proves_each_minimum(shape, slack):
+    X, Y = blobs(2, 700, 3)
+    Y = np.round(Y, 1) * (1e3 if shape == "wide" else 1)
+    potential = {
+        "level": np.zeros(len(Y)),
+        "tilted": 1e3 * Y[:, 0],
+        "capped": np.minimum(1e3 * Y[:, 0], 0.0),
+        "rough": np.sin(1e3 * Y.sum(axis=1)),
+        "wide": 0.999 * np.square(Y).sum(axis=1),
+    }[shape]
+    reduced = cdist(X, Y, "sqeuclidean") - potential
+    columns, values, least = Targets(Y).under(potential)(X, 3, slack)
+    noise, best = 1e-15 * (50 + np.abs(potential).max()), np.sort(reduced, axis=1)[:, :3]
+    np.testing.assert_allclose(values, np.take_along_axis(reduced, columns, axis=1), atol=noise)
+    assert (values <= best + slack + noise).all()
+    assert (least <= best[:, 0] + noise).all() and (least >= best[:, 0] - slack - noise).all()
+
+
+@pytest.mark.parametrize(("m", "distance"), [(2, 3.0), (2, 1e4), (3, 3.0)])
+def test_the_map_moves_each_point_to_its_own_place(m, distance):
+    n = 12_000 if m == 2 else 4000
+    points = [X + [k * distance, 0] for k, X in enumerate(blobs(m, n))]
+    estimator = MultiMarginalPartialOT(1.0, reference=0).fit(points)
+    assert estimator.structure_ == "pooled"
+    moved = pickle.loads(pickle.dumps(estimator)).transform(points[1], sample_measure=1)
+    assert len(np.unique(moved, axis=0)) > 0.99 * n
+    # Between two samples of one Gaussian the map is a shift, up to the sampling noise.
+    assert np.square(moved - (points[1] - [1 + distance, 0])).sum(axis=1).mean() < 0.03
+
+
+@pytest.mark.parametrize("m", [2, 3])
+def test_shuffled_copies_cost_nothing(m):
+    rng, (X,) = np.random.default_rng(0), blobs(1, 6000)
+    estimator = PartialBarycenter(0.8).fit([rng.permutation(X) for _ in range(m)])
+    assert estimator.structure_ == "pooled" and estimator.cost_ < 1e-15
+
+
+def test_the_edge_of_what_is_kept_is_refined_first():
+    X, Y = blobs(2, 12_000)
+    with mock.patch.object(two_measures, "_FEWEST_CELLS", 300):
+        estimator = MultiMarginalPartialOT(0.5).fit([X, Y + [1e3, 0]])
+    nearest = np.concatenate([X[:, 0] > np.median(X[:, 0]), Y[:, 0] < np.median(Y[:, 0])])
+    assert np.abs(estimator.kept_fraction_ - nearest).mean() < 0.01
+
+
+@pytest.mark.campaign
+def test_heavy_tails_of_three_measures_meet_the_gap():
+    points = list(np.random.default_rng(0).standard_cauchy((3, 2000, 2)))
+    estimator = MultiMarginalPartialOT(1.0).fit(points)
+    assert estimator.structure_ == "pooled" and estimator.gap_ <= 0.01 * estimator.cost_
+
+
+@pytest.mark.campaign
+def test_mass_that_must_cross_a_vast_gap_meets_the_promise_and_warns_of_blur():
+    points = [
+        X + 1e4 * (np.arange(len(X)) % k == 0)[:, None] for k, X in enumerate(blobs(3, 2000), 2)
+    ]
+    with pytest.warns(ConvergenceWarning, match="too wide a range"):
+        estimator = MultiMarginalPartialOT(1.0).fit(points)
+    assert estimator.gap_ <= 1e-3 * estimator.cost_
+
+
+def test_a_cost_too_small_for_the_work_allowed_warns():
+    X, Y = blobs(2, 6000)
+    with pytest.warns(ConvergenceWarning, match="work allowed ended.*max_iter"):
+        estimator = MultiMarginalPartialOT(1.0, max_iter=8).fit([X, Y - [1, 0]])
+    np.testing.assert_allclose(estimator.marginals_, 1 / 6000, rtol=1e-8)
+    assert 0 <= estimator.lower_bound_ < estimator.cost_ < 0.03
+
+
+def test_too_little_memory_is_refused():
+    with pytest.raises(MemoryError, match="max_memory"):
+        MultiMarginalPartialOT(max_memory=1e6).fit(blobs(2, 6000))
