@@ -144,7 +144,7 @@ def test_shuffled_copies_cost_nothing(m):
     assert estimator.structure_ == "pooled" and estimator.cost_ < 1e-15
 
 
-def test_the_edge_of_what_is_kept_is_refined_first():
+def test_far_apart_measures_keep_their_nearest_halves():
     X, Y = blobs(2, 12_000)
     with mock.patch.object(two_measures, "_FEWEST_CELLS", 300):
         estimator = MultiMarginalPartialOT(0.5).fit([X, Y + [1e3, 0]])
@@ -175,6 +175,13 @@ def test_a_cost_too_small_for_the_work_allowed_warns():
         estimator = MultiMarginalPartialOT(1.0, max_iter=8).fit([X, Y - [1, 0]])
     np.testing.assert_allclose(estimator.marginals_, 1 / 6000, rtol=1e-8)
     assert 0 <= estimator.lower_bound_ < estimator.cost_ < 0.03
+
+
+@pytest.mark.usefixtures("as_if_large")
+def test_a_point_whose_costs_overflow_is_left_out():
+    X, Y = blobs(2, 10)
+    X[0] = 1e200
+    assert MultiMarginalPartialOT(0.9).fit([X, Y]).kept_fraction_[0] == 0
 
 
 def test_too_little_memory_is_refused():

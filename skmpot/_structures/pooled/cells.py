@@ -163,7 +163,8 @@ def _split(
         # The splits at a node's two ends are its parent's and an ancestor's.
         end = stop % n
         extents[middle] = max(_TINY, extent)
-        scatters[middle] = max(_TINY, min(scatter, scatters[start], scatters[end]))
+        scatter = max(scatter, _TINY * (stop - start))  # or weightless points would all tie
+        scatters[middle] = min(scatter, scatters[start], scatters[end])
         nodes[node, 2] = n_nodes
         nodes[n_nodes, 0], nodes[n_nodes, 1] = start, middle
         nodes[n_nodes + 1, 0], nodes[n_nodes + 1, 1] = middle, stop

@@ -17,6 +17,7 @@ _FEWEST_PAIRS = 5_000_000  # of two measures; below, a stored matrix is exact an
 _FEWEST_POINTS = 4500  # of more measures, in all; the same
 # Cells of more measures seldom close a gap below this, so while matrices fit those serve.
 _FINEST_RTOL, _MOST_POINTS_IN_MATRICES = 1e-3, 15_000
+_FARTHEST = 1e60  # beyond, costs may be forbidden, which no cell shows; the inverse underflows
 _POINT_BYTES, _COORDINATE_BYTES = 200, 48  # at the peak
 
 
@@ -29,6 +30,9 @@ def pooled_cost(
         return None
     n_features = terms.points[0].shape[1]
     if not _is_suited(shape, n_features, settings):
+        return None
+    reach = max(float(np.abs(X).max()) for X in terms.points)
+    if reach and not 1 / _FARTHEST < reach < _FARTHEST:
         return None
     strengths = hub_strengths(objective)
     if strengths is None and len(shape) == 3:
