@@ -157,7 +157,10 @@ def _million() -> Result:
 
 
 def _growth(small: tuple[int, int], large: tuple[int, int]) -> Result:
-    """Four times the rows may take five times as long; matching every pair would take 16."""
+    """Four times the rows may take five times as long; matching every pair would take 16.
+
+    Batches of under 45,000 rows have smaller samples, and so take less time for each row.
+    """
     quarter, runs = isolated(time_mixtures, "skmpot", *small), _both(time_mixtures, *large)
     checks = [
         at_most("time over a quarter's", runs[0].seconds / quarter.seconds, 5, "×"),
@@ -175,7 +178,7 @@ _CASES = [
     ("wine", "scaled wine dealt unevenly, no batch effect", partial(_no_effect, load_wine, True)),
     ("unseen", "a lab that fit has not seen", partial(_unseen, skewed=False)),
     ("unseen-skewed", "a skewed lab that fit has not seen", partial(_unseen, skewed=True)),
-    ("rows", "5 batches of 40,000 rows, d=30", partial(_growth, (5, 10_000), (5, 40_000))),
+    ("rows", "2 batches of 200,000 rows, d=30", partial(_growth, (2, 50_000), (2, 200_000))),
     ("batches", "100 batches of 200 rows, d=30", partial(_growth, (25, 200), (100, 200))),
     ("million", "20 batches of 50,000 rows, d=30", _million),
 ]

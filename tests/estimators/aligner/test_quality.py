@@ -130,6 +130,7 @@ def test_labs_that_lack_digits_can_label_each_other():
     assert accuracy(BatchAligner().fit_transform(X, sample_measure=lab)) > 0.9 > 0.75 > accuracy(X)
 
 
+@pytest.mark.campaign
 def test_many_batches_match_few_pairs(monkeypatch):
     shapes, solve = [], matching.match_arcs
 
