@@ -10,6 +10,7 @@ from scipy.spatial.distance import cdist
 
 from . import _named_metrics as named
 from ._arrays import Array, row_blocks
+from ._differences import squared_distances
 
 
 def check_costs(costs: Array, source: str) -> None:
@@ -81,7 +82,7 @@ class Metric:
         """The cost from each row of ``X`` to each row of ``Y``."""
         name = self.name
         if name == "sqeuclidean" and not self.options:
-            return cdist(X, Y, name)
+            return squared_distances(X, Y)
         if name is None:
             costs = cdist(X, Y, self._call_checked)
         else:
