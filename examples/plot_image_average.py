@@ -41,7 +41,9 @@ images = [
 ]
 measures = [Measure.from_grid(image) for image in images]
 
-figure, axes = plt.subplots(1, 3, figsize=(11, 3.6), width_ratios=(1, 1, 1.25), layout="constrained")
+figure, axes = plt.subplots(
+    1, 3, figsize=(11, 3.6), width_ratios=(1, 1, 1.25), layout="constrained"
+)
 axes[0].imshow(np.mean(images, axis=0), cmap="gray_r")
 
 whole = PartialBarycenter(support=measures[0].points).fit(measures)

@@ -1,4 +1,21 @@
+"""Barycenters of images."""
+
+import warnings
+from functools import partial
+
 import numpy as np
+import ours
+import peers  # noqa: F401  # it keeps POT from importing JAX
+from cases import Case, fit_alone, gap_within, memory_within, race, speed_up
+from growth import _grow
+from report import Check, Result, at_most
+from timing import Run, isolated, matrix_product_seconds, released, timed
+
+import skmpot
+
+# POT's usual smoothing. It applies to each of four terms, which here have a weight of a quarter.
+REG, TOL = 0.004, 1e-4
+_MOST_POT_ITERATIONS = 2**12
 
 
 def rings(side: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -9,3 +26,73 @@ def rings(side: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
     off_ring = np.linalg.norm((grid - centres) / radii, axis=-1) - 1
     images = np.exp(-0.5 * (off_ring / 0.12) ** 2) + 1e-3
     return grid, images / images.sum(axis=1, keepdims=True)
+
+
+def _posed(side: int, **params: float) -> tuple[dict, list]:
+    grid, images = rings(side, seed=2)
+    return {"support": grid, **params}, [(grid, image) for image in images]
+
+
+def _fit(side: int, name: str = "skmpot", **params: float) -> Run:
+    params, measures = _posed(side, **params)
+    return fit_alone(skmpot.PartialBarycenter(**params), measures, name)
+
+
+def pot_convolutional(side: int, reg: float) -> Run:
+    """POT stops on another measure of error, so first find the iterations that ours takes."""
+    from ot.bregman import convolutional_barycenter2d
+
+    images, axis = rings(side, seed=2)[1].reshape(-1, side, side), np.linspace(0, 1, side)
+    kernel = np.exp(-(np.subtract.outer(axis, axis) ** 2) / reg)
+    solve = partial(convolutional_barycenter2d, images, reg, stopThr=0.0, warn=False, log=True)
+
+    def error(n_iterations: int) -> float:
+        average, log = solve(numItermax=n_iterations)
+        return float(np.abs(log["V"] * (kernel @ log["U"] @ kernel) - average).sum())
+
+    warnings.simplefilter("ignore", RuntimeWarning)
+    low, high = 0, 32
+    while error(high) > TOL and high < _MOST_POT_ITERATIONS:
+        low, high = high, 2 * high
+    while high - low > high / 16:
+        middle = (low + high) // 2
+        low, high = (middle, high) if error(middle) > TOL else (low, middle)
+    run, _ = timed("POT convolutional_barycenter2d", lambda: solve(numItermax=high))
+    run.violation = error(high)
+    return run
+
+
+def _against_pot() -> Result:
+    run, peer = _fit(128, eta=REG / 4, tol=TOL), isolated(pot_convolutional, 128, REG)
+    sharp = _fit(128, "skmpot, a tenth of η", eta=REG / 40, tol=TOL)
+    is_right = sharp.details["converged"] and sharp.violation < 1e-9 and sharp.cost < run.cost
+    checks = [Check(f"a tenth of η: cost {sharp.cost:.5f}", "converged, and lower", is_right)]
+    return Result([run, peer, sharp], race(run, peer, 1).checks + checks)
+
+
+def _against_release() -> Result:
+    run = _fit(64, s=0.9)
+    peer = released(ours.fit_named, "PartialBarycenter", *_posed(64, s=0.9))
+    return Result([run, peer], [gap_within(run), speed_up(run, peer, 8)])
+
+
+def _large() -> Result:
+    run = _fit(256, s=0.9)
+    time = at_most("time", run.seconds / matrix_product_seconds(), 8000, " G")
+    return Result([run], [gap_within(run), time, memory_within(run, 1000)])
+
+
+def _sweep(side: int) -> Run:
+    params, measures = _posed(side, s=0.9, eta=REG / 4)
+    return ours.sweep(skmpot.PartialBarycenter(**params), measures, f"{side} × {side}")
+
+
+GRIDS = [
+    Case("rings-pot", "barycenter of 4 images of 128 × 128, s=1, η=0.001", _against_pot, "ot"),
+    Case("rings-64", "barycenter of 4 images of 64 × 64, s=0.9", _against_release),
+    Case("rings-256", "barycenter of 4 images of 256 × 256, s=0.9", _large),
+]
+GRID_GROWTH = [
+    # A product along an axis takes the pixels times the side.
+    Case("grow-grid", "4 images, 10× the pixels", partial(_grow, _sweep, (64, 202), 32, 10)),
+]

@@ -66,7 +66,9 @@ def _image(points: Array, weights: Array, most_nodes: int) -> Image | None:
     if lattice is None or min(lattice.shape) < 2:
         return None
     masses = np.bincount(lattice.nodes[place_of], weights, prod(lattice.shape))
-    return Image(edges_around(lattice.axes[0]), edges_around(lattice.axes[1]), masses.reshape(lattice.shape))
+    return Image(
+        edges_around(lattice.axes[0]), edges_around(lattice.axes[1]), masses.reshape(lattice.shape)
+    )
 
 
 def edges_around(centres: Array) -> Array:

@@ -1,6 +1,8 @@
 """Points on grids: the passes along the axes, the plan, and whole fits."""
 
 import pickle
+import warnings
+from contextlib import contextmanager
 from functools import reduce
 from unittest import mock
 
@@ -9,9 +11,12 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import logsumexp
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
-from skmpot._structures.grid import cost, method
+from skmpot._metric import Metric, PairCost
+from skmpot._structures.grid import cost, method, part, sinkhorn
+from skmpot._structures.grid.edge import GridEdge
 from skmpot._structures.grid.lattice import Lattice
 from skmpot._structures.grid.separable import Separable
 from tests.checks import assert_certified, hub_minimum, uneven_shares
@@ -22,15 +27,18 @@ from tests.solvers.test_awkward import KINDS, far_clusters_apart
 METRICS = ["sqeuclidean", "cityblock"]
 
 
+@contextmanager
 def as_if_large(may_use_lp=False):
-    sizes = {"_FEWEST_ENTRIES": 0, "_FEWEST_ENTRIES_OF_A_PAIR": 0, "_NODES_PER_POINT": 100}
-    limit = mock.patch.object(method, "_MOST_POINTS_OF_AN_LP", 3000 * may_use_lp)
-    return mock.patch.multiple(cost, **sizes), limit
+    sizes = {"_FEWEST_ENTRIES": 0, "_MOST_STORED_ENTRIES": 0, "_NODES_PER_POINT": 100}
+    limits = dict.fromkeys(
+        ["_MOST_POINTS_OF_AN_LP", "_MOST_POINTS_AS_LAST_RESORT"], 99 * may_use_lp
+    )
+    with mock.patch.multiple(cost, **sizes), mock.patch.multiple(method, **limits):
+        yield
 
 
 def fit_on_grid(estimator, points, weights, may_use_lp=False):
-    sizes, limit = as_if_large(may_use_lp)
-    with sizes, limit:
+    with as_if_large(may_use_lp):
         return clone(estimator).fit(list(map(Measure, points, weights)))
 
 
@@ -78,7 +86,14 @@ def test_passes_agree_with_the_matrix(shapes, power, weight):
     np.testing.assert_allclose(means, (np.exp(h - C - logs[:, None]) * C).sum(axis=1), rtol=1e-8)
 
 
-@pytest.mark.parametrize("mode", ["auto", "eta"])
+@pytest.mark.parametrize("metric", METRICS)
+def test_mean_costs_of_an_edge(metric):
+    (X, Y), (_, shares), _, _ = small_problem(0, (4, 5))
+    edge = GridEdge(PairCost(X, Y, Metric(metric), 0.3), Lattice.of(X, 20), Lattice.of(Y, 20))
+    np.testing.assert_allclose(edge.row_means(shares), 0.3 * cdist(X, Y, metric) @ shares)
+
+
+@pytest.mark.parametrize("mode", ["auto", "eta", "no LP"])
 @pytest.mark.parametrize("m", [0, 3])
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 def test_awkward_measures(kind, m, mode):
@@ -89,11 +104,16 @@ def test_awkward_measures(kind, m, mode):
     allowed = np.where(C > 1e6, np.inf, C) if kind is far_clusters_apart else C
     typical = np.median(allowed[allowed < np.inf]) or 1.0
     estimator.set_params(eta=0.05 * typical if mode == "eta" else "auto")
-    fitted = fit_on_grid(estimator, points, weights, may_use_lp=True)
+    with warnings.catch_warnings():
+        if mode == "no LP":  # a few points far apart can stall Sinkhorn, which must then say so
+            warnings.simplefilter("ignore", ConvergenceWarning)
+            estimator.set_params(max_iter=300)
+        fitted = fit_on_grid(estimator, points, weights, may_use_lp=mode != "no LP")
     has_copies = any(len(np.unique(X, axis=0)) < len(X) for X in points)
     assert fitted.structure_ in ("grid", "line") or has_copies
     assert_certified(fitted, C, weights, full_lp(allowed, weights, s)[0])
-    assert mode == "eta" or fitted.gap_ <= 1e-2 * fitted.cost_ + 1e-9 * s * typical
+    if mode != "eta" and fitted.converged_:
+        assert fitted.gap_ <= 1e-2 * fitted.cost_ + 1e-9 * s * typical
 
 
 @pytest.mark.parametrize("metric", METRICS)
@@ -115,7 +135,8 @@ def test_the_gap_is_met_without_a_linear_program(m, shape, metric):
 def test_a_given_eta_gives_the_plan_of_the_matrices(m, metric):
     points, weights, s, support = small_problem(m, (3, 4))
     estimator, _ = posed(m, points, support, s, metric, eta=0.1, tol=1e-10)
-    grid = fit_on_grid(estimator, points, weights)
+    with mock.patch.object(sinkhorn, "_FEWEST_POINTS", 0):
+        grid = fit_on_grid(estimator, points, weights)
     plain = estimator.fit(list(map(Measure, points, weights)))
     assert (grid.structure_, plain.structure_) == ("grid", "hub" if m else "pair")
     assert grid.cost_ == pytest.approx(plain.cost_, rel=1e-7)
@@ -135,6 +156,8 @@ def test_every_view_of_a_patched_plan_agrees(m, shape):
     for i, j, expected in [(0, 1, joint), (1, 0, joint.T)]:
         np.testing.assert_allclose(plan.pair(i, j), expected, atol=1e-12)
         np.testing.assert_allclose(plan.pair(i, j, sparse=True).toarray(), expected, atol=1e-6)
+    with mock.patch.object(part, "_MOST_LISTED", 0):
+        np.testing.assert_allclose(plan.pair(0, 1, sparse=True).toarray(), joint, atol=1e-6)
     counts = np.zeros(joint.shape)
     np.add.at(counts, tuple(plan.sample(40_000)[:, :2].T), s / 40_000)
     assert np.abs(counts - joint).sum() < 0.02
@@ -195,6 +218,18 @@ def test_measures_that_share_the_mass_cost_nothing():
     assert fitted.weights_.sum() == pytest.approx(fitted.s_)
 
 
+def test_images_that_nearly_coincide():
+    rng = np.random.default_rng(0)
+    images = (1 + rng.random((24, 24))) * rng.uniform(0.9, 1.1, (2, 24, 24))
+    measures = [Measure.from_grid(image / image.sum()) for image in images]
+    optimum = MultiMarginalPartialOT(solver="exact").fit(measures).cost_
+    with as_if_large():
+        fitted = MultiMarginalPartialOT(gap_rtol=1e-6).fit(measures)
+    assert fitted.structure_ == "grid"
+    assert fitted.lower_bound_ <= optimum * (1 + 1e-9)
+    assert fitted.cost_ == pytest.approx(optimum, rel=1e-6)
+
+
 def test_a_warm_start_saves_sweeps():
     measures = [Measure.from_grid(peaks(30, c) + 1e-5) for c in [(8, 9), (20, 18), (10, 22)]]
     estimator = PartialBarycenter(support=measures[0].points, eta=0.5)
@@ -206,7 +241,6 @@ def test_a_warm_start_saves_sweeps():
 def test_stored_format():
     points, _, s, support = small_problem(2, (3, 4))
     X, labels, _ = stack_measures(points)
-    sizes, limit = as_if_large()
-    with sizes, limit:
+    with as_if_large():
         fitted = PartialBarycenter(s, support=support, eta=0.1).fit(X, sample_measure=labels)
     check_fixture("grid", fitted, X, labels)

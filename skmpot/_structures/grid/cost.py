@@ -21,8 +21,9 @@ from .lattice import Lattice
 from .part import GridPart
 
 _MOST_AXES = 3
-# Entries of a term's matrix up to which that is as quick. Two measures have the simplex for longer.
-_FEWEST_ENTRIES, _FEWEST_ENTRIES_OF_A_PAIR = 250_000, 25_000_000
+# Entries of a term's matrix up to which that is as quick. It lasts longer for two measures, which
+# have the simplex, and for many points against few on one axis, where a band is all of it.
+_FEWEST_ENTRIES, _MOST_STORED_ENTRIES = 250_000, 25_000_000
 _NODES_PER_POINT = 16  # of the largest set; an emptier grid is a cloud
 _POINT_BYTES = 800  # at the peak; most are the acceleration's memory
 _LEAST_POOLING = 0.6  # a coarser problem has at most this share of the points
@@ -92,33 +93,33 @@ def grid_cost(
 ) -> GridCost | None:
     """The cost on grids, if the points lie on such and a smooth plan will do."""
     kind: type[GridCost]
-    fewest = _FEWEST_ENTRIES
     if isinstance(objective, Barycentric) and objective.support is not None:
-        kind, terms, points = (
-            GridHubCost,
-            objective.spokes(),
-            [*objective.points, objective.support],
-        )
+        kind, terms = GridHubCost, objective.spokes()
+        points = [*objective.points, objective.support]
     elif isinstance(objective, Pairwise) and len(weights) == 2:
         kind, terms, points = GridCost, [objective.term(0, 1)], list(objective.points)
-        fewest = fewest if settings.given_eta else _FEWEST_ENTRIES_OF_A_PAIR
     else:
         return None
-    if (
-        settings.solver == "exact"
-        or not (objective.metric.is_named and objective.metric.function in POWERS)
-        or points[0].shape[1] > _MOST_AXES
-        or max(prod(term.shape) for term in terms) < fewest
-    ):
+    metric, n_axes = objective.metric, points[0].shape[1]
+    is_separable = metric.is_named and metric.function in POWERS and n_axes <= _MOST_AXES
+    if settings.solver == "exact" or not is_separable:
         return None
+    has_simplex = kind is GridCost and settings.given_eta is None
+    is_skewed = n_axes == 1 and min(map(len, points)) ** 2 < _FEWEST_ENTRIES
+    fewest = _MOST_STORED_ENTRIES if has_simplex or is_skewed else _FEWEST_ENTRIES
+    if max(prod(term.shape) for term in terms) < fewest or not (lattices := _lattices(points)):
+        return None
+    n_bytes = _POINT_BYTES * sum(map(len, points))
+    require_room(n_bytes, list(map(len, weights)), settings, "Use coarser grids")
+    return kind(terms, lattices)
+
+
+def _lattices(points: list[Array]) -> list[Lattice] | None:
     lattices, most_nodes = [], _NODES_PER_POINT * max(map(len, points))
     for X in points:
         if (lattice := Lattice.of(X, most_nodes)) is None:
             return None
         lattices.append(lattice)
     # Between two passes, some axes are the rows' and the others the columns'.
-    if prod(np.max([own.shape for own in lattices], axis=0).tolist()) > most_nodes:
-        return None
-    n_bytes = _POINT_BYTES * sum(map(len, points))
-    require_room(n_bytes, list(map(len, weights)), settings, "Use coarser grids")
-    return kind(terms, lattices)
+    widest = np.max([own.shape for own in lattices], axis=0).tolist()
+    return lattices if prod(widest) <= most_nodes else None

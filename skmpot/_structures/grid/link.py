@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from math import prod
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from skmpot._sampling import draw_given
 
 from .lattice import Lattice
 from .separable import Separable
+
+DENSE_BLOCK = 1 << 22  # entries that may be in memory at once
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ class GridLink:
         """The rows, a few at a time, without smooth entries under ``least`` of their row."""
         stages = self.cost.stages(self.right)
         smooth = np.exp(self.left + self.cost.rows.read(stages[0]))
-        for block in row_blocks(self.shape[0], max(self.cost.columns.shape)):
+        for block in row_blocks(self.shape[0], prod(self.cost.columns.shape), DENSE_BLOCK):
             rows = np.flatnonzero(smooth[block]) + block.start
             found, shares = np.zeros(len(rows), dtype=np.intp), np.ones(len(rows))
             for axis, n in enumerate(self.cost.columns.shape):
@@ -105,6 +108,15 @@ class GridLink:
             )
             patch = self.patch[block]
             yield block, sparse.csr_array(entries, shape=patch.shape) + patch
+
+    def listed(self, least: float, most_entries: int) -> sparse.csr_array | None:
+        """All the `blocks` as one matrix, unless it has too many entries."""
+        blocks, n_entries = [], 0
+        for _, block in self.blocks(least):
+            if (n_entries := n_entries + block.nnz) > most_entries:
+                return None
+            blocks.append(block)
+        return sparse.vstack(blocks, format="csr")
 
     def to_fields(self) -> dict[str, Any]:
         rows, columns, patch = self.cost.rows, self.cost.columns, self.patch

@@ -19,7 +19,8 @@ from .part import GridPart
 from .simplex import match_sparsely
 from .sinkhorn import GridHubSinkhorn, GridSinkhorn
 
-_MOST_POINTS_OF_AN_LP = 3000
+# Points up to which a linear program is as quick as more stages, and bearable when those fail.
+_MOST_POINTS_OF_AN_LP, _MOST_POINTS_AS_LAST_RESORT = 3000, 6000
 _LONG_PATIENCE = 400  # sweeps that may fail to halve the error, once there is no other way
 
 _STALLED = (
@@ -77,6 +78,8 @@ class GridMethod(Method):
         sinkhorn = self.sinkhorn(problem, progress)
         check = partial(self._check, sinkhorn, self.rounding(problem, self.columns))
         descend(sinkhorn, start, self.patience, check, partial(self._mend, problem, progress))
+        if not progress.is_over and sum(problem.cost.axes) <= _MOST_POINTS_AS_LAST_RESORT:
+            self.finish(sinkhorn, progress)
         return sinkhorn.outcome()._replace(obstacle=_STALLED)
 
     def _mend(self, problem: Problem, progress: Progress) -> None:

@@ -8,15 +8,16 @@ import numpy as np
 from scipy import sparse
 
 from skmpot._arrays import Array, ratio, row_blocks
+from skmpot._parts import Part
 from skmpot._sampling import draw
 from skmpot._structures.pooled.bisection import Items, match
 from skmpot._structures.tree.part import TreePart
 
-from .link import GridLink
+from .link import DENSE_BLOCK, GridLink
 
 _HEADROOM = 3e-10  # a point may take this share beyond its target, to absorb rounding errors
 _LEAST_LISTED = 1e-10  # of a row; a few hundred such entries are left out of a sparse matrix
-_DENSE_BLOCK = 1 << 22
+_MOST_LISTED = 40_000_000  # entries of a link; a smoother one is applied column by column
 
 
 class GridPart(TreePart):
@@ -32,8 +33,7 @@ class GridPart(TreePart):
             kept = share * np.minimum(arriving, targets[child])
             link = link.scaled(ratio(kept, arriving))
             lacking = masses * np.maximum(1 - link @ np.ones(len(kept)), 0.0)
-            room = targets[child] * (1 + _HEADROOM) - kept
-            patch = _matched(link, lacking, room)
+            patch = _matched(link, lacking, targets[child] - kept, targets[child])
             patch.data /= np.repeat(masses, np.diff(patch.indptr))
             links[child] = replace(link, patch=patch)
         factors = [np.ones(len(factor)) for factor in self.factors]
@@ -52,7 +52,7 @@ class GridPart(TreePart):
             return self.pair(j, i).T
         first, second = self._joint_and_law(i, j)
         joint = np.zeros((len(self.factors[i]), len(self.factors[j])))
-        for rows in row_blocks(second.shape[0], max(joint.shape), _DENSE_BLOCK):
+        for rows in row_blocks(second.shape[0], max(joint.shape), DENSE_BLOCK):
             if i == self.root:
                 joint[rows] = first[rows]
             else:
@@ -66,7 +66,9 @@ class GridPart(TreePart):
             for rows, block in (first if i == self.root else first.T).blocks(_LEAST_LISTED):
                 yield points[rows], others, block
             return
-        law = sparse.vstack([block for _, block in second.blocks(_LEAST_LISTED)], format="csr")
+        if (law := second.listed(_LEAST_LISTED, _MOST_LISTED)) is None:
+            yield from Part.pair_blocks(self, i, j)
+            return
         for rows, block in first.T.blocks(_LEAST_LISTED):
             yield points[rows], others, block @ law
 
@@ -93,9 +95,10 @@ class GridPart(TreePart):
         return first, last
 
 
-def _matched(link: GridLink, lacking: Array, room: Array) -> sparse.csr_array:
+def _matched(link: GridLink, lacking: Array, room: Array, targets: Array) -> sparse.csr_array:
     """Fill every row from the ``room`` in the columns. What is over by rounding stays there."""
-    room = room * min(1.0, (1 + _HEADROOM) * lacking.sum() / room.sum())
+    short = (1 + _HEADROOM) * lacking.sum() - room.sum()
+    room = room + (min(short, _HEADROOM) * targets if short >= 0 else short * room / room.sum())
     sides = [
         Items(lattice.points, masses, np.zeros(len(masses), dtype=np.intp))
         for lattice, masses in [(link.cost.rows, lacking), (link.cost.columns, room)]

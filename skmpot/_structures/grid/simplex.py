@@ -22,13 +22,13 @@ def match_sparsely(problem: Problem[GridCost], progress: Progress) -> None:
     cost, (part,) = problem.cost, progress.parts
     if not isinstance(part, GridPart):  # the simplex has had its turn
         return
+    if (
+        likely := part.links[1].listed(_LEAST_SHARE, _MOST_ARCS_PER_POINT * sum(cost.shape))
+    ) is None:
+        return
     # The arcs of a plan that is all patch carry the whole mass.
-    arcs = [np.column_stack(part.fitted(part.marginals(), share=0.0).links[1].patch.nonzero())]
-    for rows, block in part.links[1].blocks(_LEAST_SHARE):
-        arcs.append(np.column_stack(block.nonzero()) + (rows.start, 0))
-        if sum(map(len, arcs)) > _MOST_ARCS_PER_POINT * sum(cost.shape):
-            return
-    tuples, matching = unique_rows(np.vstack(arcs))[0], None
+    arcs = likely + part.fitted(part.marginals(), share=0.0).links[1].patch
+    tuples, matching = np.column_stack(arcs.nonzero()).astype(np.intp), None
     for _ in range(_MOST_ROUNDS):
         rows, columns = tuples.T
         matching = match_arcs(
