@@ -49,7 +49,7 @@ class Lattice:
     @cached_property
     def spacing(self) -> float:
         """The usual step along the finest axis."""
-        return min((float(np.median(np.diff(x))) for x in self.axes if len(x) > 1), default=np.inf)
+        return min((float(np.median(np.diff(x))) for x in self.axes if len(x) > 1), default=0.0)
 
     def fill(self, values: Array, elsewhere: float) -> Array:
         """The grid, with the points' ``values``."""

@@ -53,8 +53,6 @@ class GridRounding(TreeRounding):
     def _round_smooth(self, part: Part, targets: list[Array], error: float) -> Rounded:
         assert isinstance(part, GridPart)
         fitted = part.fitted(targets)
-        if not self.problem.admits(fitted.marginals()):  # rounding errors reach the exponents
-            fitted = part.fitted(targets, share=0.0)
         cost = self.problem.cost.total(fitted)
         unrounded = min(cost, self.problem.cost.total(part))
         return Rounded(fitted, unrounded, None, cost - unrounded, 0.0, error + 1e-14)

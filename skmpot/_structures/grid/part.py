@@ -16,6 +16,8 @@ from skmpot._structures.tree.part import TreePart
 from .link import DENSE_BLOCK, GridLink
 
 _HEADROOM = 3e-10  # a point may take this share beyond its target, to absorb rounding errors
+_LARGEST_EXPONENT = 1e6  # beyond, two ways to sum the masses disagree by more than the headroom
+_LEAST_FROZEN = 1e-4  # of a row; where exponents are larger, smaller entries go to the patch
 _LEAST_LISTED = 1e-10  # of a row; a few hundred such entries are left out of a sparse matrix
 _MOST_LISTED = 40_000_000  # entries of a link; a smoother one is applied column by column
 
@@ -29,13 +31,15 @@ class GridPart(TreePart):
         masses, links = hub / hub.sum(), {}
         for child, link in self.links.items():
             link = GridLink.softmax(link.cost, link.eta, link.scaled(self.factors[child]).right)
+            if np.abs(link.left[masses > 0]).max() > _LARGEST_EXPONENT:
+                link = _as_list(link)
             arriving = masses @ link
             kept = share * np.minimum(arriving, targets[child])
             link = link.scaled(ratio(kept, arriving))
             lacking = masses * np.maximum(1 - link @ np.ones(len(kept)), 0.0)
             patch = _matched(link, lacking, targets[child] - kept, targets[child])
             patch.data /= np.repeat(masses, np.diff(patch.indptr))
-            links[child] = replace(link, patch=patch)
+            links[child] = replace(link, patch=link.patch + patch)
         factors = [np.ones(len(factor)) for factor in self.factors]
         factors[self.root] = masses
         return replace(self, links=links, factors=factors)
@@ -93,6 +97,15 @@ class GridPart(TreePart):
             for k, own in [(children[0], masses), (children[-1], masses > 0)]
         )
         return first, last
+
+
+def _as_list(link: GridLink) -> GridLink:
+    """The link's main entries as a patch, with no smooth part; or none, if they are too many."""
+    listed = link.listed(_LEAST_FROZEN, _MOST_LISTED)
+    patch = (
+        link.patch if listed is None else listed.multiply(1 / np.maximum(listed.sum(1), 1)[:, None])
+    )
+    return replace(link, left=np.full(link.shape[0], -np.inf), patch=sparse.csr_array(patch))
 
 
 def _matched(link: GridLink, lacking: Array, room: Array, targets: Array) -> sparse.csr_array:
