@@ -119,11 +119,6 @@ def _chain() -> Result:
     return Result([run], [gap_within(run)])
 
 
-def _large_pair() -> Result:
-    run = fit_alone(MultiMarginalPartialOT(S), clouds(2, 20_000))
-    return Result([run], [gap_within(run), memory_within(run, 2000)])
-
-
 def _dense() -> Result:
     run = isolated(ours.fit_dense, 4, 80, S)
     checks = [
@@ -183,18 +178,6 @@ PEERS = [
         partial(_against_exact, peers.whole_lp, 3, 100, "exact", 100),
     ),
     Case("pot-entropic", "m=2, n=500, η=0.2", _against_entropic_pot, "ot"),
-    Case(
-        "pot",
-        "m=2, n=2,000",
-        partial(_against_exact, peers.pot_partial, 2, 2000, "sinkhorn", 5),
-        "ot",
-    ),
-    Case(
-        "pot-exact",
-        "m=2, n=2,000, exact",
-        partial(_against_exact, peers.pot_partial, 2, 2000, "exact", 1),
-        "ot",
-    ),
     Case("fixed-support", "barycenter of 10 histograms of 200 bins, s=1", _fixed_support, "ot"),
     Case("histograms", "barycenter of the paper's histograms", _paper_histograms),
     Case("many", "400 problems of m=3, n=30", _many_problems),
@@ -206,7 +189,6 @@ LARGE = [
         "billion-exact", "m=3, n=1,000, exact", partial(_billion_tuples, "exact", 1e-7, 1000, 1000)
     ),
     Case("chain", "chain, m=20, n=500", _chain),
-    Case("large-pair", "m=2, n=20,000", _large_pair),
     Case("dense", "precomputed, m=4, n=80", _dense),
     Case("square", "barycenter of square.csv, s=1, exact", _square, None, "square.csv"),
     Case("ellipses", "barycenter of ellipses.csv, s=1", _ellipses, "ot", "ellipses.csv"),

@@ -14,11 +14,26 @@ from pathlib import Path
 import numpy as np
 import page
 import report
+import rows_many_points
+import rows_plan_use
+import rows_small
 from cases import LARGE, PEERS, Case
 from growth import GROWTH
 from report import Result
+from rows_alignment import ALIGNMENT
+from rows_grids import GRID_GROWTH, GRIDS
+from rows_line import LINE, LINE_GROWTH
+from rows_startup import STARTUP
 
-SECTIONS = {"Against peers": PEERS, "Large problems": LARGE, "Growth": GROWTH}
+SECTIONS = {
+    "peers": PEERS,
+    "small": rows_small.CASES,
+    "large": [*LARGE, *rows_many_points.CASES, *LINE, *GRIDS],
+    "alignment": ALIGNMENT,
+    "uses": rows_plan_use.CASES,
+    "startup": STARTUP,
+    "growth": [*GROWTH, *rows_many_points.GROWTH, *LINE_GROWTH, *GRID_GROWTH],
+}
 
 
 def parse_arguments() -> argparse.Namespace:

@@ -20,7 +20,8 @@ import numpy as np
 
 _FIRST_RELEASE = "81fd367"
 _MAX_REPEATS = 7
-_REPEAT_SECONDS = 2.0
+_REPEAT_SECONDS = 1.5
+_SLOW_SECONDS = 6.0  # a quicker call is repeated, as the first may have loaded compiled code
 
 
 @dataclass
@@ -59,7 +60,9 @@ def first_release() -> TemporaryDirectory:
 def timed(solver: str, solve: Callable[[], Any]) -> tuple[Run, Any]:
     """Return the best time of a few calls of ``solve``, or of one if it is slow, and its result."""
     times: list[float] = []
-    while len(times) < _MAX_REPEATS and sum(times) < _REPEAT_SECONDS:
+    while len(times) < _MAX_REPEATS and sum(times) < (
+        _REPEAT_SECONDS if times[1:] else _SLOW_SECONDS
+    ):
         result = None  # or the last result would count towards the peak
         start = time.perf_counter()
         result = solve()
