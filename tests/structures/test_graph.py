@@ -1,0 +1,255 @@
+"""Any graph of pair terms, forced on problems that are small enough for the whole LP."""
+
+from contextlib import ExitStack
+from functools import cache, reduce
+from itertools import combinations
+from unittest import mock
+
+import numpy as np
+import pytest
+from scipy.spatial.distance import cdist
+from sklearn.exceptions import ConvergenceWarning
+
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
+from skmpot._metric import Metric
+from skmpot._objectives import Pairwise
+from skmpot._structures.graph.reduced import reduce_terms
+from skmpot._structures.graph.search import Search
+from skmpot._structures.graph.shortlist import shortlist
+from skmpot._structures.graph.terms import PairTerms
+from tests.checks import assert_certified, pair_sum
+from tests.oracle import full_lp
+from tests.solvers.test_awkward_costs import METRICS, check_against_lp
+
+TABLES = {
+    "double": {},
+    "single": {"terms._MOST_EXACT_ENTRIES": 0},
+    "16_bits": {"terms._MOST_EXACT_ENTRIES": 0, "terms._MOST_STORED_ENTRIES": 0},
+}
+NO_TABLE = TABLES["16_bits"] | {"terms._MOST_SEARCHED_ENTRIES": 0}
+# Each narrower table compiles the search again.
+SLOW_TABLES = [pytest.param(name, marks=pytest.mark.campaign) for name in ("single", "16_bits")]
+
+
+def forced(limits=None):
+    stack = ExitStack()
+    for name, value in ({"offer._serves": lambda *_: True} | (limits or {})).items():
+        stack.enter_context(mock.patch(f"skmpot._structures.graph.{name}", value))
+    return stack
+
+
+def batches(sizes, n_features=12, seed=0):
+    rng = np.random.default_rng(seed)
+    points = [rng.normal(size=(n, n_features)) + rng.normal(size=n_features) / 2 for n in sizes]
+    return points, [rng.dirichlet(np.full(n, 10)) * rng.uniform(1, 1.3) for n in sizes]
+
+
+def fit(estimator, points, weights, limits=None):
+    with forced(limits):
+        estimator.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
+    assert estimator.structure_ == "graph"
+    return estimator
+
+
+@cache
+def five_measures():
+    points, weights = batches([7, 5, 6, 7, 6])
+    C = pair_sum(points)
+    return points, weights, C, full_lp(C, weights, 0.8)[0]
+
+
+@pytest.mark.parametrize("table", ["double", *SLOW_TABLES])
+@pytest.mark.parametrize("metric", ["sqeuclidean", "cosine"])
+def test_the_gap_closes_with_every_kind_of_table(metric, table):
+    points, weights = batches([12, 9, 11, 8])
+    C = pair_sum(points, metric=metric)
+    estimator = MultiMarginalPartialOT(0.8, metric=metric, gap_rtol=3e-3)
+    fit(estimator, points, weights, TABLES[table] | {"method._MOST_POINTS_FOR_AN_LP": 0})
+    assert_certified(estimator, C, weights, full_lp(C, weights, 0.8)[0])
+    assert estimator.gap_ <= 3e-3 * estimator.cost_
+
+
+def test_the_exact_solver_ends_at_a_vertex():
+    points, weights, C, optimum = five_measures()
+    estimator = fit(MultiMarginalPartialOT(0.8, solver="exact"), points, weights)
+    assert_certified(estimator, C, weights, optimum)
+    assert estimator.gap_ <= 1e-7 * optimum
+    assert len(estimator.plan_.tuples()[1]) <= sum(C.shape) + 1
+
+
+@pytest.mark.parametrize("mode", ["auto", "exact"])
+@pytest.mark.parametrize("s", [0.5, 1.0])
+@pytest.mark.parametrize("name", METRICS)
+def test_awkward_metrics(name, s, mode):
+    points, weights = batches([6, 4, 7, 5], n_features=2)
+    weights, metric = [r / r.sum() for r in weights], METRICS[name]
+    C = pair_sum(points, metric=metric)
+    if name == "huge":  # the check expects a tuple with huge terms to cost 1e30
+        points = [X * [0.55, 1] for X in points]
+        C = pair_sum(points, metric=metric)
+    solver = "exact" if mode == "exact" else "sinkhorn"
+    estimator = MultiMarginalPartialOT(s, metric=metric, solver=solver)
+    check_against_lp(mode, lambda: fit(estimator, points, weights), C, weights, s)
+
+
+def test_measures_that_no_term_joins():
+    points, weights = batches([5, 4, 5, 4, 3, 4])
+    pair_weights = np.zeros((6, 6))
+    for i, j in [(1, 2), (2, 5), (1, 5), (0, 3)]:
+        pair_weights[i, j] = pair_weights[j, i] = 1 + i
+    C = pair_sum(points, pair_weights)
+    estimator = fit(MultiMarginalPartialOT(0.9, pair_weights=pair_weights), points, weights)
+    assert_certified(estimator, C, weights, full_lp(C, weights, 0.9)[0])
+
+
+def test_a_free_support_has_its_atoms_at_the_tuples_means():
+    points, weights = batches([8, 6, 7, 8])
+    shares = np.array([0.1, 0.2, 0.3, 0.4])
+    C = pair_sum(points, np.outer(shares, shares))
+    estimator = fit(PartialBarycenter(0.8, measure_weights=shares), points, weights)
+    assert_certified(estimator, C, weights, full_lp(C, weights, 0.8)[0])
+    tuples, masses = estimator.plan_.tuples()
+    means = sum(share * X[own] for share, X, own in zip(shares, points, tuples.T, strict=True))
+    nearest = cdist(means, estimator.support_).argmin(axis=1)
+    np.testing.assert_allclose(estimator.support_[nearest], means, atol=1e-12)
+    np.testing.assert_allclose(estimator.weights_[nearest], masses)
+
+
+def test_a_given_eta_is_the_entropic_plan_where_all_tuples_are_listed():
+    points, weights = batches([3, 2, 3, 3])
+    estimator = MultiMarginalPartialOT(0.8, metric="cityblock", eta=5.0, tol=1e-9)
+    dense = estimator.fit(list(map(Measure, points, weights))).plan_.toarray()
+    assert estimator.structure_ == "dense"
+    np.testing.assert_allclose(fit(estimator, points, weights).plan_.toarray(), dense, atol=1e-8)
+
+
+def test_beyond_the_budget_groups_tighten_the_bound_and_the_advice_closes_the_gap():
+    points, weights, C, optimum = five_measures()
+    estimator, bounds = MultiMarginalPartialOT(0.8, gap_rtol=1e-4), []
+    for group_work in (0.0, 1e4):
+        with pytest.warns(ConvergenceWarning, match="exceed its budget.*multiply max_iter"):
+            fit(estimator, points, weights, {"method._WORK": 1.0, "groups._WORK": group_work})
+        assert_certified(estimator, C, weights, optimum)
+        bounds.append(estimator.lower_bound_)
+    alone = sum(
+        full_lp(cdist(points[i], points[j], "sqeuclidean"), [weights[i], weights[j]], 0.8)[0]
+        for i, j in combinations(range(5), 2)
+    )
+    assert alone < bounds[0] < bounds[1] - 0.2 * (optimum - bounds[0])
+    assert fit(
+        estimator.set_params(max_iter=10**9), points, weights, {"method._WORK": 1.0}
+    ).gap_ <= (1e-4 * estimator.cost_)
+
+
+def test_a_search_that_is_cut_short_still_gives_a_true_bound():
+    points, weights, C, optimum = five_measures()
+    estimator = MultiMarginalPartialOT(0.8, gap_rtol=1e-4)
+    with pytest.warns(ConvergenceWarning, match="exceed its budget"):
+        fit(estimator, points, weights, {"method._LONGEST_SEARCH": 0.0})
+    assert_certified(estimator, C, weights, optimum)
+
+
+def test_without_a_table_the_pairs_give_the_bound():
+    points, weights, C, optimum = five_measures()
+    with pytest.warns(ConvergenceWarning, match="too many to store.*fewer points"):
+        estimator = fit(MultiMarginalPartialOT(0.8, gap_rtol=1e-4), points, weights, NO_TABLE)
+    assert_certified(estimator, C, weights, optimum)
+    assert estimator.gap_ < 0.1 * optimum
+
+
+def test_without_a_search_no_plan_is_not_called_infeasible():
+    points, weights = batches([4, 4, 4, 4], n_features=1)
+    points[0] += 100
+    estimator = MultiMarginalPartialOT(0.8, metric=METRICS["forbidding"])
+    with pytest.raises(ValueError, match="Found no plan.*too large to search"):
+        fit(estimator, points, weights, NO_TABLE)
+
+
+def test_equal_masses_stay_whole():
+    points, _ = batches([30] * 8)
+    with pytest.warns(ConvergenceWarning), forced(NO_TABLE):
+        estimator = MultiMarginalPartialOT(0.7).fit(points)
+    np.testing.assert_allclose(estimator.plan_.tuples()[1], np.full(21, 1 / 30))
+
+
+def test_threads_change_nothing():
+    points, weights = batches([70, 80, 66])
+    one, two = (
+        fit(
+            MultiMarginalPartialOT(0.8, n_jobs=n),
+            points,
+            weights,
+            {"search._LEAST_THREADED_WORK": 0},
+        )
+        for n in (None, 2)
+    )
+    assert (one.cost_, one.lower_bound_) == (two.cost_, two.lower_bound_)
+    np.testing.assert_array_equal(one.plan_.tuples()[0], two.plan_.tuples()[0])
+
+
+@pytest.mark.parametrize("distance", [30, 3000])
+def test_far_apart_measures_keep_their_spread(distance):
+    x = np.random.default_rng(0).normal(size=(60, 2))
+    with forced():
+        estimator = MultiMarginalPartialOT(reference=0)
+        moved = estimator.fit_transform([x + np.array([k * distance, 0]) for k in range(4)])
+    assert (moved.reshape(4, 60, 2).std(axis=1) > 0.97 * x.std(axis=0)).all()
+
+
+@pytest.mark.parametrize(
+    ("m", "n", "n_features", "params", "structure"),
+    [
+        (3, 50, 10, {}, "triangle"),
+        (3, 220, 10, {}, "graph"),
+        (3, 220, 10, {"eta": 1.0}, "triangle"),
+        (4, 20, 10, {}, "dense"),
+        (4, 80, 10, {}, "graph"),
+        (4, 80, 10, {"eta": 1.0}, "free_hub"),
+        (4, 40, 10, {"eta": 1.0, "metric": "cosine"}, "dense"),
+        (5, 80, 10, {"eta": 1.0, "metric": "cosine"}, "graph"),
+        (8, 20, 2, {}, "free_hub"),
+        (8, 20, 2, {"metric": "cosine"}, "graph"),
+    ],
+)
+def test_where_the_graph_serves(m, n, n_features, params, structure):
+    points, _ = batches([n] * m, n_features)
+    assert MultiMarginalPartialOT(0.0, **params).fit(points).structure_ == structure
+
+
+@pytest.mark.parametrize("table", ["double", *SLOW_TABLES])
+@pytest.mark.parametrize("root", range(4))
+def test_the_search_against_every_tuple(root, table):
+    points, _ = batches([9, 7, 8, 6])
+    objective = Pairwise(points, Metric("sqeuclidean"), np.ones((4, 4)))
+    rng, pairs = np.random.default_rng(root), {}
+    for i, j in objective.pairs():
+        pairs[j, i] = rng.normal(size=len(points[j]))
+        pairs[i, j] = (cdist(points[i], points[j], "sqeuclidean") - pairs[j, i]).min(axis=1)
+    with forced(TABLES[table]):
+        terms = PairTerms({p: objective.term(*p) for p in objective.pairs()}, (9, 7, 8, 6))
+    search = Search(reduce_terms(terms, pairs, 10.0), range(4), np.ones((4, 4)), None)
+    F = [5 * rng.normal(size=len(X)) * (k != root) for k, X in enumerate(points)]
+    reduced = pair_sum(points) - reduce(np.add.outer, F)
+    best = np.sort(np.moveaxis(reduced, root, 0).reshape(len(F[root]), -1))[:, :3]
+    ceilings, error = np.full(len(best), np.inf), {"double": 1e-11, "single": 1e-4}.get(table, 0.02)
+
+    floors, tuples = search.find(root, F, ceilings, 1e9, most=3, window=np.inf)
+    assert (floors <= best[:, 0] + 1e-11).all()
+    np.testing.assert_allclose(floors, best[:, 0], atol=error)
+    np.testing.assert_allclose(reduced[tuple(tuples.T)], best.ravel(), atol=error)
+    floors, _ = search.find(root, F, ceilings, 0)
+    assert search.is_cut_short
+    assert (floors <= best[:, 0] + 1e-11).all()
+
+
+def test_a_shortlist_stands_for_the_whole_kernel():
+    rng = np.random.default_rng(0)
+    C, f, g = 3 * rng.random((300, 200)), rng.random(300), rng.random(200)
+    blocks = [(rows, C[rows]) for rows in (slice(0, 100), slice(100, 300))]
+    rows, columns, costs, chances = shortlist(iter(blocks), f, g, 8, 0.5)
+    np.testing.assert_array_equal(costs, C[rows, columns])
+    sampled = np.exp((f[rows] + g[columns] - costs) / 0.5 - chances)
+    assert sampled.sum() == pytest.approx(np.exp((f[:, None] + g - C) / 0.5).sum(), rel=0.05)
+    rows, columns, _, _ = shortlist(iter(blocks), f, g, 1, 0.0)
+    np.testing.assert_array_equal(columns[:300], (C - g).argmin(axis=1))
+    np.testing.assert_array_equal(rows[300:], (C - f[:, None]).argmin(axis=0))
