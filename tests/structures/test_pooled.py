@@ -21,7 +21,7 @@ from tests.solvers.test_awkward import KINDS, far_clusters_apart
 def as_if_large():
     """Pool every problem, and start from so few cells that small ones have several levels."""
     with (
-        mock.patch.multiple(offer, _FEWEST_PAIRS=0, _FEWEST_POINTS=0),
+        mock.patch.multiple(offer, _FEWEST_PAIRS=0, _MOST_POINTS_IN_MATRICES=0),
         mock.patch.multiple(two_measures, FIRST_CELLS=2, _FEWEST_CELLS=0),
         mock.patch.multiple(pairs, FIRST_CELLS=2, _ARCS=2),
         mock.patch.multiple(many_measures, _FEWEST_CELLS=0, _MOST_POINTS_UNPOOLED=0),
@@ -70,7 +70,7 @@ def test_two_awkward_measures(kind):
 
 @every_kind
 def test_few_distinct_points_of_three_measures(kind):
-    with mock.patch.object(offer, "_FEWEST_POINTS", 0):
+    with mock.patch.object(offer, "_MOST_POINTS_IN_MATRICES", 0):
         assert check_kind(kind, "triangle", 2, barycenter=True) <= 1e-2
 
 

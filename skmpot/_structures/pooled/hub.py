@@ -23,6 +23,7 @@ _DRIFT = 1.0  # in eta: potentials that moved less than this still suit their hu
 _BOXES_PER_CELL, _FEWEST_BOXES = 16, 1024  # more only arise from potentials far from settled
 _ARCS = 4  # for each point and axis: quicker sweeps, or fewer hubs
 _FEW_CELLS, _ROUNDS_ON_FEW, _ROUNDS = 500, 10, 3  # the most hubs at one eta
+_CENTRES_PER_POINT = 3  # in a plan between single points, where no cell hides a coarser hub
 _LIGHTEST = 1e-9  # lighter cells count as less than one in the error
 _USED, _NEGLIGIBLE = 0.1, 1e-4  # a hub's point with this share of a cell's mass is kept; dropped
 
@@ -101,15 +102,19 @@ class Hub:
         found = [np.hstack(landscape.best(self.points[self.fullness > _USED], 1)[0])]
         for layer in landscape.layers(_CEILING * eta, _SAG * eta, most_boxes):
             layer.splits &= ~layer.is_pure
-            corners = layer.at_corners((layer.floors < _CEILING * eta) & ~layer.splits)
-            found.append(layer.tuples[corners])
+            is_last = (layer.floors < _CEILING * eta) & ~layer.splits
+            corners = layer.corners_of[is_last]
+            lowest = layer.terms.sum(axis=0)[corners].argmin(axis=1)
+            found.append(layer.tuples[corners[np.arange(len(corners)), lowest]])
         tuples = unique_rows(np.vstack(found))[0]
         return unique_rows(mean_at(landscape.points, landscape.shares, tuples))[0]
 
 
 def plan_through(centres: Array, masses: Array, cells: Sequence[Cells], gap: float) -> SparsePart:
-    """Match each measure's cells with the centres, and join those that meet at one."""
-    hub, sides, owners = Hierarchy(centres, masses / masses.sum()), [], []
+    """Match each measure's cells with the pooled centres, and join those that meet at one."""
+    per_cell = _CENTRES_PER_POINT if all(own.is_finest for own in cells) else 1
+    pooled = Hierarchy(centres, masses / masses.sum()).into(per_cell * max(map(len, cells)))
+    hub, sides, owners = Hierarchy(pooled.points, pooled.weights), [], []
     for own in cells:
         spoke = Hierarchy(own.points, own.weights)
         plan = match_all([hub, spoke], gap)

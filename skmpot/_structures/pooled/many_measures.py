@@ -11,7 +11,7 @@ from skmpot._solvers.progress import Progress
 from skmpot._structures.free_hub.cost import FreeHubCost
 from skmpot._structures.free_hub.method import FreeHubMethod
 
-from .cells import Cells, Hierarchy
+from .cells import Cells
 from .cost import PooledCost
 from .hub import Hub, plan_through
 from .pool import AIM, Pool
@@ -51,7 +51,7 @@ def refine_many(
     cells = _cells_at(pool, eta)
     hub, stalls, was_finest = Hub.first(cells, pool.shares), 0, False
     settled, unsettled = (cells, hub, eta), 0  # the last level that settled, and hopeless ones
-    hidden = problem.cost.n_features / 2  # the gap on the points for each unit of eta
+    hidden = 1.0  # the gap on the points for each unit of eta
     while True:
         pool.require_room(cells, _CELL_BYTES, settings)
         n_iter, hub = progress.n_iter, hub.settled(cells, pool.shares, eta, progress)
@@ -155,5 +155,4 @@ def _sharpen(pool: Pool, hub: Hub, precision: float) -> None:
     for _ in range(_SHARPENINGS):
         plan = pool.best_plan
         means = mean_at(pool.problem.cost.points, pool.shares, plan.tuples)
-        centres = Hierarchy(means, plan.masses).into(2 * _SHARPENED_CELLS)
-        pool.offer_plan(plan_through(centres.points, centres.weights, cells, 0.0), cells, ranks)
+        pool.offer_plan(plan_through(means, plan.masses, cells, 0.0), cells, ranks)

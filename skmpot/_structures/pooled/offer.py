@@ -15,8 +15,9 @@ from .cost import PooledCost, PooledPairCost
 
 _FEWEST_PAIRS = 5_000_000  # of two measures; below, a stored matrix is exact and nearly as quick
 _FEWEST_POINTS = 4500  # of more measures, in all; the same
-# Cells of more measures seldom close a gap below this, so while matrices fit those serve.
-_FINEST_RTOL, _MOST_POINTS_IN_MATRICES = 1e-3, 15_000
+# In three dimensions, for a gap below the first, or in measures smaller than the second, cells
+# must be single points. So those problems are pooled only from the third number of points on.
+_FINEST_RTOL, _FEWEST_OF_A_MEASURE, _MOST_POINTS_IN_MATRICES = 1e-3, 200, 25_000
 _FARTHEST = 1e60  # beyond, costs may be forbidden, which no cell shows; the inverse underflows
 _POINT_BYTES, _COORDINATE_BYTES = 200, 48  # at the peak
 
@@ -48,7 +49,9 @@ def _is_suited(shape: Sequence[int], n_features: int, settings: Settings) -> boo
         return shape[0] * shape[1] >= _FEWEST_PAIRS
     if n_features > MOST_AUDITED_FEATURES or settings.solver == "exact":
         return False
-    is_fine = settings.gap_rtol < _FINEST_RTOL
+    is_fine = (
+        n_features == 3 or settings.gap_rtol < _FINEST_RTOL or max(shape) < _FEWEST_OF_A_MEASURE
+    )
     return sum(shape) >= (_MOST_POINTS_IN_MATRICES if is_fine else _FEWEST_POINTS)
 
 
