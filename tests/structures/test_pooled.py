@@ -128,7 +128,7 @@ def test_the_tree_finds_and_proves_each_minimum(shape, slack):
 @pytest.mark.parametrize(("m", "distance"), [(2, 3.0), (2, 1e4), (3, 3.0)])
 def test_the_map_moves_each_point_to_its_own_place(m, distance):
     n = 12_000 if m == 2 else 4000
-    points = [X + [k * distance, 0] for k, X in enumerate(blobs(m, n))]
+    points = [X + np.array([k * distance, 0]) for k, X in enumerate(blobs(m, n))]
     estimator = MultiMarginalPartialOT(1.0, reference=0).fit(points)
     assert estimator.structure_ == "pooled"
     moved = pickle.loads(pickle.dumps(estimator)).transform(points[1], sample_measure=1)
@@ -147,7 +147,7 @@ def test_shuffled_copies_cost_nothing(m):
 def test_far_apart_measures_keep_their_nearest_halves():
     X, Y = blobs(2, 12_000)
     with mock.patch.object(two_measures, "_FEWEST_CELLS", 300):
-        estimator = MultiMarginalPartialOT(0.5).fit([X, Y + [1e3, 0]])
+        estimator = MultiMarginalPartialOT(0.5).fit([X, Y + np.array([1e3, 0])])
     nearest = np.concatenate([X[:, 0] > np.median(X[:, 0]), Y[:, 0] < np.median(Y[:, 0])])
     assert np.abs(estimator.kept_fraction_ - nearest).mean() < 0.01
 
