@@ -25,6 +25,8 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         try:
             return self._compiled(*arguments)
+        except TimeoutError:  # an OSError too, but from the caller's alarm
+            raise
         except (OSError, EOFError, UnpicklingError):  # from the cache, before the kernel ran
             _stop_caching()
             return self._compiled(*arguments)
