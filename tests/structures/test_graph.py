@@ -13,11 +13,13 @@ from sklearn.exceptions import ConvergenceWarning
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._metric import Metric
 from skmpot._objectives import Pairwise
+from skmpot._solvers.problem import Settings
+from skmpot._structures.graph.offer import graph_cost
 from skmpot._structures.graph.reduced import reduce_terms
 from skmpot._structures.graph.search import Search
 from skmpot._structures.graph.shortlist import shortlist
 from skmpot._structures.graph.terms import PairTerms
-from tests.checks import assert_certified, pair_sum
+from tests.checks import CYCLE, assert_certified, pair_sum
 from tests.oracle import full_lp
 from tests.solvers.test_awkward_costs import METRICS, check_against_lp
 
@@ -100,6 +102,21 @@ def test_measures_that_no_term_joins():
     C = pair_sum(points, pair_weights)
     estimator = fit(MultiMarginalPartialOT(0.9, pair_weights=pair_weights), points, weights)
     assert_certified(estimator, C, weights, full_lp(C, weights, 0.9)[0])
+
+
+def test_a_forbidden_first_pair_does_not_reach_measures_without_a_term():
+    points, weights = batches([5, 4, 5, 4], n_features=2)
+    points[0][0, 0], points[1][0, 0] = 1.0, -1.0
+    metric = METRICS["forbidding"]
+    C = pair_sum(points, CYCLE, metric)
+    estimator = MultiMarginalPartialOT(0.5, metric=metric, pair_weights=CYCLE, solver="exact")
+    assert_certified(fit(estimator, points, weights), C, weights, full_lp(C, weights, 0.5)[0])
+    with forced():
+        cost = graph_cost(Pairwise(points, Metric(metric), CYCLE), weights, Settings())
+    zeros = {(k, j): np.zeros(len(points[k])) for k, j in np.argwhere(CYCLE).tolist()}
+    search = Search(reduce_terms(cost.matrices, zeros, 1.0), range(4), np.ones((4, 4)), None)
+    floors, _ = search.find(0, [0 * r for r in weights], np.full(5, np.inf), 1e9)
+    np.testing.assert_allclose(floors, np.minimum(C.min(axis=(1, 2, 3)), 1e150))
 
 
 def test_a_free_support_has_its_atoms_at_the_tuples_means():

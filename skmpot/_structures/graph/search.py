@@ -43,6 +43,7 @@ class Search:
         m, shape = len(measures), terms.shape
         self._offsets = offsets = np.cumsum([0, *(shape[k] for k in measures)], dtype=np.int64)
         self._layout, self._scales = np.zeros((m, m, 3), dtype=np.int64), np.zeros((m, m))
+        self._layout[..., 0] = len(terms.table) - 1  # finite, so that a scale of 0 makes it 0
         self._shifts = np.zeros((m, offsets[-1]))
         for (a, i), (b, j) in permutations(enumerate(measures), 2):
             if (i, j) in pairs:

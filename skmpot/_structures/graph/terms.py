@@ -6,7 +6,7 @@ from itertools import accumulate
 
 import numpy as np
 
-from skmpot._arrays import FORBIDDEN, Array, row_blocks
+from skmpot._arrays import BLOCK_SIZE, FORBIDDEN, Array, row_blocks
 from skmpot._metric import PairCost
 
 Pair = tuple[int, int]
@@ -41,7 +41,7 @@ class PairTerms:
         self.is_stored = entries <= _MOST_STORED_ENTRIES
         self.is_searchable = entries <= _MOST_SEARCHED_ENTRIES
         dtype = np.float64 if entries <= _MOST_EXACT_ENTRIES else np.float32
-        self.table = np.empty(entries * self.is_stored, dtype)
+        self.table = np.zeros(entries * self.is_stored + 1, dtype)  # the last is an absent term's
         if self.is_stored:
             self._fill_table()
 
@@ -72,7 +72,7 @@ class PairTerms:
         return self.exact[i, j] if i < j else self.exact[j, i].T
 
     def _row_blocks(self, k: int, width: int) -> Iterator[slice]:
-        return row_blocks(self.shape[k], min(width, 2**16 // _LEAST_BLOCK_ROWS), 2**16)
+        return row_blocks(self.shape[k], min(width, BLOCK_SIZE // _LEAST_BLOCK_ROWS))
 
     def _rows(self, i: int, j: int, rows: slice, columns: Array | slice) -> Array:
         if (i, j) in self._matrices:
