@@ -8,7 +8,6 @@ import numpy as np
 from scipy import sparse
 
 from skmpot._arrays import Array, ratio, row_blocks
-from skmpot._parts import Part
 from skmpot._sampling import draw
 from skmpot._structures.pooled.bisection import Items, match
 from skmpot._structures.tree.part import TreePart
@@ -19,7 +18,7 @@ _HEADROOM = 3e-10  # a point may take this share beyond its target, to absorb ro
 _LARGEST_EXPONENT = 1e6  # beyond, two ways to sum the masses disagree by more than the headroom
 _LEAST_FROZEN = 1e-4  # of a row; where exponents are larger, smaller entries go to the patch
 _LEAST_LISTED = 1e-10  # of a row; a few hundred such entries are left out of a sparse matrix
-_MOST_LISTED = 40_000_000  # entries of a link; a smoother one is applied column by column
+_MOST_LISTED = 25_000_000  # entries of a link; a smoother one is applied along the axes
 
 
 class GridPart(TreePart):
@@ -70,11 +69,9 @@ class GridPart(TreePart):
             for rows, block in (first if i == self.root else first.T).blocks(_LEAST_LISTED):
                 yield points[rows], others, block
             return
-        if (law := second.listed(_LEAST_LISTED, _MOST_LISTED)) is None:
-            yield from Part.pair_blocks(self, i, j)
-            return
+        law = second.listed(_LEAST_LISTED, _MOST_LISTED)
         for rows, block in first.T.blocks(_LEAST_LISTED):
-            yield points[rows], others, block @ law
+            yield points[rows], others, block.toarray() @ second if law is None else block @ law
 
     def toarray(self, ndim: int) -> Array:
         links = {child: link[:] for child, link in self.links.items()}
