@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 import page
 import report
+import rows_many_measures
 import rows_many_points
 import rows_plan_use
 import rows_small
@@ -28,6 +29,7 @@ from rows_startup import STARTUP
 SECTIONS = {
     "peers": PEERS,
     "small": rows_small.CASES,
+    "many": rows_many_measures.CASES,
     "large": [*LARGE, *rows_many_points.CASES, *LINE, *GRIDS],
     "alignment": ALIGNMENT,
     "uses": rows_plan_use.CASES,

@@ -11,6 +11,7 @@ if TYPE_CHECKING:
 
 # The default colour cycle repeats after ten, so a longer legend would mislead.
 _MAX_NAMED_MEASURES = 10
+_MOST_AVOIDED_POINTS = 20_000
 
 
 def require_pyplot() -> ModuleType:
@@ -34,3 +35,8 @@ def legend_entries(labels: Sequence[Any] | None, m: int) -> list[str | None]:
         return [None] * m
     named = range(m) if labels is None else labels
     return [str(label) if isinstance(label, str) else f"measure {label}" for label in named]
+
+
+def legend_place(n_points: int) -> str:
+    """Looking for the emptiest corner takes seconds among very many points."""
+    return "best" if n_points <= _MOST_AVOIDED_POINTS else "upper right"

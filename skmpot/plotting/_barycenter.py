@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from skmpot._arrays import Array
 
-from ._axes import axes_or_new, legend_entries
+from ._axes import axes_or_new, legend_entries, legend_place
 from ._images import as_images, draw_images, edges_around
 from ._points import as_columns, choose_features, fitted_measures
 
@@ -168,7 +168,7 @@ class BarycenterDisplay:
         axes = ("ylabel", "xlabel") if images else ("xlabel", "ylabel")
         ax.set(**dict(zip(axes, self.feature_names or (), strict=False)))
         if not images:
-            ax.legend()
+            ax.legend(loc=legend_place(sum(map(len, points))))
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
