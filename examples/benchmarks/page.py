@@ -19,7 +19,8 @@ _COLUMNS = ("Problem", "Solver", "Time", "Times as long", "Memory", "Cost", "Gap
 
 def save(path: Path, machine: str, name: str, title: str, results: list[Result]) -> None:
     saved = json.loads(path.read_text("utf-8")) if path.exists() else {}
-    saved[name] = {"title": title, "machine": machine, "repeats": list(map(_plain, results))}
+    repeats = saved.pop(name, {}).get("repeats", []) + list(map(_plain, results))
+    saved[name] = {"title": title, "machine": machine, "repeats": repeats}
     path.write_text(json.dumps(saved, indent=1), "utf-8")
 
 

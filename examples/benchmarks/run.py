@@ -47,7 +47,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument(
         "--seconds", type=float, default=np.inf, help="start no repeat of a row after this long"
     )
-    parser.add_argument("--save", type=Path, help="a JSON file to update, for page.py")
+    parser.add_argument("--save", type=Path, help="a JSON file to add the runs to, for page.py")
     arguments = parser.parse_args()
     for pattern in arguments.rows:
         if not any(fnmatch(name, pattern) for name in names):

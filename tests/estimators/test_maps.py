@@ -36,7 +36,6 @@ def arc(x, y):
         MultiMarginalPartialOT(metric="cityblock", solver="exact"),
         MultiMarginalPartialOT(cost=cubed, solver="exact"),
     ],
-    ids=str,
 )
 def test_no_two_points_on_a_line_are_swapped(estimator, s):
     rng = np.random.default_rng(0)

@@ -66,7 +66,7 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Whether the shifts settled within ``max_iter`` rounds.
     n_features_in_ : int
         The number of features seen in :meth:`fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they were all strings.
 
     See Also
