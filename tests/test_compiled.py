@@ -78,6 +78,7 @@ def test_it_runs_with_a_damaged_cache(installation):
 
 
 @pytest.mark.skipif("fork" not in multiprocessing.get_all_start_methods(), reason="needs fork")
+@pytest.mark.campaign
 def test_fits_work_after_a_fork():
     program = """
 import multiprocessing, warnings

@@ -1,6 +1,7 @@
 """The claims of the paper's three experiments and of the quickstart, on the scripts themselves."""
 
 import runpy
+from itertools import combinations
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -79,16 +80,17 @@ def test_a_smaller_eta_is_slower_and_more_accurate(run_example):
         assert run.plan_.toarray().sum() == pytest.approx(0.8)
 
 
-def test_the_quickstart_leaves_out_most_strays_and_certifies_its_cost(run_example, capsys):
+def test_the_quickstart_ranks_the_planted_digits_and_certifies_its_cost(run_example, capsys):
     example = run_example("quickstart.py")
-    transport, strays = example["transport"], example["strays_left_out"]
-    cost = np.vdot(transport.plan_.toarray(), pairwise_tensor(*example["measures"]))
+    transport, batches = example["transport"], example["batches"]
+    cost = sum(
+        np.vdot(transport.plan_.pair(i, j), cdist(batches[i], batches[j], "sqeuclidean"))
+        for i, j in combinations(range(3), 2)
+    )
     assert transport.cost_ == pytest.approx(cost)
     assert 0.99 * cost <= transport.lower_bound_ <= cost
-    # Chance would leave out a fifth of each kind.
-    assert strays.mean() > 0.8
-    assert example["others_left_out"].mean() < 0.2
 
-    printed = capsys.readouterr().out
-    for figure in (f"{cost:.1f}", f"{transport.lower_bound_:.1f}", f"{strays.sum()} of 45 strays"):
-        assert figure in printed
+    trials = [line.split() for line in capsys.readouterr().out.splitlines()[1:-1]]
+    assert len(trials) == 6
+    assert f"{cost:.0f}" in trials[-1]
+    assert all(float(ours) >= 0.97 > float(theirs) for *_, ours, theirs in trials)

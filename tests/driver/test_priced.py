@@ -51,6 +51,7 @@ def assert_best_at_price(model, C, weights, price):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.sampled
 def test_every_route_meets_the_linear_program(route, solver):
     points, weights, _ = random_problem(route, seed=3)
     C = tensor_of(route, points)

@@ -157,5 +157,6 @@ def check_kind(kind, route, mode, seed):
 @pytest.mark.parametrize("mode", ["auto", "exact", "eta", "approx_mpot"])
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.sampled
 def test_awkward_measures(kind, route, mode):
     check_kind(kind, route, mode, seed=0)

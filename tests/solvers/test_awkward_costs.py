@@ -72,6 +72,7 @@ def check_against_lp(mode, do_fit, C, weights, s):
 @pytest.mark.parametrize("share", [0.6, 1.0])
 @pytest.mark.parametrize("route", ["pair", "precomputed", "small_triangle"])
 @pytest.mark.parametrize("kind", TENSORS)
+@pytest.mark.sampled
 def test_awkward_tensors(kind, route, share, mode, seed=0):
     rng, m = np.random.default_rng(seed), ROUTES[route][0]
     C = TENSORS[kind](rng.random(rng.integers(4, 8, m)), rng)
@@ -95,6 +96,7 @@ METRICS = {
     "route", ["pair", "streamed", "triangle", "chain", "dense", "fixed_support"]
 )
 @pytest.mark.parametrize("name", METRICS)
+@pytest.mark.sampled
 def test_awkward_metrics(name, route, mode, seed=0):
     points, weights, _ = random_problem(route, seed)
     points = [X - X.mean(axis=0) for X in points]  # so that a plan can avoid the huge costs
@@ -122,6 +124,7 @@ def test_awkward_metrics(name, route, mode, seed=0):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.sampled
 def test_an_outlier_at_1e12_changes_nothing(route, tight, mode, seed=0):
     points, weights, s = random_problem(route, seed)
     weights = [r / r.sum() for r in weights]
@@ -143,6 +146,7 @@ def test_an_outlier_at_1e12_changes_nothing(route, tight, mode, seed=0):
 
 @pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3, 1e6])
 @pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.sampled
 def test_any_eta(route, factor, seed=0):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)
@@ -160,6 +164,7 @@ def test_any_eta(route, factor, seed=0):
     "params", [{"gap_rtol": 1e-6}, {"eta": 1e-6}, {"solver": "exact"}], ids=str
 )
 @pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.sampled
 def test_an_early_stop_is_feasible_and_says_so(route, params, max_iter, seed=0):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)

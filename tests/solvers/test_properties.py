@@ -19,7 +19,16 @@ seeded = settings(
     deadline=None,
     suppress_health_check=list(HealthCheck),
 )
-SYMMETRIC = ["pair", "streamed", "triangle", "dense", "callable", "precomputed", "free_hub"]
+SYMMETRIC = [
+    "pair",
+    "streamed",
+    "triangle",
+    "dense",
+    "callable",
+    "precomputed",
+    "free_hub",
+    "graph",
+]
 # The fixed support of the checks is made of the first points, so it would move with them.
 POINT_ORDER_FREE = [route for route in ROUTES if route != "fixed_support"]
 solvers = st.sampled_from(["sinkhorn", "exact"])
@@ -78,6 +87,7 @@ def test_any_eta_gives_a_certified_plan(problem, exponent, max_iter, solver):
     assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
 
 
+@pytest.mark.campaign
 @seeded
 @given(problems(POINT_ORDER_FREE), solvers, st.randoms(use_true_random=False))
 def test_reordering_points(problem, solver, random):
@@ -89,6 +99,7 @@ def test_reordering_points(problem, solver, random):
     assert_same_optimum(fit(*problem, solver=solver), fit(route, *shuffled, s, solver=solver))
 
 
+@pytest.mark.campaign
 @seeded
 @given(problems([*SYMMETRIC, "chain"]), solvers)
 def test_reversing_the_measures(problem, solver):
@@ -97,6 +108,7 @@ def test_reversing_the_measures(problem, solver):
     assert_same_optimum(fit(*problem, solver=solver), reverse)
 
 
+@pytest.mark.campaign
 @seeded
 @given(problems(POINT_ORDER_FREE), solvers, st.floats(0, 1))
 def test_splitting_a_point(problem, solver, share):
@@ -106,6 +118,7 @@ def test_splitting_a_point(problem, solver, share):
     assert_same_optimum(fit(*problem, solver=solver), split)
 
 
+@pytest.mark.campaign
 @seeded
 @given(problems(), solvers, st.integers(-20, 20), st.integers(-20, 20), st.integers(-64, 64))
 def test_translating_and_rescaling(problem, solver, length, mass, shift):
@@ -117,6 +130,7 @@ def test_translating_and_rescaling(problem, solver, length, mass, shift):
     assert_same_optimum(fit(*problem, solver=solver), scaled, factor, 1e-12 * factor * s * size**2)
 
 
+@pytest.mark.campaign
 @seeded
 @given(problems())
 def test_the_optimum_is_convex_in_s(problem):

@@ -96,6 +96,7 @@ def test_mean_costs_of_an_edge(metric):
 @pytest.mark.parametrize("mode", ["auto", "eta", "no LP"])
 @pytest.mark.parametrize("m", [0, 3])
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.sampled
 def test_awkward_measures(kind, m, mode):
     *problem, _ = small_problem(m, (3, 3))
     points, weights, s = kind(*problem)

@@ -69,6 +69,7 @@ def test_two_awkward_measures(kind):
 
 
 @every_kind
+@pytest.mark.sampled
 def test_few_distinct_points_of_three_measures(kind):
     with mock.patch.object(offer, "_MOST_POINTS_IN_MATRICES", 0):
         assert check_kind(kind, "triangle", 2, barycenter=True) <= 1e-2
@@ -80,6 +81,7 @@ def test_few_distinct_points_of_three_measures(kind):
     [("triangle", 2, 40), pytest.param("dense", 3, 300, marks=pytest.mark.campaign)],
 )
 @every_kind
+@pytest.mark.sampled
 def test_the_hub_proves_its_bound_wherever_it_stops(kind, sizes_of, n_features, max_iter):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)

@@ -12,8 +12,7 @@ from sklearn.preprocessing import StandardScaler
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from skmpot._estimators.maps.order import rearranged
-
-from .helpers import both_estimators, clouds, contaminated
+from tests.estimators.helpers import both_estimators, clouds, contaminated
 
 
 def cubed(x, y):

@@ -5,9 +5,8 @@ from scipy.spatial.distance import cdist
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from skmpot._estimators.scoring import discard, score
 from skmpot._estimators.scoring.thinning import thinned
+from tests.estimators.helpers import both_estimators, clouds, contaminated
 from tests.oracle import full_lp
-
-from .helpers import both_estimators, clouds, contaminated
 
 ACCURACY = 1e-6
 

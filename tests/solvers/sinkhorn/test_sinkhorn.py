@@ -109,6 +109,7 @@ def test_a_start_from_fewer_points_gives_the_same_plan(m, monkeypatch):
     "params", [{}, {"gap_rtol": 1e-5}, {"gap_rtol": 0, "gap_atol": 0.01}], ids=str
 )
 @pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.sampled
 def test_auto_meets_the_gap(route, params, seed):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)

@@ -18,8 +18,7 @@ from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
 
 from skmpot import Measure, MultiMarginalPartialOT, NoSplit, PartialBarycenter, stack_measures
-
-from .helpers import both_estimators, clouds, contaminated
+from tests.estimators.helpers import both_estimators, clouds, contaminated
 
 GRID = {"s": [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]}
 FOLDS = StratifiedKFold(3, shuffle=True, random_state=0)
@@ -54,7 +53,11 @@ def test_cross_validation_finds_the_clean_share(Estimator, m, d, share):
 
 @pytest.mark.parametrize(
     ("Estimator", "m"),
-    [(PartialBarycenter, 2), (MultiMarginalPartialOT, 5), (PartialBarycenter, 10)],
+    [
+        (PartialBarycenter, 2),
+        (MultiMarginalPartialOT, 5),
+        pytest.param(PartialBarycenter, 10, marks=pytest.mark.campaign),
+    ],
 )
 def test_no_split_searches_a_plain_list(Estimator, m):
     measures = [Measure(points) for points in contaminated(m, 50, 2, 0.2, seed=201)]

@@ -8,8 +8,7 @@ from joblib import parallel_config
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-
-from .helpers import clouds
+from tests.estimators.helpers import clouds
 
 distributed = pytest.importorskip("distributed")
 
@@ -43,6 +42,7 @@ def test_results_errors_and_warnings_come_back(client):
 
 
 @pytest.mark.parametrize("return_as", ["list", "generator"])
+@pytest.mark.campaign
 def test_a_worker_that_ends_midway_loses_nothing(client, tmp_path, return_as):
     marker, test_process = tmp_path / "ended", os.getpid()
 

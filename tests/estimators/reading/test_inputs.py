@@ -10,15 +10,14 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from tests.checks import pair_sum
-from tests.oracle import full_lp
-
-from .helpers import (
+from tests.estimators.helpers import (
     assert_brackets,
     both_estimators,
     clouds,
     default_tensor,
     uniform,
 )
+from tests.oracle import full_lp
 
 
 def read_only(X):

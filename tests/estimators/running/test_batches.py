@@ -13,8 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from threadpoolctl import threadpool_info, threadpool_limits
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
-
-from .helpers import both_estimators, clouds
+from tests.estimators.helpers import both_estimators, clouds
 
 PROBLEMS = [clouds(seed=seed) for seed in range(5)]
 BROKEN = [np.zeros((2, 2)), np.full((2, 2), np.nan)]

@@ -10,8 +10,7 @@ from sklearn.datasets import load_diabetes
 from sklearn.exceptions import NotFittedError
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
-
-from .helpers import both_estimators, clouds
+from tests.estimators.helpers import both_estimators, clouds
 
 GOOD = np.arange(6.0).reshape(3, 2)
 TABLE = np.arange(8.0).reshape(4, 2)

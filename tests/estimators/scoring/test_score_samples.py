@@ -7,8 +7,7 @@ from sklearn.metrics import roc_auc_score
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from tests.checks import STAR, pair_sum, spread
-
-from .helpers import both_estimators, clouds
+from tests.estimators.helpers import both_estimators, clouds
 
 
 @pytest.mark.parametrize("d", [2, 12])

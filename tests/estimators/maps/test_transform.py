@@ -8,8 +8,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.pipeline import make_pipeline
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
-
-from .helpers import both_estimators, clouds, contaminated
+from tests.estimators.helpers import both_estimators, clouds, contaminated
 
 
 def from_the_tensor(fitted, measures, shares, new):
