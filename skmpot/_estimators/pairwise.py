@@ -7,7 +7,7 @@ from joblib import Parallel, delayed
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot._arrays import Array
-from skmpot._driver.pairs import Goal, Pool, price_strip, strips
+from skmpot._driver.one_to_many import Goal, Pool, price_strip, strips
 from skmpot._metric import Metric
 
 from .base import MASS_ROUNDING, BaseTransport, refuse_mass_and_price

@@ -1,10 +1,10 @@
 """Exact partial transport between two measures, by a network simplex."""
 
 from .basis import Matching
-from .dense import MOST_LISTED_PAIRS, match_dense
+from .on_arcs import match_arcs
+from .on_matrix import MOST_LISTED_PAIRS, match_dense
 from .pricing import Matrix, Stored
 from .simplex import match_each
-from .sparse import match_arcs
 from .wrap_up import NoMatchingError
 
 __all__ = [

@@ -16,9 +16,9 @@ from skmpot._objectives import Pairwise
 from skmpot._solvers.problem import Settings
 from skmpot._structures.graph.offer import graph_cost
 from skmpot._structures.graph.reduced import reduce_terms
-from skmpot._structures.graph.search import Search
 from skmpot._structures.graph.shortlist import shortlist
 from skmpot._structures.graph.terms import PairTerms
+from skmpot._structures.graph.tuple_search import Search
 from tests.checks import CYCLE, assert_certified, pair_sum
 from tests.oracle import full_lp
 from tests.solvers.test_awkward_costs import METRICS, check_against_lp

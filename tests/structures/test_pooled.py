@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._structures.pooled import many_measures, offer, pairs, two_measures
-from skmpot._structures.pooled.search import Targets
+from skmpot._structures.pooled import many_measures, offer, two_measures
+from skmpot._structures.pooled.tree_search import Targets
 from tests.checks import assert_certified, pair_sum, random_problem, uneven_shares
 from tests.oracle import full_lp
 from tests.solvers.test_awkward import KINDS, far_clusters_apart

@@ -11,7 +11,7 @@ from joblib import Parallel, delayed
 from skmpot._arrays import Array, weighted_quantile
 from skmpot._network import Matching, match_arcs
 
-from .pairs import Pair, bottlenecks, choose_pairs, groups
+from .pairing import Pair, bottlenecks, choose_pairs, groups
 from .sample import Sample, squared_distances
 
 

@@ -11,7 +11,7 @@ from skmpot._arrays import Array
 from . import coverage
 from .field import Field
 from .matching import Matcher
-from .rounds import Alignment, Settings, align, aligned_points
+from .procedure import Alignment, Settings, align, aligned_points
 from .sample import Frame, Sample, distinct_rows, thin
 
 # Points that stand for a batch. Small tables take the first number, which is quick. Large ones

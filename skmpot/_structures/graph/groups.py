@@ -10,8 +10,8 @@ from skmpot._solvers.progress import Progress
 
 from .bounds import PairPotentials, dual_of, magnitude, share_excess
 from .reduced import ReducedTerms
-from .search import Search
 from .terms import PairTerms
+from .tuple_search import Search
 
 _WORK = 1.2e4  # for a point, times the measures; groups of one more take five times as much
 _LONGEST = 10.0  # search of one point, in the work that is allowed for all its groups

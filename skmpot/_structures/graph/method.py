@@ -13,13 +13,13 @@ from skmpot._structures.listed.cost import ListedCost
 from skmpot._structures.listed.method import ListedMethod
 
 from .cost import GraphCost
+from .found import Pool, SearchingColumns
 from .groups import largest_cover
-from .pairs import PairRelaxation
 from .plan import Matcher, offer
-from .pool import Pool, SearchingColumns
 from .reduced import ReducedTerms, reduce_terms
+from .relaxation import PairRelaxation
 from .rounds import Rounds
-from .search import Search
+from .tuple_search import Search
 
 # Reads of the table for each point, up to which all measures are searched at once; the probe of
 # a point, and any later search of one, may take these multiples.

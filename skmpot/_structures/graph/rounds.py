@@ -10,8 +10,8 @@ from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
 from skmpot._solvers.sinkhorn.loop import Sinkhorn
 
+from .found import Pool
 from .plan import Matcher, offer
-from .pool import Pool
 
 _FIRST_ETA = 0.2  # in the relaxation's gap. A lower one leaves the list too poor for any plan
 _COOLING = 1.5  # in a round whose blur exceeds the next share of the target gap

@@ -14,9 +14,9 @@ from skmpot._solvers.strategies import Method
 from skmpot._structures.tree.method import TreeColumns, TreeRounding
 
 from .descent import descend
+from .finishing import match_sparsely
 from .overlap import standing_plan
 from .part import GridPart
-from .simplex import match_sparsely
 from .sinkhorn import GridHubSinkhorn, GridSinkhorn
 
 # Points up to which a linear program is as quick as more stages, and bearable when those fail.

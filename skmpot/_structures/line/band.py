@@ -12,8 +12,8 @@ import numpy as np
 
 from skmpot._arrays import Array
 
+from .convex import PairTerms
 from .staircase import ROUNDING, Potentials
-from .terms import PairTerms
 
 # For two measures, places in the first and the places in the second that go with them.
 Courses = dict[tuple[int, int], tuple[Array, Array]]

@@ -9,10 +9,10 @@ from skmpot._arrays import Array, ratio, sum_at
 from skmpot._solvers.progress import Progress
 
 from .band import Band, Courses
-from .cells import Cells
+from .convex import PairTerms
 from .interior import InteriorPoint
+from .runs import Cells
 from .staircase import Potentials, Staircase
-from .terms import PairTerms
 
 _MOST_STEPS = 100  # of the interior-point method, which mostly takes 15 to 40
 _SHARPNESS = 1e-5  # of its gap over the target, so that kept and dropped cells stand apart

@@ -12,8 +12,8 @@ from skmpot._sampling import draw
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
 from skmpot._solvers.problem import Settings, is_full
 
+from .convex import PairTerms
 from .staircase import Staircase
-from .terms import PairTerms
 
 _FEWEST_PARTIAL_POINTS = 300  # with fewer in all, the general solvers are as quick
 _MOST_PARTIAL_MEASURES = 40  # the work on partial mass grows with their cube

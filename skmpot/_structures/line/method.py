@@ -8,10 +8,10 @@ from skmpot._solvers.progress import Progress
 
 from .band import Courses
 from .bound import capped
-from .cells import Cells
 from .choosing import Choice, choose, slacks
+from .convex import walk_with_hub
 from .cost import LineCost
-from .terms import walk_with_hub
+from .runs import Cells
 
 _HEAVIEST = 2.0  # a heavier point limits a plan of mass 1 no less
 _FIRST_CELLS = 16  # of each measure; every two of these meet in the first program

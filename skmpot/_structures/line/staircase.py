@@ -8,7 +8,7 @@ import numpy as np
 
 from skmpot._arrays import Array
 
-from .kernels import match_in_order, sum_outwards
+from .walks import match_in_order, sum_outwards
 
 # Rounding errors in one rise of a potential, over the size of its terms.
 ROUNDING = 8 * np.finfo(float).eps

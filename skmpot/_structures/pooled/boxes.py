@@ -13,7 +13,7 @@ import numpy as np
 from skmpot._arrays import Array, sum_at, unique_rows
 
 from .cost import variances
-from .search import Targets
+from .tree_search import Targets
 
 _ROUNDING = 16 * float(np.finfo(float).eps)
 

@@ -8,7 +8,7 @@ from skmpot._arrays import Array, row_blocks
 from skmpot._sampling import draw
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
 
-from .search import MOST_TREE_FEATURES
+from .tree_search import MOST_TREE_FEATURES
 
 
 class PooledCost(Cost):

@@ -11,10 +11,10 @@ from skmpot._solvers.progress import Progress
 
 from .bisection import Items, match
 from .boxes import Landscape
+from .cell_matching import capped, distinct_arcs, match_all
 from .cells import Cells, Hierarchy
-from .pairs import capped, distinct_arcs, match_all
-from .search import Targets
 from .spokes import TOLERANCE, Spoke, balanced, sweep
+from .tree_search import Targets
 
 # In units of eta. A tuple this far above 0 may yet get mass; a finer hub has a tighter bound.
 _CEILING, _SAG = 1.5, 2.0

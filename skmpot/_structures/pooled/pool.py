@@ -15,7 +15,7 @@ from skmpot._structures.room import require_room
 from .bisection import Items, expand
 from .cells import Cells, Hierarchy
 from .cost import PooledCost
-from .search import Targets
+from .tree_search import Targets
 
 AIM = 0.8  # the share of the target gap that a refinement aims at, so that it seldom falls short
 _HEAVIEST = 2.0  # no point sends over 1, and more weight would only pull its cell's centre

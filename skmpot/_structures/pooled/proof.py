@@ -7,9 +7,9 @@ import numpy as np
 from skmpot._arrays import Array
 
 from .boxes import Landscape
-from .pairs import capped
+from .cell_matching import capped
 from .pool import Pool
-from .search import Targets
+from .tree_search import Targets
 
 _SLACK, _SAG = 0.02, 0.15  # shares of the gap given up in the searches and in the boxes
 _MOST_BOXES = 1_000_000  # of one size; beyond, the proof settles for a weaker bound

@@ -11,8 +11,8 @@ import numpy as np
 
 from skmpot._arrays import Array, row_blocks
 
-from .kernels import follow_with_hub
 from .staircase import Potentials, Staircase
+from .walks import follow_with_hub
 
 
 @dataclass(frozen=True)

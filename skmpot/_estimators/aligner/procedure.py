@@ -11,7 +11,7 @@ from . import clusters
 from .evidence import shows_effect
 from .field import Field
 from .matching import BOND, CONTACT, Bar, Link, Matcher
-from .pairs import groups
+from .pairing import groups
 from .rigid import rigid_rounds, search
 from .shifts import local_shifts, rigid_steps
 

@@ -9,8 +9,8 @@ from skmpot._arrays import Array, row_blocks
 from . import simplex
 from .arcs import least_rise, split_potentials
 from .basis import Basis, Matching
+from .on_arcs import offer_near, solve_on_arcs
 from .pricing import Matrix, Stored, cheapest_arcs
-from .sparse import offer_near, solve_on_arcs
 from .wrap_up import wrap_up
 
 MOST_LISTED_PAIRS = 130_000  # up to here, to list them all is quicker than to search

@@ -12,7 +12,7 @@ from skmpot._parts import SparsePart
 from .bisection import Items, expand
 from .cells import Cells, Hierarchy
 from .cost import variances
-from .search import Targets
+from .tree_search import Targets
 
 FIRST_CELLS = 100  # of each measure; so few that all their pairs are arcs
 GROWTH = 3.0  # of the cells from one level to the next: fewer levels, or fewer rounds in each

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 
-from skmpot._structures.wide.products import best_pairs
+from skmpot._structures.best_pairs import best_pairs
 
 KINDS = {
     "plain": lambda X, Y: (X, Y),

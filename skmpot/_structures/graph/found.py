@@ -15,7 +15,7 @@ from skmpot._solvers.progress import Progress
 from skmpot._structures.listed.cost import ListedCost
 
 from .bounds import dual_of
-from .search import Search
+from .tuple_search import Search
 
 _PRICED = 2  # tuples for a point, in a round of column generation
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from skmpot._arrays import Array
 from skmpot._compiled import kernel
-from skmpot._structures.wide.products import best_pairs
+from skmpot._structures.best_pairs import best_pairs
 
 from .cells import split
 

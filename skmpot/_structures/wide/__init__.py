@@ -1,1 +1,0 @@
-"""Two large measures in many dimensions, whose costs come from matrix products."""
