@@ -10,10 +10,10 @@ import numpy as np
 from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
-from skmpot._arrays import Array, weighted_quantile
+from skmpot._arrays import Array
 from skmpot._objectives import Barycentric, Objective, Pairwise
 from skmpot._parts import sum_marginals
-from skmpot._solvers.certificate import Dual
+from skmpot._solvers.certificate import dual_of
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
 
@@ -31,16 +31,12 @@ class Nearer:
 
     def restore(self, problem: Problem, progress: Progress) -> None:
         """Turn the cost and the bound into those of the true problem."""
-        dual, weights = progress.dual, problem.weights
-        tilted = list(map(np.add, dual.potentials, self.tilts))
-        levels = [weighted_quantile(F, r, 1.0) for F, r in zip(tilted, weights, strict=True)]
-        size = self.constant + sum(float(np.abs(F).max()) for F in tilted)
-        resolution = 4 * len(weights) * np.finfo(float).eps * size
-        price = dual.price + self.constant + sum(levels) - resolution
-        lowered = [np.minimum(F - level, 0.0) for F, level in zip(tilted, levels, strict=True)]
+        tilted = list(map(np.add, progress.dual.potentials, self.tilts))
+        dual = dual_of(problem, tilted, 4 * self.constant)
+        dual = replace(dual, price=dual.price + progress.dual.price + self.constant)
         sent = sum_marginals(progress.parts)
         cost = progress.cost + self.constant + float(sum(map(np.dot, sent, self.tilts)))
-        progress.restate(cost, Dual(lowered, price, weights, resolution))
+        progress.restate(cost, dual)
 
 
 def bring_nearer(objective: Objective) -> Nearer | None:

@@ -61,3 +61,14 @@ def tighten(
     resolution = float(4 * np.finfo(float).eps * size)
     lowered = [F - level for F, level in zip(tight, levels, strict=True)]
     return Dual(lowered, sum(levels) - resolution, problem.weights, resolution, ranks)
+
+
+def dual_of(problem: Problem, potentials: Sequence[Array], size: float) -> Dual:
+    """The dual of potentials that are feasible but for the rounding errors of ``size``."""
+    levels = [
+        weighted_quantile(F, r, 1.0) for F, r in zip(potentials, problem.weights, strict=True)
+    ]
+    size += problem.scale.term + sum(float(np.abs(F).max()) for F in potentials)
+    resolution = float(len(levels) * np.finfo(float).eps * size)
+    lowered = [np.minimum(F - level, 0.0) for F, level in zip(potentials, levels, strict=True)]
+    return Dual(lowered, sum(levels) - resolution, problem.weights, resolution, list(potentials))

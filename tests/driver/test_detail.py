@@ -5,7 +5,8 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from tests.checks import spread
+from tests.checks import assert_certified, fit, random_problem, spread, tensor_of
+from tests.oracle import full_lp
 
 STRUCTURES = {
     "pair": (2, 200, {}),
@@ -103,3 +104,13 @@ def test_a_blurred_plan_is_not_called_converged():
         estimator.fit([x, x + 300, x + 600])
     assert estimator.gap_ <= 0.01 * estimator.cost_
     assert not estimator.converged_
+
+
+@pytest.mark.parametrize("solver", ["sinkhorn", "exact"])
+@pytest.mark.parametrize("route", ["pair", "triangle", "chain", "free_support", "graph"])
+def test_measures_that_were_solved_nearer_are_certified_where_they_are(route, solver):
+    points, weights, s = random_problem(route, seed=0)
+    points[-1] = points[-1] + [3e7, -1e7]
+    C = tensor_of(route, points)
+    fitted = fit(route, points, weights, s, solver=solver)
+    assert_certified(fitted, C, weights, full_lp(C, weights, s)[0])

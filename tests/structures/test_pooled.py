@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._structures.pooled import many_measures, offer, two_measures
+from skmpot._structures.pooled import cell_matching, many_measures, offer, two_measures
 from skmpot._structures.pooled.tree_search import Targets
 from tests.checks import assert_certified, pair_sum, random_problem, uneven_shares
 from tests.oracle import full_lp
@@ -23,7 +23,7 @@ def as_if_large():
     with (
         mock.patch.multiple(offer, _FEWEST_PAIRS=0, _MOST_POINTS_IN_MATRICES=0),
         mock.patch.multiple(two_measures, FIRST_CELLS=2, _FEWEST_CELLS=0),
-        mock.patch.multiple(pairs, FIRST_CELLS=2, _ARCS=2),
+        mock.patch.multiple(cell_matching, FIRST_CELLS=2, _ARCS=2),
         mock.patch.multiple(many_measures, _FEWEST_CELLS=0, _MOST_POINTS_UNPOOLED=0),
     ):
         yield

@@ -7,14 +7,13 @@ import numpy as np
 
 from skmpot._arrays import FORBIDDEN, Array, weighted_quantile
 from skmpot._parts import SparsePart
-from skmpot._solvers.certificate import Dual
+from skmpot._solvers.certificate import Dual, dual_of
 from skmpot._solvers.linear.columns import Columns
 from skmpot._solvers.linear.master import unseen
 from skmpot._solvers.problem import Problem, require_allowed
 from skmpot._solvers.progress import Progress
 from skmpot._structures.listed.cost import ListedCost
 
-from .bounds import dual_of
 from .tuple_search import Search
 
 _PRICED = 2  # tuples for a point, in a round of column generation

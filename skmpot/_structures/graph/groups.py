@@ -5,10 +5,11 @@ from itertools import permutations
 import numpy as np
 
 from skmpot._arrays import Array
+from skmpot._solvers.certificate import dual_of
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
 
-from .bounds import PairPotentials, dual_of, magnitude, share_excess
+from .bounds import PairPotentials, magnitude, share_excess
 from .reduced import ReducedTerms
 from .terms import PairTerms
 from .tuple_search import Search

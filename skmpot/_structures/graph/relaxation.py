@@ -3,14 +3,14 @@
 import numpy as np
 
 from skmpot._arrays import Array
-from skmpot._solvers.certificate import Dual
+from skmpot._solvers.certificate import Dual, dual_of
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
 from skmpot._solvers.sinkhorn.marginal import Marginal
 from skmpot._solvers.sinkhorn.schedule import COOLING
 from skmpot._structures.listed.sums import DEPTH, LIGHTEST, add_up, as_points, multiply
 
-from .bounds import PairPotentials, dual_of, magnitude, share_excess
+from .bounds import PairPotentials, magnitude, share_excess
 from .shortlist import shortlist
 from .terms import Pair, PairTerms
 
