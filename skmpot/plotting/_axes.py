@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from types import ModuleType
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Literal
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,6 +37,6 @@ def legend_entries(labels: Sequence[Any] | None, m: int) -> list[str | None]:
     return [str(label) if isinstance(label, str) else f"measure {label}" for label in named]
 
 
-def legend_place(n_points: int) -> str:
+def legend_place(n_points: int) -> Literal["best", "upper right"]:
     """Looking for the emptiest corner takes seconds among very many points."""
     return "best" if n_points <= _MOST_AVOIDED_POINTS else "upper right"

@@ -196,7 +196,7 @@ def test_threads_change_nothing():
             MultiMarginalPartialOT(0.8, n_jobs=n),
             points,
             weights,
-            {"search._LEAST_THREADED_WORK": 0},
+            {"tuple_search._LEAST_THREADED_WORK": 0},
         )
         for n in (None, 2)
     )

@@ -20,7 +20,7 @@ CYCLE = np.array([[0, 2, 0, 1], [2, 0, 0.1, 0], [0, 0.1, 0, 5], [1, 0, 5, 0]])
 
 @pytest.fixture(autouse=True)
 def at_any_size():
-    with mock.patch.object(cost, "_FEWEST_PARTIAL_POINTS", 0):
+    with mock.patch.object(cost, "_FEWEST_PARTIAL_POINTS", (0, 0, 0)):
         yield
 
 

@@ -15,7 +15,8 @@ from skmpot._solvers.problem import Settings, is_full
 from .convex import PairTerms
 from .staircase import Staircase
 
-_FEWEST_PARTIAL_POINTS = 300  # with fewer in all, the general solvers are as quick
+# With fewer points in all the general solvers are quicker: for two, three, and more measures.
+_FEWEST_PARTIAL_POINTS = (2500, 450, 300)
 _MOST_PARTIAL_MEASURES = 40  # the work on partial mass grows with their cube
 _MOST_SAMPLED_TERMS = 64
 _TUPLE_BYTES = 32  # at the peak, for each point of each tuple
@@ -86,7 +87,8 @@ def line_cost(objective: Objective, weights: Sequence[Array], settings: Settings
         strengths[m, :m] = strengths[:m, m] = objective.shares
     else:
         return None
-    is_suited = sum(map(len, weights)) >= _FEWEST_PARTIAL_POINTS and m <= _MOST_PARTIAL_MEASURES
+    fewest = _FEWEST_PARTIAL_POINTS[min(m, 4) - 2]
+    is_suited = sum(map(len, weights)) >= fewest and m <= _MOST_PARTIAL_MEASURES
     if not (is_balanced or is_suited):
         return None
     # On one feature every norm is a multiple of the modulus.
