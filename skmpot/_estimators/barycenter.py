@@ -54,7 +54,7 @@ class PartialBarycenter(BaseTransport):
         By default ``V`` and ``VI`` are estimated from all points of positive weight.
     eta : float or "auto", default="auto"
         The entropic regularisation, in the cost's units. ``"auto"`` lowers it until the gap is
-        met.
+        met and the plan is sharp, or uses a method with none where that is quicker.
     gap_rtol : float, default=1e-2
         The gap to meet is ``gap_ <= max(gap_atol, gap_rtol * abs(cost_))``.
     gap_atol : float, default=0.0
@@ -68,7 +68,7 @@ class PartialBarycenter(BaseTransport):
     tol : float, default=1e-4
         Sinkhorn stops when the L1 error of the marginals, over ``s``, is below this.
     max_iter : int, default=10_000
-        The largest number of sweeps.
+        The largest number of iterations.
     discard_cost : float or "auto", default="auto"
         The price of a unit of mass left out, used by :meth:`score` alone. ``"auto"`` sets it a
         little above the cost of matching the measures' inliers at random, whatever ``s`` and
@@ -76,7 +76,7 @@ class PartialBarycenter(BaseTransport):
     warm_start : bool, default=False
         Start from the last fit, if its measures had the same sizes.
     max_memory : float or "auto", default="auto"
-        The memory to stay within, in bytes. ``"auto"`` is half of the machine's.
+        The memory to stay within, in bytes. ``"auto"`` is half of what the process may use.
     n_jobs : int, default=None
         The number of workers of :meth:`fit_many`, as in joblib, or of threads in one large fit.
         The result does not depend on it.
@@ -110,13 +110,13 @@ class PartialBarycenter(BaseTransport):
     s_ : float
         The mass transported.
     eta_ : float
-        The last regularisation used.
+        The last regularisation used, or 0 for a method with none.
     form_ : str
         ``"first"`` or ``"second"``.
     structure_ : str
         The name of the cost structure that was used.
     n_iter_ : int
-        The number of sweeps.
+        The number of iterations: sweeps, and rounds of the other methods.
     converged_ : bool
         Whether the target was met: the gap at ``eta="auto"``, and ``tol`` at a given ``eta``.
     history_ : dict of ndarray
@@ -130,6 +130,7 @@ class PartialBarycenter(BaseTransport):
     See Also
     --------
     MultiMarginalPartialOT : The same matching under other costs, without a barycenter.
+    BatchAligner : Removes batch effects, and leaves alone what only some batches hold.
 
     Notes
     -----
