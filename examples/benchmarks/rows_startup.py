@@ -40,6 +40,7 @@ FIRST_FITS = {
 
 def _seconds(program: str, **variables: str) -> float:
     command, folder = [sys.executable, "-c", program], Path(__file__).parent
+    variables["PYTHONDONTWRITEBYTECODE"] = ""  # an installed package has its bytecode
     return float(subprocess.check_output(command, cwd=folder, env=os.environ | variables))
 
 
