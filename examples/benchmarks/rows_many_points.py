@@ -81,6 +81,7 @@ CASES = [
     ),
     Case("pooled-pair", "m=2, n=20,000", partial(_against_release, partial(clouds, 2, 20_000), 8)),
     Case("space", "m=2, n=10⁵, 3-D", partial(_reported, partial(_clouds_in_space, 2, 10**5))),
+    Case("space-3", "m=3, n=10,000, 3-D", partial(_reported, partial(_clouds_in_space, 3, 10_000))),
     Case(
         "two-samples",
         "two samples of one Gaussian, n=20,000, s=1",

@@ -23,7 +23,6 @@ _DRIFT = 1.0  # in eta: potentials that moved less than this still suit their hu
 _BOXES_PER_CELL, _FEWEST_BOXES = 16, 1024  # more only arise from potentials far from settled
 _ARCS = 4  # for each point and axis: quicker sweeps, or fewer hubs
 _FEW_CELLS, _ROUNDS_ON_FEW, _ROUNDS = 500, 10, 3  # the most hubs at one eta
-_CENTRES_PER_POINT = 3  # in a plan between single points, where no cell hides a coarser hub
 _LIGHTEST = 1e-9  # lighter cells count as less than one in the error
 _USED, _NEGLIGIBLE = 0.1, 1e-4  # a hub's point with this share of a cell's mass is kept; dropped
 
@@ -62,9 +61,9 @@ class Hub:
                 break
         return hub
 
-    def plan(self, cells: Sequence[Cells], gap: float) -> SparsePart:
+    def plan(self, cells: Sequence[Cells], gap: float, per_cell: int) -> SparsePart:
         is_used = self.fullness > _NEGLIGIBLE
-        return plan_through(self.points[is_used], self.masses[is_used], cells, gap)
+        return plan_through(self.points[is_used], self.masses[is_used], cells, gap, per_cell)
 
     def _improved(
         self,
@@ -110,9 +109,10 @@ class Hub:
         return unique_rows(mean_at(landscape.points, landscape.shares, tuples))[0]
 
 
-def plan_through(centres: Array, masses: Array, cells: Sequence[Cells], gap: float) -> SparsePart:
+def plan_through(
+    centres: Array, masses: Array, cells: Sequence[Cells], gap: float, per_cell: int = 1
+) -> SparsePart:
     """Match each measure's cells with the pooled centres, and join those that meet at one."""
-    per_cell = _CENTRES_PER_POINT if all(own.is_finest for own in cells) else 1
     pooled = Hierarchy(centres, masses / masses.sum()).into(per_cell * max(map(len, cells)))
     hub, sides, owners = Hierarchy(pooled.points, pooled.weights), [], []
     for own in cells:

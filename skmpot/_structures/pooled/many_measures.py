@@ -29,6 +29,9 @@ _MOST_CELLS, _MOST_CELLS_FOR_DETAIL = 330_000, 80_000
 _CELL_BYTES = 3000  # at the peak, mostly for a cell's kernels
 _MOSTLY_BLUR = 5.0  # in eta: Sinkhorn's cost is about this low even where the optimum is 0
 _SLACK = 0.02  # of the gap, given up to cut searches short
+# A check is rough first, and fine where the gap stays open: that takes many times as long in three
+# dimensions. It has smaller boxes, and between single points more centres for each.
+_ROUGH_SAG, _FINE_SAG, _FINE_CENTRES = 0.6, 0.15, 3
 _LEAST_GAIN, _MOST_STALLS = 0.85, 3  # so many checks in a row that leave this much gap end it
 # Above this error in so many levels in a row, a lower eta will not settle either.
 _HOPELESS_ERROR, _HOPELESS_LEVELS = 10 * TOLERANCE, 2
@@ -135,17 +138,22 @@ def _solve_distinct(pool: Pool, settings: Settings) -> Outcome:
 
 
 def _offer_plan(
-    pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float
+    pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float, per_cell: int = 1
 ) -> tuple[float, list[Array]]:
     """Carry a hub's masses to all the points; return the cost and the points' ranks."""
     ranks = hub.lifted(pool.points, _SLACK * precision)
-    return pool.offer_plan(hub.plan(cells, _SLACK * precision), cells, ranks), ranks
+    return pool.offer_plan(hub.plan(cells, _SLACK * precision, per_cell), cells, ranks), ranks
 
 
 def _check(pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float) -> float:
     """Offer a hub's plan and bound; return the gap between them."""
     cost, ranks = _offer_plan(pool, cells, hub, precision)
-    return (cost - pool.offer_dual(proved(pool, ranks, precision))) / pool.problem.cost.strength
+    bound = pool.offer_dual(proved(pool, ranks, precision, _ROUGH_SAG))
+    if not pool.progress.is_closed:
+        bound = pool.offer_dual(proved(pool, ranks, precision, _FINE_SAG))
+    if not pool.progress.is_closed and all(own.is_finest for own in cells):
+        cost = _offer_plan(pool, cells, hub, precision, _FINE_CENTRES)[0]
+    return (cost - bound) / pool.problem.cost.strength
 
 
 def _sharpen(pool: Pool, hub: Hub, precision: float) -> None:

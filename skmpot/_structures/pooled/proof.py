@@ -11,20 +11,20 @@ from .cell_matching import capped
 from .pool import Pool
 from .tree_search import Targets
 
-_SLACK, _SAG = 0.02, 0.15  # shares of the gap given up in the searches and in the boxes
+_SLACK = 0.02  # the share of the gap given up in the searches
 _MOST_BOXES = 1_000_000  # of one size; beyond, the proof settles for a weaker bound
 
 
-def proved(pool: Pool, ranks: Sequence[Array], precision: float) -> list[Array]:
+def proved(pool: Pool, ranks: Sequence[Array], precision: float, sag: float) -> list[Array]:
     """Potentials from ``ranks``, of which one is lowered until no reduced cost is below 0.
 
-    The proof may lose a small share of ``precision``.
+    The proof may lose a small share of ``precision``, and the share ``sag`` in its boxes.
     """
     potentials, shares = list(map(capped, ranks, pool.weights)), pool.shares
     k, slack = int(shares.argmax()), _SLACK * precision
     ceiling, missed, corners, room = -3 * slack, 0.0, [], []
     landscape = Landscape(pool.points, pool.targets, shares, potentials, slack)
-    for layer in landscape.layers(ceiling, _SAG * precision, _MOST_BOXES):
+    for layer in landscape.layers(ceiling, sag * precision, _MOST_BOXES):
         is_open = layer.floors < ceiling
         missed = layer.floors.min(initial=missed, where=~is_open)
         # An open box that stays whole is covered by its corners, less the sag.
