@@ -13,7 +13,8 @@ from report import Result, duration, number
 Row = dict[str, Any]
 
 # Checks that only restate a table's columns, or compare with an earlier version.
-_RESTATED = re.compile(r"×|\d G$|MB$|GB$|^gap|^converged|^(cold|warm) wait|^cost|0\.1\.0|release")
+_RESTATED = re.compile(r"×|\d G$|[MG]B$|(^|: )(gap|cost)|^converged|^(cold|warm) wait|release")
+_REPEATED = {"batch", "digit-groups"}  # without the earlier version, the same as another row
 _COLUMNS = ("Problem", "Solver", "Time", "Times as long", "Memory", "Cost", "Gap")
 
 
@@ -65,15 +66,18 @@ def _line(runs: tuple[Row, ...], firsts: tuple[Row, ...]) -> list[str]:
     ratios = [time / first["seconds"] for time, first in zip(times, firsts, strict=True)]
     spread = (max(times) - min(times)) / 2 / median(times)
     extremes = f" ({number(min(ratios))}–{number(max(ratios))})" if len(runs) > 1 else ""
-    gap = run["gap"]
     return [
         re.sub(r"^skmpot [\d.]+", "skmpot", run["solver"]),
         duration(median(times)) + (f" ±{spread:.0%}" if len(runs) > 1 else ""),
         "" if runs is firsts else number(median(ratios)) + extremes,
         f"{number(median(run['bytes'] for run in runs) / 1e6)} MB" if run["bytes"] else "",
         "" if run["cost"] is None else f"{run['cost']:.6g}",
-        "" if gap is None else f"{gap:.2%}" if gap > 1e-7 else "exact",
+        "" if run["gap"] is None else _gap(run["gap"]),
     ]
+
+
+def _gap(share: float) -> str:
+    return "exact" if share <= 1e-7 else "<0.01%" if share < 1e-4 else f"{share:.2%}"
 
 
 def _rst_row(cells: list[list[str]]) -> Iterator[str]:
@@ -91,6 +95,7 @@ def main() -> None:
     parser.add_argument("folder", type=Path, help="where to write a file for each table")
     arguments = parser.parse_args()
     saved = json.loads(arguments.results.read_text("utf-8"))
+    saved = {name: row for name, row in saved.items() if name not in _REPEATED}
     arguments.folder.mkdir(exist_ok=True)
     for section, cases in SECTIONS.items():
         if rows := {case.name: saved[case.name] for case in cases if case.name in saved}:

@@ -101,6 +101,11 @@ CASES = [
 
 GROWTH = [
     Case(
+        "grow-graph",
+        "graph, m=3, d=30, 10× the points",
+        partial(_grow, partial(mix, 3, d=30), (500, 5000), 100, 100),
+    ),
+    Case(
         "grow-pooled-pair",
         "pooled, m=2, 10× the points",
         partial(_grow, partial(clouds, 2), (50_000, 500_000), 10, 10),

@@ -79,7 +79,8 @@ def warn_unlabelled(method: str) -> None:
     warn(
         f"{method} got a table without sample_measure, so its rows are one batch, which stays "
         "where it is; y is never read. Pass each row's batch as sample_measure. In a pipeline or "
-        "a search, that needs sklearn.set_config(enable_metadata_routing=True)."
+        "a search, that needs sklearn.set_config(enable_metadata_routing=True). To score a "
+        "pipeline in cross-validation, it also needs scikit-learn 1.8 and scoring=None."
     )
 
 

@@ -4,6 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
+import sklearn
 from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.datasets import load_digits
@@ -14,6 +15,8 @@ from sklearn.pipeline import make_pipeline
 from skmpot import BatchAligner
 
 from .helpers import effect_left, gap, populations, small
+
+ROUTES_TO_A_PIPELINES_SCORE = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
 
 
 def fit_without(made, label):
@@ -57,12 +60,34 @@ def test_a_new_batch_that_shares_nothing_stays_with_a_warning():
         assert_array_equal(aligner.transform({"c": X[y > 6]}), X[y > 6])
 
 
-def test_leave_one_group_out_over_a_pipeline():
-    made = populations([[40] * 4] * 3, offset=20, local=1)
-    splits = {"cv": LeaveOneGroupOut(), "error_score": "raise"}
-    alone = cross_val_score(KNeighborsClassifier(), made.X, made.kind, groups=made.batch, **splits)
+def scores_on_unseen_batches(made, **options):
     with config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(BatchAligner(), KNeighborsClassifier())
         params = {"groups": made.batch, "sample_measure": made.batch}
-        scores = cross_val_score(pipeline, made.X, made.kind, params=params, **splits)
-    assert np.min(scores) > 0.99 > 0.8 > np.mean(alone)
+        return cross_val_score(
+            pipeline, made.X, made.kind, params=params, cv=LeaveOneGroupOut(), **options
+        )
+
+
+@pytest.mark.skipif(not ROUTES_TO_A_PIPELINES_SCORE, reason="needs scikit-learn 1.8")
+def test_leave_one_group_out_over_a_pipeline():
+    made = populations([[40] * 4] * 3, offset=20, local=1)
+    classifier, splits = KNeighborsClassifier(), LeaveOneGroupOut()
+    alone = cross_val_score(classifier, made.X, made.kind, groups=made.batch, cv=splits)
+    assert np.min(scores_on_unseen_batches(made)) > 0.99 > 0.8 > np.mean(alone)
+
+
+@pytest.mark.parametrize("scoring", ["accuracy"] + [None] * (not ROUTES_TO_A_PIPELINES_SCORE))
+def test_a_scorer_that_drops_the_batches_gets_a_warning(scoring):
+    with pytest.warns(UserWarning, match="needs scikit-learn 1.8 and scoring=None"):
+        scores_on_unseen_batches(small(), scoring=scoring)
+
+
+def test_a_pipeline_predicts_an_unseen_batch():
+    made = populations([[40] * 4] * 3, offset=20, local=1)
+    old = made.batch < 2
+    with config_context(enable_metadata_routing=True):
+        pipeline = make_pipeline(BatchAligner(), KNeighborsClassifier())
+        pipeline.fit(made.X[old], made.kind[old], sample_measure=made.batch[old])
+        predicted = pipeline.predict(made.X[~old], sample_measure=made.batch[~old])
+    assert np.mean(predicted == made.kind[~old]) > 0.99
