@@ -45,7 +45,7 @@ def _outlier_ranking(share: float) -> Result:
     ours, kept, theirs = np.median(aucs, axis=0)
     checks = [
         at_least("median AUC", 100 * ours, 97, "%"),
-        Check(f"by kept_fraction_ {kept:.1%}"),
+        Check(f"by ``kept_fraction_`` {kept:.1%}"),
         Check(f"LocalOutlierFactor {theirs:.1%}"),
     ]
     return Result([run, peer], checks)

@@ -16,7 +16,7 @@ from .thinning import thinned
 
 ROUTING = (
     "In a search, call sklearn.set_config(enable_metadata_routing=True) first; with a Pipeline, "
-    "that needs a recent scikit-learn."
+    "that needs scikit-learn 1.8."
 )
 
 # The most pairs of a point and a centre that are solved at once: half a gigabyte, and some seconds.
