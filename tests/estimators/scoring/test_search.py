@@ -116,7 +116,7 @@ def test_routing_through_a_pipeline_in_a_search(Estimator):
         routed = (
             check_scoring(pipeline).get_metadata_routing().consumes("score", ["sample_measure"])
         )
-        with nullcontext() if routed else pytest.warns(match="recent scikit-learn"):
+        with nullcontext() if routed else pytest.warns(match="needs scikit-learn 1.8"):
             found = search(pipeline, {}, cv=folds).fit(X, X[:, 0], sample_measure=labels)
     assert not routed or found.best_score_ == pytest.approx(expected)
 
