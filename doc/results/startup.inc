@@ -6,67 +6,72 @@
      - Solver
      - Time
      - Times as long
+   * - | **import skmpot**
+       | ``start-import``, 3 runs
+     - skmpot
+     - 1.77 s ±13%
+     - –
    * - | **a first fit's extra time: pair**
-       | ``start-pair``, 1 run
+       | ``start-pair``, 2 runs
      - | warm cache
        | empty cache
-     - | 728 ms
-       | 5.98 s
+     - | 675 ms ±8%
+       | 5.84 s ±2%
      - | –
-       | 8.22
+       | 8.69 (8.22–9.16)
    * - | **a first fit's extra time: triangle**
-       | ``start-triangle``, 1 run
+       | ``start-triangle``, 2 runs
      - | warm cache
        | empty cache
-     - | 620 ms
-       | 7.7 s
+     - | 617 ms ±0%
+       | 7.51 s ±3%
      - | –
-       | 12.4
+       | 12.2 (11.9–12.4)
    * - | **a first fit's extra time: chain**
-       | ``start-chain``, 1 run
+       | ``start-chain``, 2 runs
      - | warm cache
        | empty cache
-     - | 725 ms
-       | 10.1 s
+     - | 630 ms ±15%
+       | 9.06 s ±11%
      - | –
-       | 13.9
+       | 14.5 (13.9–15)
    * - | **a first fit's extra time: graph**
-       | ``start-graph``, 1 run
+       | ``start-graph``, 2 runs
      - | warm cache
        | empty cache
-     - | 755 ms
-       | 15.7 s
+     - | 752 ms ±0%
+       | 13.5 s ±16%
      - | –
-       | 20.8
+       | 17.9 (15–20.8)
    * - | **a first fit's extra time: pooled**
-       | ``start-pooled``, 1 run
+       | ``start-pooled``, 2 runs
      - | warm cache
        | empty cache
-     - | 854 ms
-       | 12.5 s
+     - | 780 ms ±9%
+       | 13.4 s ±7%
      - | –
-       | 14.6
+       | 17.5 (14.6–20.4)
    * - | **a first fit's extra time: line**
-       | ``start-line``, 1 run
+       | ``start-line``, 2 runs
      - | warm cache
        | empty cache
-     - | 721 ms
-       | 3.52 s
+     - | 740 ms ±3%
+       | 3.77 s ±7%
      - | –
-       | 4.88
+       | 5.09 (4.88–5.3)
    * - | **a first fit's extra time: grid**
-       | ``start-grid``, 1 run
+       | ``start-grid``, 2 runs
      - | warm cache
        | empty cache
-     - | 590 ms
-       | 4.9 s
+     - | 553 ms ±7%
+       | 4.3 s ±14%
      - | –
-       | 8.3
+       | 7.73 (7.16–8.3)
    * - | **a first fit's extra time: aligner**
-       | ``start-aligner``, 1 run
+       | ``start-aligner``, 2 runs
      - | warm cache
        | empty cache
-     - | 553 ms
-       | 5.87 s
+     - | 546 ms ±1%
+       | 5.09 s ±15%
      - | –
-       | 10.6
+       | 9.31 (8.02–10.6)

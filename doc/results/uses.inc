@@ -9,71 +9,71 @@
      - Memory
    * - | **a class planted as 5% of each of three batches of digits**
        | median AUC 99%
-       | by kept_fraction_ 92.3%
+       | by ``kept_fraction_`` 92.3%
        | LocalOutlierFactor 91.6%
-       | ``outliers-5``, 1 run
+       | ``outliers-5``, 3 runs
      - | skmpot
        | LocalOutlierFactor
-     - | 169 ms
-       | 8.47 ms
+     - | 186 ms ±16%
+       | 9.98 ms ±9%
      - | –
-       | 0.05
-     - | 382 MB
-       | 382 MB
+       | 0.049 (0.0439–0.0537)
+     - | 330 MB
+       | 330 MB
    * - | **a class planted as 15% of each of three batches of digits**
        | median AUC 98.9%
-       | by kept_fraction_ 89.7%
+       | by ``kept_fraction_`` 89.7%
        | LocalOutlierFactor 51.2%
-       | ``outliers-15``, 1 run
+       | ``outliers-15``, 3 runs
      - | skmpot
        | LocalOutlierFactor
-     - | 185 ms
-       | 10.3 ms
+     - | 233 ms ±11%
+       | 13 ms ±7%
      - | –
-       | 0.0557
-     - | 382 MB
-       | 382 MB
+       | 0.0483 (0.0472–0.0582)
+     - | 329 MB
+       | 329 MB
    * - | **using a plan, m=2, n=1,000,000**
-       | ``uses-million``, 1 run
+       | ``uses-million``, 2 runs
      - | skmpot, fit
        | skmpot, transform
        | skmpot, transfer
        | skmpot, score_samples
        | skmpot, score
-     - | 7.95 s
-       | 3.53 s
-       | 153 ms
-       | 1.02 s
-       | 18.4 s
+     - | 7.88 s ±1%
+       | 4.14 s ±15%
+       | 171 ms ±10%
+       | 1.05 s ±3%
+       | 19.7 s ±6%
      - | –
-       | 0.444
-       | 0.0192
-       | 0.128
-       | 2.32
-     - | 862 MB
-       | 862 MB
-       | 862 MB
-       | 862 MB
-       | 1,566 MB
+       | 0.525 (0.444–0.607)
+       | 0.0217 (0.0192–0.0241)
+       | 0.134 (0.128–0.14)
+       | 2.5 (2.32–2.68)
+     - | 860 MB
+       | 860 MB
+       | 860 MB
+       | 860 MB
+       | 1,564 MB
    * - | **using a barycenter, m=2, n=100,000**
-       | ``uses-barycenter``, 1 run
+       | ``uses-barycenter``, 2 runs
      - | skmpot, fit
        | skmpot, transform
        | skmpot, transfer
        | skmpot, score_samples
        | skmpot, score
-     - | 569 ms
-       | 162 ms
-       | 10.4 ms
-       | 169 ms
-       | 8.02 s
+     - | 673 ms ±16%
+       | 209 ms ±22%
+       | 10.9 ms ±5%
+       | 179 ms ±6%
+       | 8.19 s ±2%
      - | –
-       | 0.285
-       | 0.0183
-       | 0.297
-       | 14.1
-     - | 368 MB
-       | 368 MB
-       | 368 MB
-       | 368 MB
-       | 1,142 MB
+       | 0.307 (0.285–0.329)
+       | 0.0165 (0.0147–0.0183)
+       | 0.271 (0.245–0.297)
+       | 12.4 (10.7–14.1)
+     - | 366 MB
+       | 366 MB
+       | 366 MB
+       | 366 MB
+       | 1,141 MB
