@@ -61,7 +61,7 @@ class Hub:
                 break
         return hub
 
-    def plan(self, cells: Sequence[Cells], gap: float, per_cell: int) -> SparsePart:
+    def plan(self, cells: Sequence[Cells], gap: float, per_cell: int = 1) -> SparsePart:
         is_used = self.fullness > _NEGLIGIBLE
         return plan_through(self.points[is_used], self.masses[is_used], cells, gap, per_cell)
 

@@ -138,11 +138,11 @@ def _solve_distinct(pool: Pool, settings: Settings) -> Outcome:
 
 
 def _offer_plan(
-    pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float, per_cell: int = 1
+    pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float
 ) -> tuple[float, list[Array]]:
     """Carry a hub's masses to all the points; return the cost and the points' ranks."""
     ranks = hub.lifted(pool.points, _SLACK * precision)
-    return pool.offer_plan(hub.plan(cells, _SLACK * precision, per_cell), cells, ranks), ranks
+    return pool.offer_plan(hub.plan(cells, _SLACK * precision), cells, ranks), ranks
 
 
 def _check(pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float) -> float:
@@ -152,7 +152,7 @@ def _check(pool: Pool, cells: Sequence[Cells], hub: Hub, precision: float) -> fl
     if not pool.progress.is_closed:
         bound = pool.offer_dual(proved(pool, ranks, precision, _FINE_SAG))
     if not pool.progress.is_closed and all(own.is_finest for own in cells):
-        cost = _offer_plan(pool, cells, hub, precision, _FINE_CENTRES)[0]
+        cost = pool.offer_plan(hub.plan(cells, _SLACK * precision, _FINE_CENTRES), cells, ranks)
     return (cost - bound) / pool.problem.cost.strength
 
 

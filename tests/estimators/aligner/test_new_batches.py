@@ -16,6 +16,7 @@ from skmpot import BatchAligner
 
 from .helpers import effect_left, gap, populations, small
 
+SPLITS = {"cv": LeaveOneGroupOut(), "error_score": "raise"}
 ROUTES_TO_A_PIPELINES_SCORE = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
 
 
@@ -64,16 +65,13 @@ def scores_on_unseen_batches(made, **options):
     with config_context(enable_metadata_routing=True):
         pipeline = make_pipeline(BatchAligner(), KNeighborsClassifier())
         params = {"groups": made.batch, "sample_measure": made.batch}
-        return cross_val_score(
-            pipeline, made.X, made.kind, params=params, cv=LeaveOneGroupOut(), **options
-        )
+        return cross_val_score(pipeline, made.X, made.kind, params=params, **SPLITS, **options)
 
 
 @pytest.mark.skipif(not ROUTES_TO_A_PIPELINES_SCORE, reason="needs scikit-learn 1.8")
 def test_leave_one_group_out_over_a_pipeline():
     made = populations([[40] * 4] * 3, offset=20, local=1)
-    classifier, splits = KNeighborsClassifier(), LeaveOneGroupOut()
-    alone = cross_val_score(classifier, made.X, made.kind, groups=made.batch, cv=splits)
+    alone = cross_val_score(KNeighborsClassifier(), made.X, made.kind, groups=made.batch, **SPLITS)
     assert np.min(scores_on_unseen_batches(made)) > 0.99 > 0.8 > np.mean(alone)
 
 
