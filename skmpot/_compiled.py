@@ -59,7 +59,11 @@ class Kernel:
 
         dispatcher: Any = numba.njit(**self.options)(self.function)
         if dispatcher is not self.function:  # it is, under NUMBA_DISABLE_JIT
-            dispatcher.compile = partial(away_from_signals, dispatcher.compile)
+            compile_for = dispatcher.compile
+            # Numba would compile a kernel again for each constant that another one passes to it.
+            dispatcher.compile = lambda types: away_from_signals(
+                compile_for, tuple(map(numba.types.unliteral, types))
+            )
             with suppress(Exception):  # no folder can be written to, or Numba has changed
                 dispatcher._cache = _DiskCache(self)
         return dispatcher

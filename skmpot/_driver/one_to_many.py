@@ -18,8 +18,7 @@ from skmpot._primitives.network import MOST_LISTED_PAIRS
 from skmpot._primitives.simplex import match_each
 from skmpot._solvers.problem import InfeasibleError, Settings
 
-from .priced import solve_priced
-from .solve import solve
+from .solve import solve, solve_priced
 
 _STRIP = 1 << 19  # costs in a task: enough to outlast its dispatch, few enough to share them out
 _MOST_STORED_BINS = 2500  # their matrix takes 50 MB

@@ -11,8 +11,7 @@ from sklearn.utils import Tags
 
 from skmpot._arrays import Array, ratio
 from skmpot._deadline import time_limit
-from skmpot._driver.priced import solve_priced
-from skmpot._driver.solve import Solution, solve
+from skmpot._driver.solve import Solution, solve, solve_priced
 from skmpot._estimators.maps.displacement import kept_points
 from skmpot._estimators.scoring.methods import ScoreMethods
 from skmpot._metric import Metric

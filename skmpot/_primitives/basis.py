@@ -15,8 +15,8 @@ _WORK_BETWEEN_INTERRUPTS = 50_000_000  # arcs and nodes visited; about a tenth o
 _HEADROOM = 0.25  # over an earlier price: likely enough, and yet the potentials cannot swing far
 
 
-class Arcs(NamedTuple):
-    """Arcs between nodes. The last one carries what is not matched, at the price on offer."""
+class Network(NamedTuple):
+    """Arcs between nodes. The last one carries what is not matched, at the trial price."""
 
     tails: Array
     heads: Array
@@ -103,7 +103,7 @@ class Basis:
 
     @property
     def is_short(self) -> bool:
-        """Whether the price on offer leaves some of the mass unmatched."""
+        """Whether the trial price leaves some of the mass unmatched."""
         return bool(self.links[PARENT, self.source] == self.source + 1)
 
     @property
@@ -121,10 +121,10 @@ class Basis:
             self.links, self.values = other.links.copy(), other.values.copy()
         return fits
 
-    def arcs(self, rows: Array, columns: Array, costs: Array, price: float) -> Arcs:
+    def arcs(self, rows: Array, columns: Array, costs: Array, price: float) -> Network:
         """The network on these pairs. With any mass allowed, none above the price is of use."""
         ceiling = min(price, FORBIDDEN) if self.mass == np.inf else FORBIDDEN
-        arcs = Arcs(*arrange(rows, columns, costs, self.a, self.b, ceiling))
+        arcs = Network(*arrange(rows, columns, costs, self.a, self.b, ceiling))
         arcs.costs[-1] = price
         return arcs
 
@@ -136,14 +136,14 @@ class Basis:
         rows, columns = np.minimum(nodes, parents), np.maximum(nodes, parents) - len(self.a)
         return rows, columns, self.values[COST][nodes]
 
-    def take_costs(self, arcs: Arcs) -> None:
+    def take_costs(self, arcs: Network) -> None:
         """Give the tree the costs of ``arcs``; one above the price drives out a lost arc."""
         costs = look_up(self.links[PARENT], *arcs)
         size = np.abs(costs[costs < arcs.costs[-1]]).max(initial=0.0) * len(costs)
-        ceiling = simplex.offer_above(arcs.costs[-1], 1e-9 * size)
+        ceiling = simplex.trial_above(arcs.costs[-1], 1e-9 * size)
         np.minimum(costs, ceiling, out=self.values[COST])
 
-    def optimise(self, arcs: Arcs) -> int:
+    def optimise(self, arcs: Network) -> int:
         """Pivot until no arc can enter; return the number of pivots."""
         before, self.tolerance = self.n_pivots, -1.0
         budget = _WORK_BETWEEN_INTERRUPTS + 2 * len(arcs.costs)
@@ -173,12 +173,12 @@ def solve_on_arcs(
     price: float | None,
     start: Matching | None,
 ) -> None:
-    """Make ``basis`` optimal. Without a price, raise the offer until no more mass fits."""
+    """Make ``basis`` optimal. Without a price, raise a trial price until no more mass fits."""
     arcs = basis.arcs(rows, columns, costs, np.inf if price is None else price)
     if price is None and start is None:
-        arcs.costs[-1] = simplex.offer_above(arcs.costs[:-1].max(), 0.0)
+        arcs.costs[-1] = simplex.trial_above(arcs.costs[:-1].max(), 0.0)
     elif price is None and start is not None:
-        arcs.costs[-1] = offer_near(start.price, start.basis.is_short)
+        arcs.costs[-1] = trial_near(start.price, start.basis.is_short)
     if start is not None and basis.adopt(start.basis):
         basis.take_costs(arcs)
     basis.optimise(arcs)
@@ -186,13 +186,13 @@ def solve_on_arcs(
         rise = least_rise(basis.links, basis.values, *arcs)
         if rise == np.inf:
             break
-        arcs.costs[-1] = simplex.offer_above(arcs.costs[-1] + rise, basis.tolerance)
+        arcs.costs[-1] = simplex.trial_above(arcs.costs[-1] + rise, basis.tolerance)
         basis.optimise(arcs)
 
 
-def offer_near(price: float, was_offered: bool = False) -> float:
-    """The first price to offer, after a like problem ended at this one."""
-    return price + (0.0 if was_offered else _HEADROOM * abs(price))
+def trial_near(price: float, was_short: bool = False) -> float:
+    """The first trial price, after a like problem ended at this one."""
+    return price + (0.0 if was_short else _HEADROOM * abs(price))
 
 
 _MASS_TOLERANCE = 1e-10  # the share of the mass that may fail to fit

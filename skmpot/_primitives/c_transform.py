@@ -91,6 +91,12 @@ class Coordinates(NamedTuple):
         return self.weight * distances_at(self.norm, self.X, self.Y, rows, columns)
 
 
+def is_in_range(*points: Array) -> bool:
+    """Whether distances among these points neither underflow, overflow nor count as forbidden."""
+    reach = max(max(X.max(initial=0), -X.min(initial=0)) for X in points)
+    return not reach or 1 / _FARTHEST < reach < _FARTHEST
+
+
 def coordinates(cost: Matrix) -> Coordinates | None:
     """The same cost in a form that kernels compute, if it has one."""
     if not isinstance(cost, PairCost) or cost.stored is not None or not cost.metric.is_named:
@@ -98,8 +104,7 @@ def coordinates(cost: Matrix) -> Coordinates | None:
     if cost.weight == 0:
         return Coordinates(SQUARED, 1.0, np.zeros((len(cost.X), 1)), np.zeros((len(cost.Y), 1)))
     name, weight, X, Y, error = cost.metric.function, cost.weight, cost.X, cost.Y, 0.0
-    reach = max(X.max(initial=0), -X.min(initial=0), Y.max(initial=0), -Y.min(initial=0))
-    if reach and not (1 / _FARTHEST < reach < _FARTHEST and 1 / _FARTHEST < weight < _FARTHEST):
+    if not (is_in_range(X, Y) and 1 / _FARTHEST < weight < _FARTHEST):
         return None
     if name == "cosine":  # half the squared distance between the directions
         lengths = [np.linalg.norm(Z, axis=1, keepdims=True) for Z in (X, Y)]

@@ -14,12 +14,11 @@ from skmpot._arrays import FORBIDDEN, Array
 from skmpot._compiled import kernel, vector_kernel
 
 from .multiscale import split
-from .norms import CITYBLOCK, EUCLIDEAN, SQUARED, accumulate
+from .norms import CITYBLOCK, EUCLIDEAN, ROUNDING, SQUARED, accumulate
 
 _LEAF_SIZE = 20  # points that take about as long to scan as two nodes take to bound
 _PACKET = 32
 _FITTED_POINTS = 20  # more would fit a node's surface hardly better
-_ROUNDING = 16 * float(np.finfo(float).eps)
 _POINTS_PER_CALL = 10_000_000  # about a tenth of a second, after which Ctrl-C is seen
 _SAMPLED_DEPTH = 4.0  # in eta; a sample may miss what lies so far above its row's least value
 # A node's row of numbers: these, and then the low end, width and slope of each axis.
@@ -128,14 +127,14 @@ def _fit_surfaces(points: Array, heights: Array, nodes: Array, norm: int) -> Arr
                 residual -= (curvature * y + own[_AXES + 3 * k + 2]) * y
             lowest = min(lowest, residual)
         own[_LEAST_HEIGHT], own[_CURVATURE] = flat, curvature
-        own[_CONSTANT] = lowest - _ROUNDING * (abs(lowest) + rise)
+        own[_CONSTANT] = lowest - ROUNDING * (abs(lowest) + rise)
     return surfaces
 
 
 @vector_kernel
 def _bound(own: Array, norm: int, packet: Array, scratch: Array, floors: Array) -> float:
     """Fill in each row's least distance plus height in a node; return their sum."""
-    apart, lengths, curvature, shrink = scratch[0], scratch[1], own[_CURVATURE], 1 - _ROUNDING
+    apart, lengths, curvature, shrink = scratch[0], scratch[1], own[_CURVATURE], 1 - ROUNDING
     for q in range(len(floors)):
         floors[q], apart[q], lengths[q] = own[_CONSTANT], 0.0, 0.0
     if norm == EUCLIDEAN:
@@ -167,7 +166,7 @@ def _bound(own: Array, norm: int, packet: Array, scratch: Array, floors: Array) 
             for q in range(len(floors)):
                 x = X[q] - low
                 tangent = (width / 2 - x) * lengths[q]
-                floors[q] += min((slope + tangent) * width, 0.0) - tangent * x - _ROUNDING * abs(x)
+                floors[q] += min((slope + tangent) * width, 0.0) - tangent * x - ROUNDING * abs(x)
                 apart[q] = accumulate(norm, apart[q], x - min(max(x, 0.0), width))
     total, flat = 0.0, own[_LEAST_HEIGHT]
     for q in range(len(floors)):

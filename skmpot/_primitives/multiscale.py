@@ -82,6 +82,16 @@ class Hierarchy:
         """About ``count`` cells of similar scatter."""
         return self._cut(self._scatters, int(count))
 
+    def representatives(self, count: float) -> tuple[Array, Array]:
+        """Each cell's point that is nearest to its centre, and each point's cell.
+
+        Both are in the caller's order of the points. Unlike centres, they suit any metric.
+        """
+        cells, cell_of = self.into(count), np.empty_like(self.order)
+        distances = np.square(self.points - cells.points[cells.of_points]).sum(axis=1)
+        cell_of[self.order] = cells.of_points
+        return self.order[np.lexsort([distances, cells.of_points])[cells.starts]], cell_of
+
     def emphasise(self, cells: Cells, gaps: Array) -> None:
         """From now on divide these cells the more finely, the more of the gap each holds."""
         inner = self._scatters.copy()

@@ -18,7 +18,7 @@ from skmpot._metric import Metric, PairCost
 from skmpot._parts import SparsePart
 
 from . import simplex
-from .basis import Basis, Matching, offer_near, read_off, solve_on_arcs
+from .basis import Basis, Matching, read_off, solve_on_arcs, trial_near
 from .basis import NoMatchingError as NoMatchingError
 from .c_transform import (
     Best,
@@ -238,32 +238,32 @@ def _solve(
         solve_on_arcs(rows, columns, listed, basis, price, start)
         return None
     if guess is None and start is not None and (len(start.f), len(start.g)) == (n, m):
-        F, G, offer = start.f, start.g, offer_near(start.price, start.basis.is_short)
+        F, G, trial = start.f, start.g, trial_near(start.price, start.basis.is_short)
     else:
         F, G = guess or _sampled_guess(matrix, basis, price)
-        offer = offer_near(float(F.max() + G.max()))
-    offer, pricing = offer if price is None else float(price), Pricing(matrix)
+        trial = trial_near(float(F.max() + G.max()))
+    trial, pricing = trial if price is None else float(price), Pricing(matrix)
     if arcs is None:
         pairs = _search(pricing, basis, F, -G, _FIRST_ARCS)
     else:
         pairs = arcs[:, 0].copy(), arcs[:, 1].copy(), pricing.at(*arcs.T)
     if start is not None and basis.adopt(start.basis):
         rows, columns, _ = basis.pairs()
-        basis.take_costs(basis.arcs(rows, columns, matrix.at(rows, columns), offer))
-    return _generate_arcs(pricing, basis, pairs, offer, price is None, is_done)
+        basis.take_costs(basis.arcs(rows, columns, matrix.at(rows, columns), trial))
+    return _generate_arcs(pricing, basis, pairs, trial, price is None, is_done)
 
 
 def _generate_arcs(
     pricing: Pricing,
     basis: Basis,
     pairs: Pairs,
-    offer: float,
+    trial: float,
     may_rise: bool,
     is_done: IsDone | None,
 ) -> Matching | None:
     """Optimise on ``pairs`` and add those that would enter, until there are none."""
     n = len(basis.a)
-    arcs = basis.arcs(*pairs, offer)
+    arcs = basis.arcs(*pairs, trial)
     basis.optimise(arcs)
     while True:
         u, v = basis.potentials[:n], basis.potentials[n:-2]
@@ -278,7 +278,7 @@ def _generate_arcs(
         if len(found[0]):
             rows, columns, costs = map(np.append, _best_of(pairs, u, v), found)
             pairs = rows, columns, costs
-            arcs = basis.arcs(*pairs, offer)
+            arcs = basis.arcs(*pairs, trial)
             if basis.optimise(arcs):
                 continue
         if not is_short:
@@ -289,7 +289,7 @@ def _generate_arcs(
         rise = rises.min(initial=least_rise(basis.links, basis.values, *arcs))
         if rise == np.inf:
             return None
-        arcs.costs[-1] = offer = simplex.offer_above(offer + rise, basis.tolerance)
+        arcs.costs[-1] = trial = simplex.trial_above(trial + rise, basis.tolerance)
         basis.optimise(arcs)
 
 

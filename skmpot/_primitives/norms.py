@@ -6,6 +6,7 @@ from skmpot._arrays import Array
 from skmpot._compiled import kernel, vector_kernel
 
 SQUARED, EUCLIDEAN, CITYBLOCK, CHEBYSHEV = range(4)
+ROUNDING = 16 * float(np.finfo(float).eps)  # covers that of a distance in few dimensions
 _STRIP = 256  # columns whose coordinates stay in the nearest cache
 NORMS = {
     "sqeuclidean": SQUARED,

@@ -2,7 +2,7 @@
 
 The nodes are the rows, the columns, a source that fills what the columns do not receive, and a
 sink, the root, that takes what the rows do not send. Mass that is not matched at all goes from
-the sink to the source, at the price on offer. An arc's reduced cost is
+the sink to the source, at the trial price. An arc's reduced cost is
 ``cost - potential[tail] + potential[head]``.
 
 A basis is a spanning tree in two tables, `links` and `values`, with a column for each node. It
@@ -24,7 +24,7 @@ FLOW, COST, POTENTIAL, ROUNDING = range(4)  # the first two are of the arc to th
 EPS = 2.0**-52
 # Arcs priced for a pivot: so many, and a share of the root of their number. More pivot better.
 _BLOCK, _BLOCK_SHARE = 24, 0.2
-_PRICE_GROWTH = 16.0  # fewer offers, or fewer digits lost to an offer that is too high
+_PRICE_GROWTH = 16.0  # fewer trials, or fewer digits lost to one that is too high
 _MOST_PASSES = 1000  # over a small problem's arcs, far more than any needs, before it is handed on
 _COST_RTOL = 1e-9  # a small problem whose cost is less certain is handed on too
 
@@ -85,7 +85,7 @@ def refresh(links: Array, values: Array) -> float:
 def optimise(
     links: Array, values: Array, tails: Array, heads: Array, costs: Array, budget: int
 ) -> tuple[int, float]:
-    """Pivot on the arcs; the last is the one at the price on offer.
+    """Pivot on the arcs; the last is the one at the trial price.
 
     Returns the number of pivots, and the size of a reduced cost that counts as 0. That is -1 if
     the ``budget`` of arcs and nodes to visit ran out first.
@@ -217,8 +217,8 @@ def _rehang(links: Array, values: Array, top: int, inner: int, outer: int) -> No
 
 
 @kernel
-def offer_above(price: float, tolerance: float) -> float:
-    """The next price to offer, where the next unit of mass costs ``price``."""
+def trial_above(price: float, tolerance: float) -> float:
+    """The next trial price, where the next unit of mass costs ``price``."""
     return price + max((_PRICE_GROWTH - 1) * abs(price), 4 * tolerance, 1e-290)
 
 
@@ -287,8 +287,8 @@ def match_each(
         for node in range(source):
             tails[count], heads[count] = (node, source + 1) if node < n else (source, node)
             costs[count], count = 0.0, count + 1
-        offer = price if masses[k] == np.inf else offer_above(largest, 0.0)
-        tails[count], heads[count], costs[count] = source + 1, source, offer
+        trial = price if masses[k] == np.inf else trial_above(largest, 0.0)
+        tails[count], heads[count], costs[count] = source + 1, source, trial
 
         links, values = np.empty((6, source + 2), np.uint32), np.empty((4, source + 2))
         plant(links, values, a, own, masses[k])

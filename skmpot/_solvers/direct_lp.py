@@ -16,7 +16,7 @@ from skmpot._compiled import kernel
 from skmpot._parts import SparsePart
 
 from .certificate import Dual
-from .problem import Outcome, Problem, Settings, Start
+from .problem import AMPLE_WEIGHT, Outcome, Problem, Settings, Start
 from .progress import Progress
 from .strategies import Strategies, Strategy
 
@@ -93,7 +93,7 @@ def solve_tensor(tensor: Array, weights: list[Array], price: float) -> tuple[Arr
 
     Rounding errors or forbidden tuples may leave it short of the optimum; the caller checks.
     """
-    limits = np.append(np.minimum(np.concatenate(weights), 2.0), 1.0)  # 2 never binds
+    limits = np.append(np.minimum(np.concatenate(weights), AMPLE_WEIGHT), 1.0)
     costs = np.ascontiguousarray(tensor).reshape(-1, tensor.shape[-1])
     basis, inverse, duals = _pivot_to_optimum(
         costs, np.array(tensor.shape, dtype=np.intp), limits, price

@@ -11,7 +11,7 @@ from skmpot._parts import SparsePart
 
 from .certificate import Dual
 from .highs import TOLERANCE, Programme
-from .problem import MASS_TOLERANCE, InfeasibleError, Problem
+from .problem import AMPLE_WEIGHT, MASS_TOLERANCE, InfeasibleError, Problem
 
 _DEAREST = 1e5  # in box widths; dearer columns are never used, and would only blur the others
 
@@ -36,7 +36,7 @@ class Master(ABC):
         self._offsets = np.cumsum([0, *problem.cost.shape])
         self._mass_row = n = int(self._offsets[-1])
         self._mass = 10.0 * n
-        self._limits = np.minimum(np.concatenate(problem.weights), 2.0)  # 2 never binds
+        self._limits = np.minimum(np.concatenate(problem.weights), AMPLE_WEIGHT)
         equal = np.append(self._mass, np.zeros(n_balances))
         lower, upper = (
             np.append(np.full(n, -np.inf), equal),

@@ -14,6 +14,9 @@ from .interfaces import Cost
 # A plan of mass 1 may lack this much: a tenth of what the estimators promise.
 MASS_TOLERANCE = 1e-10
 
+# A point of this weight never runs out in a plan of mass 1, so a heavier one may count as this.
+AMPLE_WEIGHT = 2.0
+
 AnyCost = TypeVar("AnyCost", bound=Cost, covariant=True)
 
 # The potentials, eta and hub that one fit leaves for the next.

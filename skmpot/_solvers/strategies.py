@@ -22,7 +22,7 @@ _MOST_CHECKS = 6  # of the gap, before column generation takes over
 _LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
 _HOPELESS_BLUR = 30.0  # in targets; the same
 _FEWEST_SWEEPS_TO_CURE = 1000  # with fewer left, a stall is not worth curing
-_PATIENCE_WITH_NOISE = 100  # sweeps, where rounding errors are above the tolerance
+_PATIENCE_WITH_NOISE = 400  # sweeps, where rounding errors are above the tolerance
 _VERTEX_AIM = 0.1  # of the target gap; it takes about one more round
 _LOWEST_ETA = 1e-5  # in the cost's scale, for an optimum of 0
 
@@ -65,6 +65,7 @@ class Method:
     # Sinkhorn hands over to an LP at this gap, and this share of a stage's usual error.
     handover_rtol, handover_error = 3e-3, 0.25
     handover_reach = 1.0  # in eta: how far its potentials may then be from the LP's
+    most_points_of_an_lp = np.inf  # beyond, more sweeps end a stall sooner than an LP
     has_large_plans = True  # whether a smooth plan holds the memory that the next kernel needs
     last_eps_factor = EPS_FACTOR  # the most that eta falls between two checks of the gap
 
@@ -171,7 +172,8 @@ class Method:
 
     def _cure_stall(self, sinkhorn: Sinkhorn, eta: float, tol: float) -> None:
         progress = sinkhorn.progress
-        if progress.remaining >= _FEWEST_SWEEPS_TO_CURE and sinkhorn.error > 1e-12:
+        is_small = sum(sinkhorn.problem.cost.axes) <= self.most_points_of_an_lp
+        if is_small and progress.remaining >= _FEWEST_SWEEPS_TO_CURE and sinkhorn.error > 1e-12:
             optimum = side_progress(sinkhorn.problem, eta)
             self.finish(sinkhorn, optimum)
             progress.offer_dual(optimum.dual)

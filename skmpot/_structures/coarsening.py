@@ -1,19 +1,19 @@
-"""A multiscale start for Sinkhorn, from the same cost on a sample of the points."""
+"""A multiscale start for Sinkhorn, from the same cost on one point of each cell."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
 
 import numpy as np
 
-from skmpot._arrays import Array, row_blocks
-from skmpot._sampling import draw
+from skmpot._arrays import Array
+from skmpot._primitives.multiscale import Hierarchy
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.sinkhorn import Goal, Sinkhorn, eps_scaling
 from skmpot._solvers.strategies import Method
 
 from .pair_sum import PairSumCost
 
-_POINTS_PER_SAMPLE = 6  # more make the small problem cheaper, and its potentials coarser
+_POINTS_PER_CELL = 6  # more make the small problem cheaper, and its potentials coarser
 _FEWEST_SWEEPS = 100  # with fewer left, all go to the problem itself
 _SHARPNESS = 4.0  # divides the usual tolerance, in the small problem's last stage
 
@@ -28,23 +28,20 @@ class Coarsenable(PairSumCost):
         """The cost on some of the points."""
 
     def coarsen(self, weights: Sequence[Array]) -> tuple[list[Array], list[Array], float] | None:
-        """Samples of the points, the weights of their Voronoi cells, and the quantisation cost."""
+        """A point of each cell, the cells' weights, and the quantisation cost."""
         terms = list(self.terms.values())
         metric = terms[0].metric
         if min(self.shape) < self._coarsens_from or not metric.is_non_negative:
             return None
-        rng = np.random.default_rng(0)
         indices, masses, errors = [], [], []
         for k, r in enumerate(weights):
             X = self.points[k]
-            chosen = np.unique(draw(r, len(r) // _POINTS_PER_SAMPLE, rng))
-            nearest = np.empty(len(X), dtype=np.intp)
-            for rows in row_blocks(len(X), len(chosen)):
-                nearest[rows] = metric.matrix(X[rows], X[chosen]).argmin(axis=1)
-            used, group = np.unique(nearest, return_inverse=True)
-            indices.append(chosen[used])
-            masses.append(np.bincount(group, r))
-            errors.append(np.median(metric.paired(X, X[chosen[nearest]])))
+            with np.errstate(all="ignore"):  # any cells will do for points of 1e200
+                hierarchy = Hierarchy(X, np.minimum(r, 1.0))
+                chosen, cell_of = hierarchy.representatives(len(r) / _POINTS_PER_CELL)
+            indices.append(chosen)
+            masses.append(np.bincount(cell_of, r))
+            errors.append(np.median(metric.paired(X, X[chosen[cell_of]])))
         return indices, masses, float(max(errors) * sum(t.weight for t in terms))
 
 
@@ -64,7 +61,7 @@ class CoarseningSinkhorn(Sinkhorn):
         return eta, smaller.estimate
 
     def _prolong(self, smaller: Sinkhorn, indices: list[Array], k: int) -> Array:
-        """Extend a potential to all of measure ``k``, by a Sinkhorn update against the samples."""
+        """Extend a potential to all of measure ``k``, by a Sinkhorn update against the cells."""
         cost, eta, marginal = self.problem.cost, smaller.eta, self.marginals[k]
         potentials = smaller.with_weights(eta)
         potentials[k] = np.zeros(cost.shape[k])

@@ -26,6 +26,7 @@ from skmpot._arrays import (
 from skmpot._compiled import kernel
 from skmpot._objectives import Function, Tensor
 from skmpot._parts import Block, Part, blocks_of
+from skmpot._primitives.c_transform import Stored, c_transform
 from skmpot._sampling import draw, draw_given
 from skmpot._solvers.direct_lp import direct_lp_first, is_small_lp
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Smooth, Update, matters
@@ -99,7 +100,7 @@ class DenseCost(Smooth):
         F = list(potentials)
         if eta == 0:
             for side, half in enumerate(self._halves):
-                minima, _ = self._minimise_other_half(side, F, locate=False)
+                minima, _ = self._minimise_other_half(side, F)
                 for k in half:
                     g = _slices(self._reduced(minima, half, F, k), k - half[0]).min(axis=1)
                     F[k] = update(k, np.minimum(g, FORBIDDEN))
@@ -144,7 +145,7 @@ class DenseCost(Smooth):
     def pricing(self, potentials: Sequence[Array]) -> Array:
         found = []
         for side, half in enumerate(self._halves):
-            minima, partners = self._minimise_other_half(side, potentials, locate=True)
+            minima, partners = self._minimise_other_half(side, potentials)
             positions = np.arange(minima.size).reshape(minima.shape)
             for k in half:
                 best = _slices(self._reduced(minima, half, potentials, k), k - half[0]).argmin(1)
@@ -217,26 +218,12 @@ class DenseCost(Smooth):
         resolved = self._matrix.size * _LEAST_RESOLVED
         return g, sums < resolved if least < resolved else None
 
-    def _minimise_other_half(
-        self, side: int, F: Sequence[Array], locate: bool
-    ) -> tuple[Array, Array]:
+    def _minimise_other_half(self, side: int, F: Sequence[Array]) -> tuple[Array, Array]:
         """For each tuple of one half, the least of ``C - F`` over the other, and where it is."""
-        other = self._sum_over(1 - side, F)
-        minima = np.full(self._matrix.shape[side], np.inf)
-        partners = np.zeros(len(minima), dtype=np.intp)
-        for rows in row_blocks(*self._matrix.shape):
-            if side == 0:
-                values = self._matrix[rows] - other
-                partners[rows] = values.argmin(axis=1)
-                minima[rows] = values[np.arange(len(values)), partners[rows]]
-                continue
-            values = self._matrix[rows] - other[rows, None]
-            least = values.min(axis=0)
-            if locate:
-                better = least < minima
-                partners[better] = rows.start + values[:, better].argmin(axis=0)
-            np.minimum(minima, least, out=minima)
-        return minima.reshape([self.shape[k] for k in self._halves[side]]), partners
+        matrix = Stored(self._matrix.T if side else self._matrix)
+        best = c_transform(matrix, self._sum_over(1 - side, F))
+        shape = [self.shape[k] for k in self._halves[side]]
+        return best.least.reshape(shape), best.columns[:, 0].clip(0)
 
     def _reduced(self, minima: Array, half: range, F: Sequence[Array], k: int) -> Array:
         return minima - outer_sum([np.zeros(len(F[k])) if i == k else F[i] for i in half])

@@ -13,7 +13,6 @@ import numpy as np
 
 from skmpot._arrays import Array, row_blocks, sum_at
 from skmpot._deadline import has_time_limit
-from skmpot._memory import memory_limit
 from skmpot._metric import PairCost
 from skmpot._objectives import Function, Tensor
 from skmpot._parts import Part, SparsePart
@@ -39,7 +38,7 @@ from skmpot._solvers.strategies import Method, Strategies
 
 from .coarsening import CoarseningMethod
 from .pair_sum import PairSum
-from .request import Candidate, Request
+from .request import Candidate, Request, obstacle_to_finer_cells
 
 # Up to both of these, the optimum takes hardly longer than a gap of 1%.
 _MOST_EXACT_PAIRS, _MOST_EXACT_POINTS = 5_000_000, 4000
@@ -171,12 +170,7 @@ def _obstacle(level: Level, n_cells: int, settings: Settings) -> tuple[str, str]
     """Why a finer level cannot be solved, and the remedy."""
     basis = level.matching.basis
     work = basis.n_pivots * basis.source * (n_cells / basis.source) ** _WORK_EXPONENT
-    if work > _WORK_PER_ITERATION * settings.max_iter:
-        cause = "The cost is so small that cells must be nearly single points"
-        return f"{cause}; the work allowed ended", "Raise max_iter, set gap_atol"
-    if _CELL_BYTES * n_cells > memory_limit(settings.max_memory):
-        return "Finer cells do not fit in memory; progress ended", "Raise max_memory"
-    return None
+    return obstacle_to_finer_cells(work / _WORK_PER_ITERATION, _CELL_BYTES * n_cells, settings)
 
 
 def _offer_level(scales: Multiscale, level: Level, problem: Problem, progress: Progress) -> None:

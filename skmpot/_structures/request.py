@@ -87,3 +87,15 @@ def require_room(
         tuples = f"{Decimal(prod(shape)):.3g} tuples"
         what = f"A problem of {len(shape)} measures with up to {max(shape)} points ({tuples})"
         require_memory(n_bytes, limit, what, remedy)
+
+
+def obstacle_to_finer_cells(
+    n_iterations: float, n_bytes: float, settings: Settings
+) -> tuple[str, str] | None:
+    """Why a multiscale level of this work and memory cannot be solved, and the remedy."""
+    if n_iterations > settings.max_iter:
+        cause = "The cost is so small that cells must be nearly single points"
+        return f"{cause}; the work allowed ended", "Raise max_iter, set gap_atol"
+    if n_bytes > memory_limit(settings.max_memory):
+        return "Finer cells do not fit in memory; progress ended", "Raise max_memory"
+    return None

@@ -18,9 +18,9 @@ import numpy as np
 
 from skmpot._arrays import Array
 from skmpot._compiled import kernel
+from skmpot._primitives.norms import ROUNDING
 
 MOST_FEATURES = 3
-ROUNDING = 16 * float(np.finfo(float).eps)
 _MOST_LISTED = 16  # tuples of a box; more take longer than to split it
 _RELATIVE_SAG = 0.25  # a violation is measured to this share of itself
 _POINTS_PER_CALL, _ROWS_PER_CALL = 10_000_000, 1 << 16  # a tenth of a second, then Ctrl-C is seen

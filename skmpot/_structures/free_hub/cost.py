@@ -9,12 +9,13 @@ from skmpot._arrays import Array, mean_at, row_blocks, sum_at
 from skmpot._metric import Metric, PairCost
 from skmpot._objectives import Barycentric, Objective, Pairwise
 from skmpot._primitives.c_transform import Best, CTransform, c_transform
+from skmpot._primitives.norms import ROUNDING
 from skmpot._sampling import draw
 from skmpot._solvers.certificate import Dual, best_levels, dual_of
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
 from skmpot._solvers.problem import Problem
 
-from .boxes import ROUNDING, Violations, search_boxes
+from .boxes import Violations, search_boxes
 
 _SLACK = 0.1  # of a proof's sag, given up to cut its c-transform short
 _VISITS_PER_POINT, _FEWEST_VISITS = 3000, 20_000_000  # in a search, before its boxes grow

@@ -7,28 +7,26 @@ import numpy as np
 
 from skmpot._arrays import Array
 from skmpot._deadline import has_time_limit
-from skmpot._memory import memory_limit
 from skmpot._parts import SparsePart
+from skmpot._primitives.c_transform import is_in_range
 from skmpot._primitives.multiscale import Cells, Hierarchy, expand
 from skmpot._solvers.certificate import Dual
 from skmpot._solvers.columns import Columns
 from skmpot._solvers.master import Boxstep, Master, Vertex
-from skmpot._solvers.problem import Outcome, Problem, Settings, Start
+from skmpot._solvers.problem import AMPLE_WEIGHT, Outcome, Problem, Settings, Start
 from skmpot._solvers.progress import Progress
 from skmpot._solvers.strategies import Strategies
 from skmpot._structures.graph.method import graph
-from skmpot._structures.request import Candidate, Request
+from skmpot._structures.request import Candidate, Request, obstacle_to_finer_cells
 
 from .boxes import MOST_FEATURES
 from .cost import FreeHubCost, hub_strengths, proved
 from .hub import Hub, balanced, c_transforms
 from .plan import glued_plan
 
-_FARTHEST = 1e60  # beyond, costs may be forbidden, which no cell shows; the inverse underflows
 _POINT_BYTES, _CELL_BYTES = 350, 1000  # at the peak; a cell's are for each measure
 _FEWEST_POOLED = 4500  # points in all; it only names the structure
 
-_HEAVIEST = 2.0  # no point sends over 1, and more weight would only pull its cell's centre
 _CELL_EXTENT = 8.0  # in eta; larger cells are fewer, but Sinkhorn is slow between them
 _NARROW = 4.0  # a measure counts as stretched where as many cells are this much smaller
 _FEWEST_CELLS = 600  # of the largest measure, whatever the gap: they keep maps sharp
@@ -62,8 +60,7 @@ def free_hub(request: Request) -> Candidate | None:
         return None
     if request.is_at_eta or request.n_features > MOST_FEATURES:
         return None
-    reach = max(float(np.abs(X).max()) for X in terms.points)
-    if reach and not 1 / _FARTHEST < reach < _FARTHEST:
+    if not is_in_range(*terms.points):
         return None
 
     def build() -> FreeHubCost:
@@ -120,7 +117,8 @@ def _solve(problem: Problem[FreeHubCost], progress: Progress, settings: Settings
         cooler = eta / _cooling(excess / _AIM, _EASY_COOLING if is_easy else _COOLING)
         finer = scales.cells(cooler)
         work = hub.work + (hub.work - work) * sum(map(len, finer)) / sum(map(len, cells))
-        obstacle = _obstacle(finer, work, settings)
+        n_bytes = _CELL_BYTES * len(finer) * sum(map(len, finer))
+        obstacle = obstacle_to_finer_cells(work / _WORK_PER_ITERATION, n_bytes, settings)
         is_wanted = is_sharp and has_time_limit() and not progress.parts
         if excess <= 1 or is_wanted or obstacle or not progress.remaining:
             before = progress.gap
@@ -150,23 +148,13 @@ def _cooling(wanted: float, most: float) -> float:
     return float(wanted ** (1 / np.ceil(np.log(wanted) / np.log(most))))
 
 
-def _obstacle(cells: Sequence[Cells], work: float, settings: Settings) -> tuple[str, str] | None:
-    """Why a level on these cells cannot be solved, and the remedy."""
-    if work > _WORK_PER_ITERATION * settings.max_iter:
-        cause = "The cost is so small that cells must be nearly single points"
-        return f"{cause}; the work allowed ended", "Raise max_iter, set gap_atol"
-    if _CELL_BYTES * len(cells) * sum(map(len, cells)) > memory_limit(settings.max_memory):
-        return "Finer cells do not fit in memory; progress ended", "Raise max_memory"
-    return None
-
-
 class _Scales:
     """The problem on cells, and the way from there to the points."""
 
     def __init__(self, problem: Problem[FreeHubCost], progress: Progress) -> None:
         self._problem, self._progress = problem, progress
         self.hierarchies = [
-            Hierarchy(X, np.minimum(r, _HEAVIEST))
+            Hierarchy(X, np.minimum(r, AMPLE_WEIGHT))
             for X, r in zip(problem.cost.points, problem.weights, strict=True)
         ]
 

@@ -11,11 +11,11 @@ from skmpot._primitives.c_transform import (
     CTransform,
     coordinates,
 )
+from skmpot._solvers.problem import AMPLE_WEIGHT
 from skmpot._structures.pair_sum import PairSum, Terms
 
 Pair = tuple[int, int]
 
-_HUB_WEIGHT = 2.0  # of each point of a hub: more than a plan's whole mass, so it never binds
 _SMALL_TERM = 1 << 16  # entries; a scan of so few is over before a k-d tree is set up
 
 
@@ -51,7 +51,7 @@ class GraphCost(PairSum):
 
     def node_weights(self, weights: Sequence[Array]) -> list[Array]:
         """The measures' weights, and then a hub's."""
-        return [*weights, *(np.full(n, _HUB_WEIGHT) for n in self.axes[len(weights) :])]
+        return [*weights, *(np.full(n, AMPLE_WEIGHT) for n in self.axes[len(weights) :])]
 
     def subset(self, indices: Sequence[Array]) -> "GraphCost":
         terms = {(i, j): term.subset(indices[i], indices[j]) for (i, j), term in self.terms.items()}

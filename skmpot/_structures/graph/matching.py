@@ -31,7 +31,7 @@ _FIRST_GAIN = 10.0  # in eta; the most that a point gains by being matched, in t
 _MOST_STORED_BYTES = 1 << 25  # of the costs between tuples and places; more are computed as read
 
 
-class Tuples(NamedTuple):
+class PartialTuples(NamedTuple):
     points: Array
     masses: Array
     estimates: Array  # of the whole cost, with stand-ins for the terms of the nodes to come
@@ -49,7 +49,7 @@ class Places(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Matcher:
+class Extender:
     """Its arcs are sampled at ``eta``, and no arc costs more than ``dear``."""
 
     cost: GraphCost
@@ -58,15 +58,20 @@ class Matcher:
     n_rounds: int  # of pricing, after the sampled arcs
 
     def extend(
-        self, tuples: Tuples, partners: list[int], places: Places, price: float | None, most: float
-    ) -> Tuples:
+        self,
+        tuples: PartialTuples,
+        partners: list[int],
+        places: Places,
+        price: float | None,
+        most: float,
+    ) -> PartialTuples:
         """Give the tuples a place each, for the terms with ``partners``, up to the mass ``most``.
 
         Those whose estimate would exceed the price are dropped. Without a price they have a place
         already, and all are kept.
         """
         if not len(tuples.masses) or not len(places.points):
-            return Tuples._make(own[:0] for own in tuples)
+            return PartialTuples._make(own[:0] for own in tuples)
         # Tuples that agree in the partners are one row of the matching.
         rests, row_of = unique_rows(tuples.points[:, partners])
         supply = np.bincount(row_of, tuples.masses)
@@ -92,7 +97,7 @@ class Matcher:
         points, columns = tuples.points[old], matching.columns[arcs]
         points[:, places.node] = places.points[columns]
         added = matching.costs[arcs] - estimates[row_of[old]] - places.penalties[columns]
-        return Tuples(points, masses, tuples.estimates[old] + added)
+        return PartialTuples(points, masses, tuples.estimates[old] + added)
 
     def _match(
         self,

@@ -22,9 +22,8 @@ from .cost import GraphCost
 from .groups import largest_cover
 from .placement import Placement
 from .relaxation import PairRelaxation
-from .rounds import Rounds
+from .rounds import FoundTuples, Rounds, SearchingColumns
 from .search import ReducedTerms, Search
-from .tuples import FoundTuples, SearchingColumns
 
 _BYTES_PER_END = 1000  # for each point of each term: its sampled arcs, and its tuples
 

@@ -12,12 +12,12 @@ import numpy as np
 from skmpot._arrays import FORBIDDEN, Array, ratio
 from skmpot._parts import SparsePart
 from skmpot._primitives.c_transform import c_transform
-from skmpot._solvers.problem import MASS_TOLERANCE, Problem
+from skmpot._solvers.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Problem
 from skmpot._solvers.progress import Progress
 from skmpot._solvers.rounding import cost_of, fill_in_order, trim
 
 from .cost import GraphCost
-from .matching import Matcher, Places, Tuples
+from .matching import Extender, PartialTuples, Places
 from .relaxation import PairDual, PairPotentials, PairRelaxation
 
 _MARGIN = 0.1  # of the price, by which a tuple may exceed it: its replacement would, too
@@ -109,13 +109,13 @@ class Placement:
 
     def improve(self, plan: SparsePart) -> SparsePart:
         """Free each measure in turn, and match it again."""
-        matcher, u = Matcher(self._cost, self._eta, self._dear, 0), self._dual.potentials
-        tuples = Tuples(plan.tuples, _in_grains(plan.masses), np.zeros(len(plan.masses)))
+        extender, u = Extender(self._cost, self._eta, self._dear, 0), self._dual.potentials
+        tuples = PartialTuples(plan.tuples, _in_grains(plan.masses), np.zeros(len(plan.masses)))
         for k, partners in enumerate(self._cost.neighbours[: len(self._problem.weights)]):
             points, none = np.arange(plan.shape[k]), np.zeros(plan.shape[k])
             guide = np.sum([u[k, j] for j in partners], axis=0)
             places = Places(k, points, self._weights[k], none, none, guide)
-            tuples = matcher.extend(tuples, partners, places, None, np.inf)
+            tuples = extender.extend(tuples, partners, places, None, np.inf)
         return SparsePart(plan.shape, tuples.points, tuples.masses).merged()
 
     def _rounded(self, targets: list[Array]) -> list[Array]:
@@ -179,19 +179,19 @@ class Placement:
         """At most the mass ``most``, in tuples that start from these ``masses`` at the root."""
         root, estimates = self._order[0], self._future(self._order[0], stand_ins)
         used = np.flatnonzero((masses > 0) & (estimates < price))
-        tuples = Tuples(
+        tuples = PartialTuples(
             np.zeros((len(used), len(self._order)), np.intp), masses[used], estimates[used]
         )
         tuples.points[:, root] = used
         # With cycles the first plan is rough anyway, and each round scans many terms.
-        matcher = Matcher(self._cost, eta, self._dear, 1 if eta and not self._cost.is_tree else 2)
+        extender = Extender(self._cost, eta, self._dear, 1 if eta and not self._cost.is_tree else 2)
         for k in self._order[1:]:
             for j in self._earlier[k]:
                 tuples.estimates[:] -= stand_ins[j, k][tuples.points[:, j]]
-            tuples = matcher.extend(tuples, self._earlier[k], places[k], price, most)
+            tuples = extender.extend(tuples, self._earlier[k], places[k], price, most)
         return SparsePart(self._cost.axes, tuples.points, tuples.masses)
 
 
 def _in_grains(masses: Array) -> Array:
-    """Rounded down, and at most twice the whole mass."""
-    return np.floor(np.minimum(masses, 2.0) / _GRAIN) * _GRAIN
+    """Rounded down to multiples of a grain."""
+    return np.floor(np.minimum(masses, AMPLE_WEIGHT) / _GRAIN) * _GRAIN

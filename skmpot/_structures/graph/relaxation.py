@@ -224,7 +224,8 @@ class PairRelaxation:
                 with np.errstate(all="ignore"):  # any cells will do for points of 1e200
                     if k not in self._hierarchies:
                         self._hierarchies[k] = Hierarchy(cost.points[k], np.minimum(r, 1.0))
-                    points, r = _representatives(self._hierarchies[k], count, r)
+                    points, cell_of = self._hierarchies[k].representatives(count)
+                r = np.bincount(cell_of, r)
             self._points.append(points)
             self._weights.append(np.maximum(r, 1e-16))
         is_finest = tuple(map(len, self._points)) == cost.axes
@@ -286,11 +287,3 @@ class PairRelaxation:
             self._captured += float(masses @ (arcs.log_chances > -1)) / len(self._arcs)
             of_points = self._mass * masses / np.exp(np.minimum(*weights))
             self._kept[i, j] = arcs.thinned(of_points, self._rng)
-
-
-def _representatives(hierarchy: Hierarchy, count: float, weights: Array) -> tuple[Array, Array]:
-    """Each cell's point that is nearest to its centre, and the cell's weight."""
-    cells, order = hierarchy.into(count), hierarchy.order
-    distances = np.square(hierarchy.points - cells.points[cells.of_points]).sum(axis=1)
-    nearest = np.lexsort([distances, cells.of_points])[cells.starts]
-    return order[nearest], np.add.reduceat(weights[order], cells.starts)

@@ -34,8 +34,6 @@ _FEWEST_POINTS = 1000  # on a smaller grid a sweep takes no longer than on a coa
 _FEWEST_SWEEPS = 300  # with fewer left, all go to the problem itself
 _COARSE_ERROR = 1e-3  # broad errors are slow to mend on a fine grid, and cheap on a coarse one
 
-# Points up to which a linear program is as quick as more stages, and bearable when those fail.
-_MOST_POINTS_OF_AN_LP, _MOST_POINTS_AS_LAST_RESORT = 3000, 6000
 _LONG_PATIENCE = 400  # sweeps that may fail to halve the error, once there is no other way
 
 _LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
@@ -188,6 +186,7 @@ class GridMethod(Method):
     sinkhorn: type[Sinkhorn] = GridSinkhorn
     rounding = GridRounding
     columns: type[Columns] = PairMethod.columns
+    most_points_of_an_lp = 3000
     has_large_plans = False
     last_eps_factor = 2.0  # the extrapolated bound gains more than the fall suggests
 
@@ -228,21 +227,14 @@ class GridMethod(Method):
             self.bound(sinkhorn.problem, sinkhorn.progress, limit, -np.inf)
         return super()._check(sinkhorn, rounding)
 
-    def _cure_stall(self, sinkhorn: Sinkhorn, eta: float, tol: float) -> None:
-        if sum(sinkhorn.problem.cost.axes) <= _MOST_POINTS_OF_AN_LP:
-            super()._cure_stall(sinkhorn, eta, tol)
-        elif sinkhorn.progress.remaining:
-            is_hopeless = tol > 0 and sinkhorn.noise * sinkhorn.eta > tol * eta
-            sinkhorn.persevere(eta, tol, _LONG_PATIENCE if is_hopeless else np.inf)
-
 
 class GridHubMethod(GridMethod):
     sinkhorn = GridHubSinkhorn
     columns = TreeColumns
 
     def _has_lp(self, problem: Problem, is_last_resort: bool) -> bool:
-        most = _MOST_POINTS_AS_LAST_RESORT if is_last_resort else _MOST_POINTS_OF_AN_LP
-        return sum(problem.cost.axes) <= most
+        """Once Sinkhorn has stalled, a program of twice the usual size is bearable."""
+        return sum(problem.cost.axes) <= self.most_points_of_an_lp * (2 if is_last_resort else 1)
 
 
 def _first_stage(sinkhorn: Sinkhorn, start: Start | None) -> tuple[float, float]:

@@ -12,20 +12,19 @@ from skmpot._parts import SparsePart
 from skmpot._sampling import draw
 from skmpot._solvers.certificate import Dual, dual_of
 from skmpot._solvers.interfaces import SAMPLE_SIZE, Cost
-from skmpot._solvers.problem import MASS_TOLERANCE, Outcome, Problem, Settings, Start
+from skmpot._solvers.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Outcome, Problem, Settings, Start
 from skmpot._solvers.progress import Progress
 from skmpot._solvers.strategies import Strategies
 from skmpot._structures.request import Candidate, Request
 
 from .clusters import Clusters
 from .monotone import ConvexTerms, MonotonePlan, Potentials, walk_with_hub
-from .multiscale import Intervals, Level, slacks
+from .multiscale import BandLevel, Intervals, slacks
 
 _MOST_PARTIAL_MEASURES = 40  # the work on partial mass grows with their cube
 _MOST_SAMPLED_TERMS = 64
 _TUPLE_BYTES = 32  # at the peak, for each point of each tuple
 
-_HEAVIEST = 2.0  # a heavier point limits a plan of mass 1 no less
 _FIRST_CELLS = 16  # of each measure; every two of these meet in the first program
 _SPLIT_SHARE = 0.1  # of a cell's mean share of the target, above which it is split
 _COARSE_GAP = 0.5  # a coarse level's gap, in units of its blur
@@ -136,7 +135,7 @@ class _SortedProblem:
             orders = [order[own] for order, own in zip(orders, pays, strict=True)]
         self._orders = orders
         self.weights = [r[order] for r, order in zip(problem.weights, orders, strict=False)]
-        self.weights += [np.full(len(order), _HEAVIEST) for order in orders[self._m :]]
+        self.weights += [np.full(len(order), AMPLE_WEIGHT) for order in orders[self._m :]]
         self._clusters = None
         if all(map(len, orders)) and not all(problem.is_full):
             self._clusters = Clusters.of(terms, self.weights, self._price)
@@ -161,7 +160,7 @@ class _SortedProblem:
         """Solve on cells, check on the points, and split the cells that hold the gap."""
         progress, terms = self._progress, self._terms
         cells = [
-            Intervals.of(x, np.minimum(r, _HEAVIEST), _FIRST_CELLS)
+            Intervals.of(x, np.minimum(r, AMPLE_WEIGHT), _FIRST_CELLS)
             for x, r in zip(terms.points, self.weights, strict=True)
         ]
         n_terms = np.count_nonzero(terms.strengths, axis=1)
@@ -171,7 +170,7 @@ class _SortedProblem:
             size = int(n_terms @ counts)
             if _BYTES_PER_SIZE * size << idle > self._problem.cost.limit:
                 return Outcome(obstacle=_TOO_FINE)
-            level = Level(
+            level = BandLevel(
                 terms, cells, self._price, level, 1 << idle, progress.gap if idle else 0.0
             )
             level.solve(self._aim, progress)
@@ -190,13 +189,13 @@ class _SortedProblem:
             idle = 0 if sum(len(own.firsts) for own in cells) > sum(counts) else idle + 1
         return Outcome()
 
-    def _aim(self, level: Level) -> float:
+    def _aim(self, level: BandLevel) -> float:
         """Cells that cannot meet the target are solved only as sharply as they resolve."""
         target = self._progress.target(level.scale, 1.0)
         blur = min(level.blur, self._progress.gap)
         return _COARSE_GAP * blur if blur > target else _FINAL_GAP * target
 
-    def _check(self, level: Level) -> list[Array]:
+    def _check(self, level: BandLevel) -> list[Array]:
         """Offer the plan and the bound on the points; return each cell's part in their gap."""
         kept, potentials = level.kept_of_points(), level.potentials_of_points()
         plan = self._monotone_plan(kept)

@@ -13,7 +13,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skmpot._arrays import Array, row_blocks
+from skmpot._arrays import Array, row_blocks, running_sum
 from skmpot._compiled import kernel
 from skmpot._primitives.north_west import indices_of, north_west_corner
 
@@ -63,8 +63,8 @@ class Potentials:
         """
         values, errors = [], []
         for rise, size, start in zip(rises, sizes, anchor.tolist(), strict=True):
-            errors.append(ROUNDING * np.abs(_sum_outwards(np.ascontiguousarray(size), start)))
-            values.append(_sum_outwards(np.ascontiguousarray(rise), start) - errors[-1])
+            errors.append(ROUNDING * np.abs(_sum_outwards(size, start)))
+            values.append(_sum_outwards(rise, start) - errors[-1])
         return cls(base, values, errors)
 
 
@@ -178,19 +178,10 @@ def _add_terms(places: Array, strengths: Array, is_squared: bool, costs: Array) 
                     costs[i] += strength * (distance * distance if is_squared else distance)
 
 
-@kernel
 def _sum_outwards(rises: Array, anchor: int) -> Array:
-    """Values that differ by ``rises`` and are 0 at ``anchor``, by compensated summation."""
-    sums = np.zeros(len(rises) + 1)
-    for way in range(-1, 2, 2):
-        total = lost = 0.0
-        for i in range(anchor + way, -1 if way < 0 else len(sums), way):
-            term = rises[i - 1] if way > 0 else -rises[i]
-            new = total + term
-            lost += (total - new) + term if abs(total) >= abs(term) else (term - new) + total
-            total = new
-            sums[i] = total + lost
-    return sums
+    """Values that differ by ``rises`` and are 0 at ``anchor``."""
+    below = running_sum(-rises[:anchor][::-1])[::-1]
+    return np.concatenate([below, [0.0], running_sum(np.ascontiguousarray(rises[anchor:]))])
 
 
 @kernel

@@ -102,7 +102,7 @@ class Intervals:
         return self.points[self.firsts], self.points[self.firsts + self.counts - 1]
 
 
-class Level:
+class BandLevel:
     """The program on some cells. It starts from a ``coarser`` one, and its band lies around it."""
 
     _solver: InteriorPoint
@@ -115,7 +115,7 @@ class Level:
         terms: ConvexTerms,
         cells: list[Intervals],
         price: float | None,
-        coarser: "Level | None",
+        coarser: "BandLevel | None",
         reach: int,
         least_gap: float,
     ) -> None:
@@ -146,7 +146,7 @@ class Level:
         """The part of the gap that the cells' own plan has, mostly where it left the band."""
         return float(slacks(self._plan, self._terms.at(self._plan.tuples), self.potentials).sum())
 
-    def solve(self, aim: Callable[["Level"], float], progress: Progress) -> None:
+    def solve(self, aim: Callable[["BandLevel"], float], progress: Progress) -> None:
         """Reach the gap that ``aim`` names, which may fall with the cost as far points drop out."""
         gap = np.inf
         while (wanted := aim(self)) < gap / 2:

@@ -13,7 +13,7 @@ from skmpot._primitives.c_transform import CTransform
 from skmpot._structures.pair_sum import row_means
 from skmpot._structures.scalings import logs_of, scaling
 
-from .links import LEAST_SHARE, Link, StreamedLink
+from .part import LEAST_SHARE, Link, StreamedLink
 
 # A truncated kernel drops what is below exp(-depth) times its row's largest entry. It is rebuilt
 # once a row's sum falls to exp(_MARGIN - depth), so a dropped entry never weighs over 1e-7.
