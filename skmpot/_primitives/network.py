@@ -158,13 +158,13 @@ class Multiscale:
         return float(matching.masses @ excess)
 
     def refine(
-        self, level: Level, cells: Sequence[Cells], k: int = 1, slack: float = 0.0
+        self, level: Level, cells: Sequence[Cells], k: int = 1
     ) -> tuple[Array, Best, SparsePart]:
         """Carry a level to finer cells: the rows' potential, its c-transform, and a plan."""
         coarse = level.matching
-        ranks = c_transform(self._between(cells[0], level.cells[1]), coarse.g, slack=slack).least
+        ranks = c_transform(self._between(cells[0], level.cells[1]), coarse.g).least
         F = np.minimum(ranks, weighted_quantile(ranks, cells[0].weights, coarse.mass))
-        back = c_transform(self._between(*cells).T, F, k, slack=slack)
+        back = c_transform(self._between(*cells).T, F, k)
         return F, back, expand(level.plan, level.cells, cells, np.full(2, 0.5), [ranks, back.least])
 
     def _between(self, rows: Cells, columns: Cells) -> Matrix:

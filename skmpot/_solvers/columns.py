@@ -134,7 +134,7 @@ class Columns:
 
     def _recentre(self, box: Boxstep, vertex: Vertex) -> None:
         proved = self._bound(vertex.dual.shifted())
-        box.recentre(proved, vertex.dual, self.progress.gap)
+        box.recentre(proved, vertex.dual)
 
     def _has_stalled(self, vertex: Vertex, added: int) -> bool:
         self._idle_rounds = 0 if added else self._idle_rounds + (not vertex.is_boxed_in)

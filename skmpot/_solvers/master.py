@@ -135,12 +135,11 @@ def unseen(known: Array, rows: Array) -> Array:
 _FIRST_WIDTH = 2.0  # in eta; wider needs more columns, and narrower more rounds
 _LEAST_WIDTH = 16.0  # in rounding errors of the potentials
 _GREATEST_WIDTH = FORBIDDEN / 1e2  # potentials that must move further prove that no plan exists
-_WIDENING = 3.0  # of a box that binds while the bound rises well, or promises too little
+_WIDENING = 3.0  # of a box that binds while the bound rises well
 # Of a box that binds although no new column was found. The factor is squared each time in a row.
 _FIRST_LEAP, _LONGEST_LEAP = 4.0, 1e3
-_NARROWING = 100.0  # of a slack box with no new column: the LP's tolerance is relative to it
-_SHRINKING = 16.0  # of a slack box in which the duals swing
-_SMALL_PROMISE = 0.25  # of the gap; at that gain in each round, too many would be needed
+# Of a slack box: the LP's tolerance is relative to it, and its duals may swing within it.
+_NARROWING = 16.0
 
 
 class Boxstep:
@@ -165,10 +164,10 @@ class Boxstep:
     def resolvable(self, width: float) -> float:
         return max(width, _LEAST_WIDTH * self.centre.resolution)
 
-    def recentre(self, proved: Dual, promised: Dual, gap: float) -> None:
+    def recentre(self, proved: Dual, promised: Dual) -> None:
         """Move to ``proved`` if it is better; it is what became of the LP's ``promised`` duals."""
         promise, gain = (dual.bound - self.centre.bound for dual in (promised, proved))
-        self._is_narrow = gain > promise / 2 or promise / _SMALL_PROMISE < gap < float("inf")
+        self._is_narrow = gain > promise / 2
         self._is_wide = self._starts_afresh and gain <= 0
         if gain > 0:
             self.centre = proved
@@ -181,8 +180,6 @@ class Boxstep:
             self._width, self._leap = self.width * self._leap, min(self._leap**2, _LONGEST_LEAP)
         elif binds and self._is_narrow:
             self._width = self.width * _WIDENING
-        elif not has_new_columns:
+        elif not binds and (self._is_wide or not has_new_columns):
             self._width, self._leap = self.width / _NARROWING, _FIRST_LEAP
-        elif not binds and self._is_wide:
-            self._width, self._leap = self.width / _SHRINKING, _FIRST_LEAP
         self._width = min(self._width, _GREATEST_WIDTH)

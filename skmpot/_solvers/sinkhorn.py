@@ -11,6 +11,7 @@ from scipy.special import entr
 from skmpot._arrays import Array, ratio, soft_min, weighted_quantile
 from skmpot._deadline import pacer
 from skmpot._parts import Part
+from skmpot._primitives.eps_scaling import has_reached, next_eta
 
 from .anderson import Anderson
 from .certificate import c_transform_dual
@@ -292,9 +293,6 @@ class Sinkhorn:
         return error / max(float(steps[-1].target.sum()), MASS_TOLERANCE)
 
 
-EPS_FACTOR = 3.0  # eta's fall in a stage: larger takes fewer stages, of more sweeps each
-_LAST_COOLING = 1.2 * EPS_FACTOR  # the last fall may be longer, to save a stage
-_COOLING_AFTER_HEAD_START = 1.5  # up to this fall, a smaller problem has done the last stage
 _PATIENCE_ON_RESUMING = 15  # sweeps; if earlier potentials take longer, they do not suit
 _SAME_UNITS = 1e7  # an earlier eta further than this from the cost's scale was for other costs
 
@@ -309,16 +307,14 @@ def eps_scaling(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> f
         eta = max(sinkhorn.problem.scale.term, goal(0.0))
         if multiscale_start := sinkhorn.multiscale_start(goal):
             eta, estimate = multiscale_start
-            if eta <= _COOLING_AFTER_HEAD_START * goal(estimate):
+            if has_reached(eta, goal(estimate)):
                 return goal(estimate)
         if not sinkhorn.run_stage(eta, tol, reserve):
             return None
-    while sinkhorn.eta > _LAST_COOLING * goal(sinkhorn.estimate):
-        if sinkhorn.progress.remaining <= reserve:
+    while (eta := next_eta(sinkhorn.eta, last := goal(sinkhorn.estimate))) > last:
+        if sinkhorn.progress.remaining <= reserve or not sinkhorn.run_stage(eta, tol, reserve):
             return None
-        if not sinkhorn.run_stage(sinkhorn.eta / EPS_FACTOR, tol, reserve):
-            return None
-    return goal(sinkhorn.estimate)
+    return last
 
 
 def fits(start: Start, problem: Problem) -> bool:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmpot._arrays import Array
+from skmpot._primitives.eps_scaling import FACTOR
 
 from .certificate import certify
 from .columns import Columns, side_progress
@@ -13,14 +14,16 @@ from .problem import Outcome, Problem, Settings, Start
 from .progress import Progress
 from .repair import Rounding
 from .rounding import Rounded
-from .sinkhorn import EPS_FACTOR, Goal, Sinkhorn, eps_scaling, fits
+from .sinkhorn import Goal, Sinkhorn, eps_scaling, fits
 
 # Leaves a feasible plan and a proved bound in the progress.
 Strategy = Callable[[Problem, Progress, Settings, Start | None], Outcome]
 
 _MOST_CHECKS = 6  # of the gap, before column generation takes over
 _LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
-_HOPELESS_BLUR = 30.0  # in targets; the same
+# Sinkhorn hands over to an LP at this gap, and this share of a stage's usual error. Its potentials
+# may then be so many eta from the LP's.
+_HANDOVER_RTOL, _HANDOVER_ERROR, _HANDOVER_REACH = 3e-3, 0.25, 5.0
 _FEWEST_SWEEPS_TO_CURE = 1000  # with fewer left, a stall is not worth curing
 _PATIENCE_WITH_NOISE = 400  # sweeps, where rounding errors are above the tolerance
 _VERTEX_AIM = 0.1  # of the target gap; it takes about one more round
@@ -62,12 +65,9 @@ class Method:
     sinkhorn: type[Sinkhorn] = Sinkhorn
     rounding: type[Rounding] = Rounding
     columns: type[Columns] = Columns
-    # Sinkhorn hands over to an LP at this gap, and this share of a stage's usual error.
-    handover_rtol, handover_error = 3e-3, 0.25
-    handover_reach = 1.0  # in eta: how far its potentials may then be from the LP's
     most_points_of_an_lp = np.inf  # beyond, more sweeps end a stall sooner than an LP
     has_large_plans = True  # whether a smooth plan holds the memory that the next kernel needs
-    last_eps_factor = EPS_FACTOR  # the most that eta falls between two checks of the gap
+    last_eps_factor = FACTOR  # the most that eta falls between two checks of the gap
 
     def at_eta(
         self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
@@ -98,9 +98,9 @@ class Method:
     ) -> Outcome:
         """A vertex of the LP that meets the gap. Sinkhorn only finds it a start."""
         sinkhorn = self._before_an_lp(problem, progress, start)
-        eta = eps_scaling(sinkhorn, goal_of(sinkhorn, self.handover_rtol), start)
+        eta = eps_scaling(sinkhorn, goal_of(sinkhorn, _HANDOVER_RTOL), start)
         if eta is not None and progress.remaining:
-            sinkhorn.run_stage(eta, self.handover_error * sinkhorn.loose_tolerance)
+            sinkhorn.run_stage(eta, _HANDOVER_ERROR * sinkhorn.loose_tolerance)
         self.finish(sinkhorn, progress)
         return sinkhorn.outcome()
 
@@ -120,7 +120,7 @@ class Method:
         part = progress.parts[0] if progress.parts else sinkhorn.gibbs()
         tuples = columns.first_tuples(part, sinkhorn.potentials, sinkhorn.eta)
         del part  # it may be as large as the tensor
-        columns.generate(sinkhorn.potentials, tuples, self.handover_reach * sinkhorn.eta)
+        columns.generate(sinkhorn.potentials, tuples, _HANDOVER_REACH * sinkhorn.eta)
 
     def _before_an_lp(self, problem: Problem, progress: Progress, start: Start | None) -> Sinkhorn:
         """An earlier fit's potentials are already as sharp as the LP needs, so few sweeps pay."""
@@ -152,7 +152,7 @@ class Method:
             if progress.is_over:
                 return True
             blur, patch = _causes_of_gap(problem, progress, rounded)
-            if not (is_solved and rounding.is_fair(rounded) and blur < _HOPELESS_BLUR):
+            if not (is_solved and rounding.is_fair(rounded)):
                 break
             if patch > _PATCH_SHARES[0]:
                 tol = min(tol, sinkhorn.error) * max(_PATCH_SHARES[1] / patch, 0.01)
@@ -185,8 +185,6 @@ class Method:
 
 class TensorMethod(Method):
     """For costs with many tuples for each point, where the LP is as quick as a stage or two."""
-
-    handover_reach = 5.0
 
     def sweeps_worth_an_lp(self, problem: Problem) -> float:
         return max(125, sum(problem.cost.shape) / 10)

@@ -15,7 +15,6 @@ from .pair_sum import PairSumCost
 
 _POINTS_PER_CELL = 6  # more make the small problem cheaper, and its potentials coarser
 _FEWEST_SWEEPS = 100  # with fewer left, all go to the problem itself
-_SHARPNESS = 4.0  # divides the usual tolerance, in the small problem's last stage
 
 
 class Coarsenable(PairSumCost):
@@ -54,7 +53,7 @@ class CoarseningSinkhorn(Sinkhorn):
         coarse = Problem(cost.subset(indices), weights, price=self.problem.price)
         smaller = type(self)(coarse, progress)
         eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), resolution))
-        tol = smaller.loose_tolerance / _SHARPNESS
+        tol = smaller.loose_tolerance
         if eta is None or not smaller.run_stage(eta, tol, progress.remaining // 2):
             return None
         self.restart([self._prolong(smaller, indices, k) for k in range(len(weights))])

@@ -46,12 +46,9 @@ _MOST_STORED_PAIRS = 40_000_000  # beyond, a named metric is quicker computed an
 _MOST_UNSTORED_FEATURES = 100  # with more, a pass over the points is far slower than over a matrix
 _POINT_BYTES, _COORDINATE_BYTES, _CELL_BYTES = 200, 48, 700  # at the peak; a cell's are its arcs'
 
-_AIM = 0.8  # the share of the target gap that a refinement aims at, so that it seldom falls short
 _FEWEST_CELLS = 2500  # of a measure, whatever the gap: they are quick, and keep maps sharp
 _EARLY_CELLS = 800  # enough for a fair plan, where time may run out
 _LEAST_GROWTH = 1.4  # of the cells; a smaller step gains too little for another solve
-_SLACK = 0.05  # the share of the gap that is given up to cut c-transforms short
-_LOCAL_GAP = 3.0  # times the expected gap: a larger one lies along edges, and only a check shows it
 # The simplex's work, pivots times cells, grows as this power of the cells. Each unit of max_iter
 # allows this much of it on one level, so the default ends at about 100,000 cells in each measure.
 _WORK_EXPONENT, _WORK_PER_ITERATION = 2.4, 1e8
@@ -128,7 +125,7 @@ def match_pair(
         return Outcome()
     mass = 1.0 if problem.price is None else None
     scales = Multiscale(matrix, own, problem.weights[0], problem.weights[1], mass, problem.price)
-    level, count, is_local = None, float(FIRST_CELLS), False
+    level, count = None, float(FIRST_CELLS)
     while True:
         cells = scales.cells(count)
         if level is not None and (obstacle := _obstacle(level, sum(map(len, cells)), settings)):
@@ -142,7 +139,7 @@ def match_pair(
 
         level = scales.match_cells(cells, level)
         progress.count(0.0, 0.0)
-        gap = hidden = scales.hidden_gap(level)
+        gap = scales.hidden_gap(level)
         cost, matched = level.matching.cost, level.matching.mass
         wanted = progress.target(cost + problem.cost_of_unmatched(matched), matched)
         # Equal measures have equal cells, whose plan of no cost is as good on the points.
@@ -152,16 +149,16 @@ def match_pair(
             ranks = [np.zeros(n) for n in matrix.shape]
             plan = expand(level.plan, cells, scales.points, np.full(2, 0.5), ranks)
             _offer_plan(scales, plan, problem, progress)
-        is_due = is_local or is_urgent or (is_promising and count >= _FEWEST_CELLS)
+        is_due = is_urgent or (is_promising and count >= _FEWEST_CELLS)
         if is_due or not progress.remaining:
             _offer_level(scales, level, problem, progress)
             if progress.is_over:
                 return Outcome()
             _emphasise_gap(scales, level, problem, progress)
-            gap, is_local = progress.gap, progress.gap > _LOCAL_GAP * hidden
+            gap = progress.gap
 
         # The gap falls as the cells' squared width.
-        excess = min(gap / (_AIM * wanted), GROWTH**2) if wanted and matched else GROWTH**2
+        excess = min(gap / wanted, GROWTH**2) if wanted and matched else GROWTH**2
         growth = max(excess ** min(own.X.shape[1] / 2, 4), _FEWEST_CELLS / count)
         count *= np.clip(growth, _LEAST_GROWTH, GROWTH)
 
@@ -175,8 +172,7 @@ def _obstacle(level: Level, n_cells: int, settings: Settings) -> tuple[str, str]
 
 def _offer_level(scales: Multiscale, level: Level, problem: Problem, progress: Progress) -> None:
     """Carry a level's plan and potentials to all the points."""
-    slack = _SLACK * scales.hidden_gap(level)
-    F, back, plan = scales.refine(level, scales.points, slack=slack)
+    F, back, plan = scales.refine(level, scales.points)
     potentials = [np.empty(n) for n in plan.shape]
     for potential, order, ordered in zip(potentials, scales.orders, (F, back.least), strict=True):
         potential[order] = ordered

@@ -39,7 +39,6 @@ MOST_WORK = 5 * 10**10  # of a pass, which then takes as long as 50 products of 
 _EXP_WORK = 360  # multiply-adds of a matrix product that take as long as a kernel's entries
 
 _LARGEST_DRIFT = 60.0  # of the scalings' logs, before the kernels are rebuilt
-_DIFFUSION_ROUNDS = 3  # more balance the terms better, so that less underflows
 _HALVES = (0, 1), (2, 3)
 
 
@@ -129,12 +128,12 @@ class _CliqueCost(Coarsenable):
             for (p, q), matrix in self._matrices.items()
         }
 
-    def _diffuse(self, F: Sequence[Array], rounds: int) -> None:
+    def _diffuse(self, F: Sequence[Array]) -> None:
         """Give all matrices at a point the same least entry: max-sum diffusion (Werner 2007)."""
         equal, tilts = self._equal_shares(F), self._tilts
-        for p in [*range(len(equal))] * rounds:
+        for p in range(len(equal)):
             minima = {
-                q: _minima(self._matrices[min(p, q), max(p, q)], p > q, equal[q] + tilts[q, p])
+                q: soft_min(oriented(self._matrices, p, q) - (equal[q] + tilts[q, p]), 0.0)
                 for q in range(len(equal))
                 if q != p
             }
@@ -173,7 +172,7 @@ class EliminationCost(_CliqueCost):
         if eta == 0:  # the tilts of a large eta would leave rounding errors of their size
             for tilt in self._tilts.values():
                 tilt.fill(0.0)
-        self._diffuse(F, 1 if eta else _DIFFUSION_ROUNDS)
+        self._diffuse(F)
         b, c = _HALVES[half == _HALVES[0]]
         merged, edges = self._axes.merge_vectors(F), dict(self._matrices)
         shares = [merged[own] / 3 + self._tilts[own, other] for own, other in ((b, c), (c, b))]
@@ -240,7 +239,7 @@ class TriangleCost(_CliqueCost):
         return F
 
     def pricing(self, potentials: Sequence[Array]) -> Array:
-        self._diffuse(potentials, 1)
+        self._diffuse(potentials)
         found = []
         for k in range(3):
             partner, third = self._others(k)
@@ -267,7 +266,7 @@ class TriangleCost(_CliqueCost):
         return settle_rows(AB[rows] - F[partner], AC[rows], BC - F[third], eta, tilt)
 
     def _absorb(self, F: Sequence[Array], eta: float) -> None:
-        self._diffuse(F, _DIFFUSION_ROUNDS)
+        self._diffuse(F)
         self._absorbed, self._eta, self._products = list(F), eta, {}
         self._kernels, self._offset = self._reduced(F), 0.0
         for pair, reduced in self._kernels.items():
@@ -303,22 +302,3 @@ def _less_shares(matrix: Array, of_rows: Array, of_columns: Array) -> Array:
         for j in range(len(of_columns)):
             reduced[i, j] = matrix[i, j] - of_columns[j] - of_rows[i]
     return reduced
-
-
-@kernel
-def _minima(matrix: Array, of_columns: bool, shares: Array) -> Array:
-    """The c-transform of ``shares``, for each row of a stored matrix or for each column."""
-    minima = np.full(matrix.shape[1] if of_columns else matrix.shape[0], FORBIDDEN)
-    for i in range(matrix.shape[0]):
-        if of_columns:
-            share = shares[i]
-            for j in range(matrix.shape[1]):
-                minima[j] = min(minima[j], matrix[i, j] - share)
-        else:
-            least = FORBIDDEN
-            for j in range(matrix.shape[1]):
-                value = matrix[i, j] - shares[j]
-                if value < least:
-                    least = value
-            minima[i] = least
-    return minima

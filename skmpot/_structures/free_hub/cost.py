@@ -17,7 +17,6 @@ from skmpot._solvers.problem import Problem
 
 from .boxes import Violations, search_boxes
 
-_SLACK = 0.1  # of a proof's sag, given up to cut its c-transform short
 _VISITS_PER_POINT, _FEWEST_VISITS = 3000, 20_000_000  # in a search, before its boxes grow
 
 
@@ -127,7 +126,7 @@ def proved(problem: Problem[FreeHubCost], potentials: Sequence[Array], sag: floa
         lengths, centres = np.linalg.norm(offsets, axis=1), found.firsts + offsets
         heights = (found.potentials + (found.reduced - found.losses) / w) / rest - lengths**2
         heights -= ROUNDING * lengths * (lengths + np.abs(centres).max(axis=1)) / rest
-        to_centres, slack = squared(cost.points[k], centres), _SLACK * sag / (w * rest)
-        highest = c_transform(to_centres, -heights, slack=slack, below=capped[k] / rest).least
+        to_centres = squared(cost.points[k], centres)
+        highest = c_transform(to_centres, -heights, below=capped[k] / rest).least
         capped[k] = np.minimum(capped[k], rest * highest)
     return dual_of(problem, list(map(np.multiply, cost.strengths, capped)), 0.0)

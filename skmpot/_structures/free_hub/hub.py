@@ -31,8 +31,7 @@ _DEPTH = 200.0  # masses and kernels are kept above exp(-_DEPTH), so that no pro
 
 _ARCS = 2  # for each point and axis: quicker sweeps, or fewer hubs
 _MOST_SWEEPS, _MOST_HUBS = 150, 5  # on one hub, and at one eta
-_UNSETTLED = 1e-2  # an error that a lower eta would not mend
-_CENTRES_PER_POINT, _FEWEST_CENTRES = 2.0, 1000
+_CENTRES_PER_POINT = 2.0  # at most; more are thinned
 _ARC_WORK = 2000  # to find a centre's arcs to one measure takes as long as to visit so many
 _LIGHTEST = 1e-9  # lighter points count as less than one in the error
 _USED = 0.003  # a centre that has this share of a point's mass stays at the next eta
@@ -101,7 +100,7 @@ def _low_centres(cost: FreeHubCost, potentials: Sequence[Array], kept: Array, et
     """The ``kept`` centres and the means of tuples of low reduced cost, one in a lattice's cell."""
     found = cost.violations(potentials, _CEILING * eta, _SAG * eta)
     means = np.vstack([kept, found.means[np.argsort(found.reduced)]])
-    most, d = max(_FEWEST_CENTRES, _CENTRES_PER_POINT * sum(cost.shape)), means.shape[1]
+    most, d = _CENTRES_PER_POINT * sum(cost.shape), means.shape[1]
     side = np.sqrt(4 * _SPACING * eta / d)
     while True:
         places = unique_rows(np.floor(means / side))[1]
@@ -182,7 +181,7 @@ class _Spokes:
             run = run + 1 if (excess * is_free) @ step <= 0 else 0
             f = np.clip(after + run / (run + 3) * step, low, high)
         u = balanced(self._least - eta * logs, self._cost.shares)
-        return f, u, masses, error < _UNSETTLED and not is_held
+        return f, u, masses, not is_held
 
     def averages(self, f: Array) -> tuple[Array, Array]:
         """The mean cost and the mean place of what each centre receives."""

@@ -9,6 +9,7 @@ from skmpot._arrays import Array
 from skmpot._deadline import has_time_limit
 from skmpot._parts import SparsePart
 from skmpot._primitives.c_transform import is_in_range
+from skmpot._primitives.eps_scaling import FACTOR, LEAST_FACTOR, next_eta
 from skmpot._primitives.multiscale import Cells, Hierarchy, expand
 from skmpot._solvers.certificate import Dual
 from skmpot._solvers.columns import Columns
@@ -30,12 +31,10 @@ _FEWEST_POOLED = 4500  # points in all; it only names the structure
 _CELL_EXTENT = 8.0  # in eta; larger cells are fewer, but Sinkhorn is slow between them
 _NARROW = 4.0  # a measure counts as stretched where as many cells are this much smaller
 _FEWEST_CELLS = 600  # of the largest measure, whatever the gap: they keep maps sharp
-_LEAST_COOLING, _COOLING = 1.4, 3.5  # of eta from one level to the next
-_EASY_SWEEPS, _EASY_COOLING = 10, 30.0  # points that settle so soon are hardly blurred
+_EASY_SWEEPS, _EASY_FACTOR = 10, 30.0  # points that settle so soon are hardly blurred
 # Of the marginals. While the cost is mostly blur, the optimum may be far below it, and an error
 # that is left then can no longer be mended: it would have to cross costs of many times eta.
 _TOLERANCE, _FINE_TOLERANCE, _MOSTLY_BLUR = 3e-3, 3e-4, 10.0
-_CHEAP_WORK = 3e8  # arcs visited, after which the fine tolerance is too dear
 # The gap over eta: at a guess, times the fifth root of the number of measures; and the most that
 # is blur, and not the marginals' error.
 _USUAL_GAP, _WIDEST_GAP = 0.65, 1.5
@@ -96,7 +95,7 @@ def _solve(problem: Problem[FreeHubCost], progress: Progress, settings: Settings
     cells, tolerance, stalls = scales.cells(eta), _TOLERANCE, 0
     while True:
         n_iter, work, is_blur = progress.n_iter, hub.work, hub.cost < _MOSTLY_BLUR * strength * eta
-        aim = min(tolerance, _FINE_TOLERANCE) if is_blur and hub.work < _CHEAP_WORK else tolerance
+        aim = min(tolerance, _FINE_TOLERANCE) if is_blur else tolerance
         hub = hub.settled(scales.on(cells), eta, aim, progress)
         is_finest, mass = all(own.is_finest for own in cells), float(hub.masses.sum())
         is_sharp = is_finest or max(map(len, cells)) >= _FEWEST_CELLS
@@ -114,8 +113,9 @@ def _solve(problem: Problem[FreeHubCost], progress: Progress, settings: Settings
         if is_sharp and hub.cost <= progress.target(0.0, 1.0):  # as good as no cost at all
             excess = min(excess, 1.0)
         is_easy = is_finest and progress.n_iter - n_iter <= _EASY_SWEEPS
-        cooler = eta / _cooling(excess / _AIM, _EASY_COOLING if is_easy else _COOLING)
-        finer = scales.cells(cooler)
+        goal = eta / max(excess / _AIM, LEAST_FACTOR)
+        lower = next_eta(eta, goal, _EASY_FACTOR if is_easy else FACTOR)
+        finer = scales.cells(lower)
         work = hub.work + (hub.work - work) * sum(map(len, finer)) / sum(map(len, cells))
         n_bytes = _CELL_BYTES * len(finer) * sum(map(len, finer))
         obstacle = obstacle_to_finer_cells(work / _WORK_PER_ITERATION, n_bytes, settings)
@@ -137,15 +137,7 @@ def _solve(problem: Problem[FreeHubCost], progress: Progress, settings: Settings
                 tolerance /= 2
                 if is_finest:
                     continue
-        eta, cells = cooler, finer
-
-
-def _cooling(wanted: float, most: float) -> float:
-    """One of the fewest equal steps that lower eta by the factor ``wanted``."""
-    if wanted > most**3:
-        return most
-    wanted = max(wanted, _LEAST_COOLING)
-    return float(wanted ** (1 / np.ceil(np.log(wanted) / np.log(most))))
+        eta, cells = lower, finer
 
 
 class _Scales:

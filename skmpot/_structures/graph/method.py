@@ -39,11 +39,11 @@ _FEW_MEASURES, _WORK_FOR_MANY, _TOLERATED = 6, 2e8, 10.0
 _PASS_GAIN, _HIGHEST_PASS_GAIN = 0.006, 0.03
 _PASSES_WITHOUT_A_PLAN = 10  # in which to part the last forbidden pairs
 _SLACK_SHARE = 0.1  # of the target gap, which a search may give away to pass over ties
-# Of the relaxation. The second comes first among many measures, where a wide gap is tolerated.
+# Below the first gap an LP is quicker than more sweeps. The relaxation aims at the second at first
+# among many measures, where a wide gap is tolerated.
 _LEAST_RTOL, _ROUGH_RTOL = 3e-3, 3e-2
 _NEAR = 1.5  # in target gaps; from here matching again may spare the search
 _MOST_SOLVES = 3  # more of a tree's relaxation, before an LP takes over
-_HANDOVER_RTOL = 2e-3  # below this gap an LP is quicker than more rounds
 _MOST_POINTS_FOR_AN_LP = 10_000  # where the rounds stall; a larger LP would take many minutes
 
 _TOO_MANY = (
@@ -114,7 +114,7 @@ class _Solve:
     def close_tree(self) -> tuple[str, str] | None:
         """The relaxation is exact, so it only has to be solved more closely."""
         problem, progress, cost = self._problem, self._progress, self._cost
-        for _ in range(_MOST_SOLVES * (progress.rtol >= _HANDOVER_RTOL)):
+        for _ in range(_MOST_SOLVES * (progress.rtol >= _LEAST_RTOL)):
             if not progress.is_over:
                 self._relaxation.solve_again(progress.gap)
                 self._place()
@@ -214,7 +214,7 @@ class _Solve:
         may_use_lp = is_small or self._settings.solver == "exact"
         rounds = Rounds(problem, progress, found, self._placement)
         with suppress(InfeasibleError):  # perhaps only on the list; the LP will tell
-            rounds.run(_HANDOVER_RTOL * may_use_lp, lambda: self._is_spent(search.total_work / 2))
+            rounds.run(_LEAST_RTOL * may_use_lp, lambda: self._is_spent(search.total_work / 2))
         self.eta = rounds.eta
         if not self._is_tolerable:  # the list was too poor to give a good plan
             self._rematch()

@@ -16,11 +16,11 @@ import numpy as np
 
 from skmpot._arrays import Array, weighted_quantile
 from skmpot._primitives.c_transform import c_transform
+from skmpot._primitives.eps_scaling import FACTOR, LEAST_FACTOR, has_reached, next_eta
 from skmpot._primitives.multiscale import Hierarchy
 from skmpot._solvers.certificate import Dual, dual_of
 from skmpot._solvers.problem import Problem
 from skmpot._solvers.progress import Progress
-from skmpot._solvers.sinkhorn import EPS_FACTOR
 
 from .arcs import Arcs, sample_arcs
 from .cost import GraphCost, Pair
@@ -39,11 +39,10 @@ _SWEEPS = 250  # of a stage
 # Its tolerance is the first number; near the last eta, where an error costs less, up to the second.
 _SETTLED, _ROUGHLY_SETTLED = 0.002, 0.03
 # A stage is run again, on new arcs, if it ends at so many tolerances or at the second error.
-_UNSETTLED, _MOST_UNSETTLED, _MOST_REPEATS = 3.0, 0.05, 12
-_HEATING = 10.0  # where even the first stage fails, mass must cross costs far above the usual
-_EASY_FALL, _FALL_TO_FINER_CELLS = 5.0, 1.5  # of eta, in place of the usual one
+_UNSETTLED, _FAILED, _MOST_REPEATS = 3.0, 0.05, 12
+_RISE = 10.0  # of eta where even the first stage fails: mass must cross costs far above the usual
+_EASY_FACTOR = 5.0  # eta's fall after a stage that left hardly any error
 _LAST_ETA = 0.5  # in a term's share of the target gap; the bound loses about a quarter of eta
-_NEARLY_LAST = 1.3  # an eta within this factor of the last one is not worth another stage
 _HIGHEST_RISE = 100.0  # in random costs; an outlier's potentials would drown the others' digits
 
 
@@ -91,7 +90,7 @@ class PairRelaxation:
         }
         # No tuple dearer than the price matters.
         span = (problem.highest_price - problem.least) / len(problem.cost.terms)
-        self.eta = min(problem.scale.term, span) / EPS_FACTOR
+        self.eta = min(problem.scale.term, span) / FACTOR
         self.targets: list[Array] = []  # the mass that each point sends
         self._mass, self._last_eta, self._precision = 1.0, 0.0, 1.0
         self._error = 0.0
@@ -102,35 +101,31 @@ class PairRelaxation:
         eta, repeats, has_settled = self.eta, 0, self._precision < 1
         reserve = self._progress.remaining // 2  # for the steps that follow
         while True:
-            error = self._error = self._run_stage(eta)
+            self._run_stage(eta)
             may_go_on = self._progress.remaining > reserve
-            if (
-                error > min(_UNSETTLED * self._tolerance, _MOST_UNSETTLED)
-                and repeats < _MOST_REPEATS
-                and may_go_on
-            ):
-                eta, repeats = (
-                    eta if has_settled or error < _MOST_UNSETTLED else eta * _HEATING,
-                    repeats + 1,
-                )
+            is_settled = self._error <= min(_UNSETTLED * self._tolerance, _FAILED)
+            if not is_settled and repeats < _MOST_REPEATS and may_go_on:
+                eta *= 1.0 if has_settled or self._error < _FAILED else _RISE
+                repeats += 1
                 continue
-            has_settled, last = True, self._last_eta
-            is_last = eta <= _NEARLY_LAST * last or not may_go_on
+            has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
             if self._cost is not self._problem.cost and (is_last or self._captured > _RESOLVED):
                 self._refine(np.inf if is_last else self._n_cells * _MORE_CELLS)
-                eta = eta if is_last else max(eta / _FALL_TO_FINER_CELLS, last)
+                eta = eta if is_last else next_eta(eta, self._last_eta, LEAST_FACTOR)
             elif is_last:
                 return
             else:
-                eta = max(eta / (EPS_FACTOR if error > _SETTLED / 4 else _EASY_FALL), last)
+                factor = FACTOR if self._error > _SETTLED / 4 else _EASY_FACTOR
+                eta = next_eta(eta, self._last_eta, factor)
 
     def sharpen(self, least_rtol: float) -> bool:
         """Go on to a smaller ``least_rtol``; return whether that took any stage."""
         self._least_rtol = least_rtol
-        if is_blurred := self.eta > _NEARLY_LAST * (last := self._goal()):
-            self.eta = max(self.eta / EPS_FACTOR, last)
-            self.solve()
-        return is_blurred
+        if has_reached(self.eta, goal := self._goal()):
+            return False
+        self.eta = next_eta(self.eta, goal)
+        self.solve()
+        return True
 
     def solve_again(self, gap: float) -> None:
         """Halve the blur and the error, where they left this ``gap``.
@@ -163,8 +158,8 @@ class PairRelaxation:
         """The highest feasible potential of ``k`` in its term with ``j``."""
         return self._cost.transform(k, j)(u[j, k], below=u[k, j] + self._highest_rise).least
 
-    def _run_stage(self, eta: float) -> float:
-        """Sweep at one eta, and return the error that is left."""
+    def _run_stage(self, eta: float) -> None:
+        """Sweep at one eta. Arcs serve for two stages at most."""
         self.eta = eta
         is_current = self._captured > _CAPTURED and self._error < _SETTLED / 2
         self._is_fresh = not (self._is_fresh and is_current)
@@ -174,7 +169,7 @@ class PairRelaxation:
         nodes = (self._node(k, places) for k in range(len(self._weights)))
         sweeps = Sweeps(nodes, eta, self._levels(), _REACH)
         most = int(_SWEEPS / self._precision)
-        error = sweeps.run(self._progress, self._tolerance, most)
+        self._error = sweeps.run(self._progress, self._tolerance, most)
         for k, potentials in enumerate(sweeps.potentials()):
             self._u |= self._ends(k, potentials)
         self.targets = sweeps.targets()
@@ -182,7 +177,6 @@ class PairRelaxation:
             self._mass = float(np.clip(np.mean([own.sum() for own in self.targets]), 1e-9, 1.0))
         self._weigh_arcs()
         self._last_eta = self._goal()
-        return error
 
     def _goal(self) -> float:
         """The eta to end at."""

@@ -28,16 +28,14 @@ _PRICED = 2  # tuples for a point, in a round of column generation
 _FIRST_ETA = 0.2  # in the relaxation's gap. A lower one leaves the list too poor for any plan
 _FALL = 1.5  # of eta, in a round whose blur exceeds half of the target gap
 _WINDOW = 6.0  # in eta; the tuples that a search keeps have masses within exp of this
-# Tuples for a point: from the first search of every measure, from a later one of one measure
-# (for each measure), and on the list. More make a sweep slower, and fewer make more rounds.
-_FIRST_FOUND, _FOUND, _LISTED = 8, 4, 12
+# Tuples for a point: from a round's searches for each measure, and on the list. More make a sweep
+# slower, and fewer make more rounds.
+_FOUND, _LISTED = 4, 12
 _SWEEPS, _MORE_SWEEPS, _MOST_SWEEPS = 20, 1.5, 150  # of a round; early lists are not worth many
-_SOUND_ERROR = 0.02  # below it the list can carry the mass, and its potentials are worth keeping
 _PATCH_SHARE = 0.2  # of the target gap, for the mass that Sinkhorn leaves unplaced
 _PATIENCE, _LEAST_GAIN = 5, 0.15  # so many rounds must take this share off the gap
-# Before a plan is made, eta falls by each first number, for the second times a round's sweeps.
-_SHARPENING = (1.5, 1.0), (2.0, 3.0)
-_LIGHTEST_SWEPT, _LIGHTEST_KEPT = 1e-5, 1e-3  # of a tuple, in the weight of its lightest point
+_SHARPENING, _SHARPENING_SWEEPS = 2.0, 3.0  # before a plan is made: eta's fall, and rounds' sweeps
+_LIGHTEST = 1e-4  # of a plan's tuple, in the weight of its lightest point
 
 
 class FoundTuples:
@@ -147,9 +145,7 @@ class Rounds:
         ``enough`` of the cost.
         """
         progress, found, m = self._progress, self._found, len(self._problem.weights)
-        first = found.search_from(
-            range(m), progress.dual.shifted(), _FIRST_FOUND, _WINDOW * self.eta
-        )
+        first = found.search_from(range(m), progress.dual.shifted(), _FOUND, _WINDOW * self.eta)
         progress.offer_dual(first)
         potentials, gaps, hopes = first.shifted(), [], []
         for root in cycle(range(m)):
@@ -191,7 +187,7 @@ class Rounds:
         self._progress.offer_dual(dual)
         self._progress.record_check()
         self._trust = min(2 * self._trust, 1.0) if dual.bound > best.bound else self._trust / 2
-        return sinkhorn.potentials if sinkhorn.error < _SOUND_ERROR else potentials
+        return potentials
 
     def _balance(
         self, listed: ListedCost, potentials: list[Array], eta: float, target: float, sweeps: float
@@ -206,11 +202,9 @@ class Rounds:
 
     def _make_plan(self, sinkhorn: Sinkhorn, target: float) -> None:
         """Sharpen the heavy tuples, cut them to the weights, and give them what that frees."""
-        for fall, length in _SHARPENING:
-            listed, _ = _heavy(sinkhorn, _LIGHTEST_SWEPT)
-            eta, sweeps = self.eta / fall, length * self._sweeps
-            sinkhorn = self._balance(listed, sinkhorn.potentials, eta, target, sweeps)
-        listed, masses = _heavy(sinkhorn, _LIGHTEST_KEPT)
+        eta, sweeps = self.eta / _SHARPENING, _SHARPENING_SWEEPS * self._sweeps
+        sinkhorn = self._balance(_heavy(sinkhorn)[0], sinkhorn.potentials, eta, target, sweeps)
+        listed, masses = _heavy(sinkhorn)
         core, weights = SparsePart(listed.shape, listed.tuples, masses), self._problem.weights
         spare = list(map(np.subtract, weights, trim(core, weights)))
         order = np.argsort(listed.reduced(sinkhorn.potentials))
@@ -218,13 +212,13 @@ class Rounds:
         self._placement.offer(self._placement.complete(core))
 
 
-def _heavy(sinkhorn: Sinkhorn, share: float) -> tuple[ListedCost, Array]:
-    """The tuples that carry this share of their lightest point, and their masses."""
+def _heavy(sinkhorn: Sinkhorn) -> tuple[ListedCost, Array]:
+    """The tuples that carry a fair share of their lightest point, and their masses."""
     listed, plan = sinkhorn.problem.cost, sinkhorn.gibbs()
     assert isinstance(plan, SparsePart)
     weights = zip(sinkhorn.problem.weights, listed.tuples.T, strict=True)
     lightest = np.min([r[points] for r, points in weights], axis=0, initial=1.0)
-    kept = np.flatnonzero(plan.masses > share * lightest)
+    kept = np.flatnonzero(plan.masses > _LIGHTEST * lightest)
     return ListedCost(listed.shape, listed.tuples[kept], listed.costs[kept]), plan.masses[kept]
 
 

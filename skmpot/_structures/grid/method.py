@@ -32,10 +32,8 @@ _POINT_BYTES = 800  # at the peak; most are the acceleration's memory
 
 _FEWEST_POINTS = 1000  # on a smaller grid a sweep takes no longer than on a coarser one
 _FEWEST_SWEEPS = 300  # with fewer left, all go to the problem itself
-_COARSE_ERROR = 1e-3  # broad errors are slow to mend on a fine grid, and cheap on a coarse one
 
-_LONG_PATIENCE = 400  # sweeps that may fail to halve the error, once there is no other way
-
+_PATIENCE = 400  # sweeps that may fail to halve the error
 _LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
 # Sinkhorn has stalled after _MOST_IDLE stages in a row that each leave over _LEAST_GAIN of the gap.
 _MOST_IDLE, _LEAST_GAIN = 3, 0.9
@@ -99,8 +97,6 @@ class GridSinkhorn(Sinkhorn):
     San Martin 1994). So the last two stages give a start for the next, and at 0 a bound.
     """
 
-    patience = 100  # sweeps that may fail to halve the error
-
     def __init__(self, problem: Problem, progress: Progress) -> None:
         super().__init__(problem, progress)
         self._solved: dict[float, list[Array]] = {}  # potentials by eta, the last two
@@ -115,7 +111,7 @@ class GridSinkhorn(Sinkhorn):
     def run_stage(self, eta: float, tol: float, reserve: int = 0) -> bool:
         # Not `restart`, which would also forget a hub's masses.
         self.potentials = self.extrapolated(eta) or self.potentials
-        is_solved = self.run(eta, tol, patience=self.patience, reserve=reserve)
+        is_solved = self.run(eta, tol, patience=_PATIENCE, reserve=reserve)
         self._solved = dict([*(self._solved | {eta: self.potentials}).items()][-2:])
         return is_solved
 
@@ -130,7 +126,7 @@ class GridSinkhorn(Sinkhorn):
         smaller = type(self)(Problem(coarse, weights, price=self.problem.price), progress)
         eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), coarse.step_cost))
         if eta is not None:
-            smaller.run_stage(eta, _COARSE_ERROR, progress.remaining // 2)
+            smaller.run_stage(eta, _LARGEST_ERROR, progress.remaining // 2)
         self._prolong(smaller, places)
         return smaller.eta, smaller.estimate
 
@@ -147,8 +143,6 @@ class GridSinkhorn(Sinkhorn):
 
 
 class GridHubSinkhorn(GridSinkhorn, HubSinkhorn):
-    patience = _LONG_PATIENCE
-
     def _prolong(self, smaller: GridSinkhorn, places: list[Array]) -> None:
         super()._prolong(smaller, places)
         logs = smaller._coarse_potentials()[-1] / smaller.eta - np.log(np.bincount(places[-1]))

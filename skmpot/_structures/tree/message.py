@@ -15,11 +15,10 @@ from skmpot._structures.scalings import logs_of, scaling
 
 from .part import LEAST_SHARE, Link, StreamedLink
 
-# A truncated kernel drops what is below exp(-depth) times its row's largest entry. It is rebuilt
-# once a row's sum falls to exp(_MARGIN - depth), so a dropped entry never weighs over 1e-7.
-# A deeper one lasts longer, so each depth is taken up to a share of entries that it keeps.
-_DEPTHS_AND_DENSITIES = ((64.0, 0.12), (44.0, 0.12), (32.0, 0.25))
-_MARGIN = 16.0
+# A truncated kernel drops what is below exp(-_DEPTH) times its row's largest entry. It is rebuilt
+# once a row's sum falls to exp(_MARGIN - _DEPTH), so a dropped entry never weighs over 1e-7.
+_DEPTH, _MARGIN = 44.0, 16.0
+_DENSEST = 0.2  # the share of the entries up to which a truncated kernel is quicker
 _DENSE_DRIFT = 150.0
 _SMALLEST_TRUNCATED = 60_000  # entries; below this a dense product is as quick
 
@@ -136,11 +135,9 @@ class Message(Edge):
         fits_dense = 8 * size <= self._memory
         if size >= _SMALLEST_TRUNCATED or not fits_dense:
             probe = self.cost.rows(slice(None, None, max(1, n_rows * n_columns >> 16, n_rows >> 6)))
-            for depth, densest in _DEPTHS_AND_DENSITIES:
-                density = _within_reach(probe - h, depth * eta)[1].mean()
-                if density < densest and 14 * density * size < self._memory:
-                    self._kernel, self._drift = self._truncated(h, eta, depth), depth - _MARGIN
-                    break
+            density = _within_reach(probe - h, _DEPTH * eta)[1].mean()
+            if density < _DENSEST and 14 * density * size < self._memory:
+                self._kernel, self._drift = self._truncated(h, eta), _DEPTH - _MARGIN
         if self._kernel is None and fits_dense:
             self._drift = _DENSE_DRIFT
             self._kernel = np.empty_like(self.cost.stored, shape=self.cost.shape, dtype=float)
@@ -150,11 +147,11 @@ class Message(Edge):
                 self._kernel[rows] = gibbs_rows(values, eta, self._least[rows])
         np.minimum(self._least, FORBIDDEN, out=self._least)
 
-    def _truncated(self, h: Array, eta: float, depth: float) -> sparse.csr_array | None:
+    def _truncated(self, h: Array, eta: float) -> sparse.csr_array | None:
         entries, columns, counts, size = [], [], [np.zeros(1, dtype=np.intp)], 0
         for rows, C in self.cost.blocks():
             values = np.subtract(C, h, order="C")
-            least, kept = _within_reach(values, depth * eta)
+            least, kept = _within_reach(values, _DEPTH * eta)
             positions = np.flatnonzero(kept)
             starts = np.arange(len(values) + 1) * len(h)
             count = np.diff(np.searchsorted(positions, starts))
