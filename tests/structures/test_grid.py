@@ -31,10 +31,8 @@ METRICS = ["sqeuclidean", "cityblock"]
 @contextmanager
 def as_if_large(may_use_lp=False):
     emptier = mock.patch("skmpot._structures.grid.method._NODES_PER_POINT", 100)
-    limits = dict.fromkeys(
-        ["_MOST_POINTS_OF_AN_LP", "_MOST_POINTS_AS_LAST_RESORT"], 99 * may_use_lp
-    )
-    with using("grid"), emptier, mock.patch.multiple(method, **limits):
+    limit = mock.patch.object(method.GridMethod, "most_points_of_an_lp", 99 * may_use_lp)
+    with using("grid"), emptier, limit:
         yield
 
 

@@ -17,8 +17,8 @@ from .part import LEAST_SHARE, Link, StreamedLink
 
 # A truncated kernel drops what is below exp(-_DEPTH) times its row's largest entry. It is rebuilt
 # once a row's sum falls to exp(_MARGIN - _DEPTH), so a dropped entry never weighs over 1e-7.
-_DEPTH, _MARGIN = 44.0, 16.0
-_DENSEST = 0.2  # the share of the entries up to which a truncated kernel is quicker
+_DEPTH, _MARGIN = 32.0, 16.0
+_DENSEST = 0.25  # the share of the entries up to which a truncated kernel is quicker
 _DENSE_DRIFT = 150.0
 _SMALLEST_TRUNCATED = 60_000  # entries; below this a dense product is as quick
 
