@@ -3,6 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any, Self
 
 import numpy as np
@@ -89,7 +90,7 @@ def sample_parts(parts: Sequence[Part], n: int, rng: np.random.Generator) -> Arr
 def sum_marginals(parts: Sequence[Part]) -> list[Array]:
     """The marginals of a sum of parts."""
     by_part = [part.marginals() for part in parts]
-    return [np.sum(masses, axis=0) for masses in zip(*by_part, strict=True)]
+    return [reduce(np.add, masses) for masses in zip(*by_part, strict=True)]
 
 
 @dataclass

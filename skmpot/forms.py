@@ -7,7 +7,7 @@ of the partial one (Le, Nguyen, Nguyen, Pham and Ho, Theorems 1 and 2).
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Literal
 
 import numpy as np
@@ -123,16 +123,18 @@ def extend(
     return _add_layers(cost, layers), extended_weights
 
 
-def _resolve_form(form: str, weights: Iterable[ArrayLike], s: float) -> _Form:
+def _resolve_form(form: str, weights: Sequence[ArrayLike], s: float) -> _Form:
     """Turn the ``form`` parameter into the form in force, for weights that are already checked."""
     if form == "second":
         return "second"
     if form not in ("auto", "first"):
         raise ValueError(f"form must be 'auto', 'first' or 'second'; got {form!r}.")
+    if len(weights) == 2:
+        return "first"
     masses = _masses(weights)
     m, total, heaviest = len(masses), math.fsum(masses), int(masses.argmax())
     needed = (m - 1) * masses[heaviest] + s
-    if m == 2 or needed - total <= m * _MASS_ROUNDING * s + _ROUNDING * total:
+    if needed - total <= m * _MASS_ROUNDING * s + _ROUNDING * total:
         return "first"
     if form == "auto":
         return "second"

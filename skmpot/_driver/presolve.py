@@ -39,7 +39,7 @@ class Reduced:
         points = list(objective.points)
         for k, r in enumerate(weights):
             # Where no cost is negative, a point of no weight has a feasible potential unseen.
-            if objective.is_non_negative and not r.all():
+            if np.count_nonzero(r) < len(r) and objective.is_non_negative:
                 self.indices[k] = np.flatnonzero(r)
                 points[k], self.weights[k] = points[k][self.indices[k]], r[self.indices[k]]
             if merges and (found := _find_copies(points[k])):
@@ -130,7 +130,7 @@ def _find_copies(X: Array) -> tuple[Array, Array] | None:
 
 def _has_ties(values: Array) -> bool:
     ordered = np.sort(values)
-    return bool((ordered[1:] == ordered[:-1]).any())
+    return np.count_nonzero(ordered[1:] == ordered[:-1]) > 0
 
 
 @dataclass(frozen=True)

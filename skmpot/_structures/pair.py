@@ -220,10 +220,11 @@ def offer_matching(matching: Matching, problem: Problem, progress: Progress) -> 
     """Its plan and its dual, as one iteration. Rounding errors do not put an optimum second."""
     price = min(matching.price - matching.resolution, problem.highest_price)
     dual = Dual([matching.f, matching.g], price, problem.weights, matching.resolution)
-    progress.offer_dual(dual)
     if matching.is_optimal:
         progress.discard_plan()
         progress.dual = dual
+    else:
+        progress.offer_dual(dual)
     tuples = np.column_stack([matching.rows, matching.columns])
     progress.offer_plan([SparsePart(problem.cost.shape, tuples, matching.masses)], matching.cost)
     progress.count(0.0, 0.0)

@@ -235,7 +235,7 @@ def test_the_search_against_every_tuple(root, table):
         pairs[i, j] = (cdist(points[i], points[j], "sqeuclidean") - pairs[j, i]).min(axis=1)
     cost = GraphCost({pair: objective.term(*pair) for pair in objective.pairs()}, 4, 1e9)
     with forced(TABLES[table]):
-        terms = ReducedTerms(cost, PairDual(pairs, []), 2.4, table == "double")  # a range of 160
+        terms = ReducedTerms(cost, PairDual(pairs, []), 2.4, exact=False)  # a range of 160
     assert bool(terms.points) == (table == "coordinates")
     search = Search(terms, range(4), np.ones((4, 4)), 0.0, None)
     F = [5 * rng.normal(size=len(X)) * (k != root) for k, X in enumerate(points)]

@@ -24,6 +24,7 @@ _PRECISION = 35.0  # a term this many eta above the least is lost to rounding: e
 LEAST_EXACT = float(np.exp(2 * TOP + BOTTOM + _PRECISION))
 _LEAST_PRODUCT = float(np.exp(TOP + BOTTOM))
 
+_MOST_UNPRUNED = 10**7  # tuples; up to here it is quicker to try them all
 _FEWEST_ROWS = 64  # of a block, for a matrix product to run at full speed
 
 
@@ -87,6 +88,8 @@ def settle_rows(AB: Array, AC: Array, BC: Array, eta: float, tilt: Array | float
     ``BC + tilt`` are least at the same ``c``. A soft minimum is below the minimum, so at ``eta=0``
     one rules most pairs out.
     """
+    if not eta and AB.size * AC.shape[1] <= _MOST_UNPRUNED:
+        return AB + _min_plus(np.ascontiguousarray(AC), np.ascontiguousarray(BC.T))
     tilted = AC - tilt
     pruning_eta = eta or _pruning_eta(tilted)
     values, exact = bound_pairs(AB, tilted, BC + tilt, pruning_eta)
@@ -209,3 +212,16 @@ def raised_product(products: Array, third: Array) -> Array:
         for j in range(products.shape[1]):
             products[i, j] = max(products[i, j], _LEAST_PRODUCT) * third[i, j]
     return products
+
+
+@kernel
+def _min_plus(AC: Array, CB: Array) -> Array:
+    """``min(AC[a, c] + CB[c, b] over c)``."""
+    minima = np.full((AC.shape[0], CB.shape[1]), np.inf)
+    for a in range(AC.shape[0]):
+        row = minima[a]
+        for c in range(AC.shape[1]):
+            first, seconds = AC[a, c], CB[c]
+            for b in range(len(row)):
+                row[b] = min(row[b], first + seconds[b])
+    return minima

@@ -22,6 +22,7 @@ from .branching import search_roots
 from .cost import GraphCost
 from .relaxation import PairDual
 
+_MOST_EXACT_ENTRIES = 2**20  # in a table of doubles, unless the gap needs them
 _STEPS = float(np.iinfo(np.uint16).max)
 # Of a term in 16 bits, in the gap; what lies beyond counts as this, which can keep the gap open.
 # The terms share the first number, so that their rounding costs 0.3% of the gap.
@@ -35,7 +36,7 @@ _LEAST_PATIENCE = 2000  # reads for a point, which take no longer than its other
 class ReducedTerms:
     """Computed from the coordinates in few dimensions, and otherwise read from a table.
 
-    The table has 16 bits for an entry, rounded down, unless it must be ``exact``.
+    A large table has 16 bits for an entry, rounded down, unless it must be ``exact``.
     """
 
     def __init__(self, cost: GraphCost, dual: PairDual, gap: float, exact: bool) -> None:
@@ -52,7 +53,7 @@ class ReducedTerms:
             return
         *starts, size = accumulate((prod(term.shape) for term in cost.terms.values()), initial=0)
         self.starts = dict(zip(cost.terms, starts, strict=True))
-        is_exact = exact and 8 * size <= cost.room / 2
+        is_exact = (exact or size <= _MOST_EXACT_ENTRIES) and 8 * size <= cost.room / 2
         self.table = np.zeros(size + 1, float if is_exact else np.uint16)  # the last is no term's
         for (i, j), term in cost.terms.items():
             matrix = self.table[self.starts[i, j] :][: prod(term.shape)].reshape(term.shape)
