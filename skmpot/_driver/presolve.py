@@ -130,7 +130,7 @@ def _find_copies(X: Array) -> tuple[Array, Array] | None:
 
 def _has_ties(values: Array) -> bool:
     ordered = np.sort(values)
-    return np.count_nonzero(ordered[1:] == ordered[:-1]) > 0
+    return bool(np.count_nonzero(ordered[1:] == ordered[:-1]))
 
 
 @dataclass(frozen=True)

@@ -120,8 +120,10 @@ class Extender:
         rows, columns, costs = with_costs(
             *map(np.append, distinct_arcs(forth.columns, back.columns), sure)
         )
-        limits: dict[str, Any] = {"mass": float(supply.sum()), "price": price, "allow_less": True}
-        solve = partial(match_arcs, a=supply, b=places.room, **limits)
+        mass = float(supply.sum())
+        solve = partial(
+            match_arcs, a=supply, b=places.room, mass=mass, price=price, allow_less=True
+        )
         matching = solve(rows, columns, costs)
         for _ in range(self.n_rounds):
             f, g = matching.price + matching.f - row_costs, matching.g - column_costs
