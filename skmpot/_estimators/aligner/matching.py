@@ -7,9 +7,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import cophenet, linkage
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.cluster.hierarchy import DisjointSet, cophenet, linkage
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
 from skmpot._arrays import Array, weighted_quantile
@@ -217,10 +216,10 @@ def choose_pairs(centres: Array, few: bool) -> list[Pair]:
 
 def groups(m: int, pairs: list[Pair]) -> list[Array]:
     """The sets of batches that these pairs connect."""
-    a, b = np.array(pairs, dtype=np.int32).reshape(-1, 2).T  # older SciPy needs 32 bits
-    graph = coo_array((np.ones(len(pairs)), (a, b)), shape=(m, m))
-    n_groups, group = connected_components(graph, directed=False)
-    return [np.flatnonzero(group == k) for k in range(n_groups)]
+    sets = DisjointSet(range(m))  # a sparse graph takes longer to build than a small plan to solve
+    for a, b in pairs:
+        sets.merge(a, b)
+    return [np.array(sorted(members)) for members in sets.subsets()]
 
 
 def bottlenecks(m: int, pairs: list[Pair], lengths: Array) -> Array:
