@@ -3,28 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any, Self
+from math import ceil, prod, sqrt
+from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmpot._arrays import Array
+from skmpot._arrays import Array, unique_rows
+from skmpot._structures.grid.lattice import Lattice
 
-from ._common import (
-    as_columns,
-    axes_or_new,
-    choose_features,
-    fitted_measures,
-    legend_entries,
-    legend_place,
-)
-from ._images import as_images, draw_images, edges_around
+from ._common import as_columns, axes_or_new, choose_features, fitted_measures, legend_entries
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _DEFAULT_BINS = 40
 _TYPICAL_MARKER_AREA = 20.0
+_MOST_AVOIDED = 20_000  # points; among more, finding the legend's emptiest corner takes seconds
 
 
 class BarycenterDisplay:
@@ -163,18 +158,18 @@ class BarycenterDisplay:
 
         ax = axes_or_new(ax)
         is_line = points[0].shape[1] == 1
-        images = None if is_line else as_images(points, weights)
+        images = None if is_line else _as_images(points, weights)
         if is_line:
             artists = _draw_histograms(ax, points, weights, styles, bins)
         elif images:
-            artists = draw_images(ax, images, entries)
+            artists = _draw_images(ax, images, entries)
         else:
             artists = _draw_markers(ax, points, weights, styles)
         self.measures_, self.barycenter_ = artists[:-1], artists[-1]
         axes = ("ylabel", "xlabel") if images else ("xlabel", "ylabel")
         ax.set(**dict(zip(axes, self.feature_names or (), strict=False)))
         if not images:
-            ax.legend(loc=legend_place(sum(map(len, points))))
+            ax.legend(loc="best" if sum(map(len, points)) <= _MOST_AVOIDED else "upper right")
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -196,7 +191,7 @@ def _bin_edges(positions: list[Array], bins: Any) -> Array:
     shared = len(grid) > 1 and all(np.array_equal(np.unique(x), grid) for x in positions[1:-1])
     if bins is not None or not shared:
         return np.histogram_bin_edges(everything, _DEFAULT_BINS if bins is None else bins)
-    edges = edges_around(grid)
+    edges = _edges_around(grid)
     edges[0], edges[-1] = min(edges[0], everything.min()), max(edges[-1], everything.max())
     return edges
 
@@ -211,3 +206,81 @@ def _draw_markers(
         areas = _TYPICAL_MARKER_AREA * shares / (shares @ shares or 1.0)
         artists.append(ax.scatter(x[:, 0], x[:, 1], s=areas, **{**style, "linewidth": 0}))
     return artists
+
+
+_FEWEST_PIXELS = 64  # markers show a smaller support as well
+_NODES_PER_POINT = 2  # an emptier grid is a cloud
+_MARGIN = 0.06  # of a small image's place
+
+
+class _Image(NamedTuple):
+    rows: Array
+    columns: Array
+    masses: Array
+
+
+def _as_images(points: list[Array], weights: list[Array]) -> list[_Image] | None:
+    """Each measure as an image, if all are. The last is the support, whose grid others may use."""
+    support = _image(points[-1], weights[-1], _NODES_PER_POINT * len(points[-1]))
+    if support is None or support.masses.size < _FEWEST_PIXELS:
+        return None
+    images = []
+    for x, r in zip(points[:-1], weights, strict=False):
+        padded = np.vstack([x, points[-1]]), np.append(r, np.zeros(len(points[-1])))
+        image = _image(*padded, support.masses.size) or _image(x, r, _NODES_PER_POINT * len(x))
+        if image is None:
+            return None
+        images.append(image)
+    return [*images, support]
+
+
+def _draw_images(ax: Axes, images: list[_Image], entries: list[str | None]) -> list[Any]:
+    """The last image at its coordinates, and the others small beside it."""
+    *inputs, average = images
+    corner, size = _extent(average)
+    n_rows = ceil(sqrt(2 * len(inputs))) if len(inputs) > 4 else len(inputs)
+    artists = []
+    for k, (image, entry) in enumerate(zip(inputs, entries, strict=True)):
+        column, row = divmod(k, n_rows)
+        place = corner + size * [row / n_rows, 1 + (column + _MARGIN) / n_rows]
+        own_corner, own_size = _extent(image)
+        scale = (1 - _MARGIN) / n_rows * min(size / own_size)
+        artists.append(_draw_image(ax, image, place - scale * own_corner, scale))
+        bottom, middle = place + scale * own_size * [1, 0.5]
+        ax.text(middle, bottom, entry or "", size="x-small", ha="center", va="bottom")
+    artists.append(_draw_image(ax, average, np.zeros(2), 1.0))
+    ax.set(aspect="equal", ylim=(corner[0] + size[0], corner[0]), frame_on=False)
+    ax.set_xticks([x for x in ax.get_xticks() if 0 <= x - corner[1] <= size[1]])
+    return artists
+
+
+def _image(points: Array, weights: Array, most_nodes: int) -> _Image | None:
+    """Copies of a point, as in the projection of a volume, add up."""
+    places, place_of = unique_rows(points)
+    lattice = Lattice.of(places, most_nodes) if len(places) else None
+    if lattice is None or min(lattice.shape) < 2:
+        return None
+    masses = np.bincount(lattice.nodes[place_of], weights, prod(lattice.shape))
+    return _Image(
+        _edges_around(lattice.axes[0]),
+        _edges_around(lattice.axes[1]),
+        masses.reshape(lattice.shape),
+    )
+
+
+def _edges_around(centres: Array) -> Array:
+    """The edges of a bin for each of two or more rising ``centres``."""
+    middles = (centres[1:] + centres[:-1]) / 2
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _extent(image: _Image) -> tuple[Array, Array]:
+    corner = np.array([image.rows[0], image.columns[0]])
+    return corner, np.array([image.rows[-1], image.columns[-1]]) - corner
+
+
+def _draw_image(ax: Axes, image: _Image, shift: Array, scale: float) -> Any:
+    rows, columns = shift[0] + scale * image.rows, shift[1] + scale * image.columns
+    frame = columns[[0, -1, -1, 0, 0]], rows[[0, 0, -1, -1, 0]]
+    ax.plot(*frame, color="0.6", linewidth=0.6, clip_on=False)
+    return ax.pcolormesh(columns, rows, image.masses, cmap="gray_r", vmin=0, rasterized=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from numbers import Integral
 from types import ModuleType
-from typing import TYPE_CHECKING, Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,7 +18,6 @@ if TYPE_CHECKING:
 
 # The default colour cycle repeats after ten, so a longer legend would mislead.
 _MAX_NAMED_MEASURES = 10
-_MOST_AVOIDED_POINTS = 20_000
 
 
 def require_pyplot() -> ModuleType:
@@ -42,11 +41,6 @@ def legend_entries(labels: Sequence[Any] | None, m: int) -> list[str | None]:
         return [None] * m
     named = range(m) if labels is None else labels
     return [str(label) if isinstance(label, str) else f"measure {label}" for label in named]
-
-
-def legend_place(n_points: int) -> Literal["best", "upper right"]:
-    """Looking for the emptiest corner takes seconds among very many points."""
-    return "best" if n_points <= _MOST_AVOIDED_POINTS else "upper right"
 
 
 def as_columns(points: ArrayLike) -> Array:
