@@ -9,7 +9,7 @@ import numpy as np
 from skmpot._arrays import Array, mean_at, row_blocks
 from skmpot._driver.skipping import add_dummies, remove_dummies
 from skmpot._driver.solve import Solution
-from skmpot._estimators.scoring.centres import Atoms
+from skmpot._estimators.scoring.centres import AtomCentres
 from skmpot._metric import Metric
 from skmpot._objectives import Barycentric
 
@@ -17,7 +17,7 @@ from .base import BaseTransport, refuse_mass_and_price
 from .nearest import Nearest
 from .reading.conversion import as_points, as_vector, check_same_columns, first_fault
 from .reading.inputs import Measures, is_table, read_for_fit
-from .reading.labels import STRATIFY, listed, spelled_as_fitted
+from .reading.labels import STRATIFY, quoted, spelled_as_fitted
 from .sklearn_private import Interval
 
 
@@ -265,9 +265,9 @@ class PartialBarycenter(BaseTransport):
     def _solve(self, objective: Any, measures: Measures) -> tuple[float, Solution]:
         if self.skip_cost is None:
             return super()._solve(objective, measures)
-        s, price, skip_cost, totals = None, None, float(self.skip_cost), measures.totals
+        s, price, skip_cost = None, None, float(self.skip_cost)
         if self.s is not None:
-            s = float(self.s) * (float(totals[totals > 0].min()) if self.relative_s else 1.0)
+            s = float(self.s) * (measures.smallest_total if self.relative_s else 1.0)
         else:
             price = skip_cost / 2 if self.max_cost is None else float(self.max_cost)
         objective, weights = add_dummies(objective, measures.weights, skip_cost, s, price)
@@ -287,8 +287,8 @@ class PartialBarycenter(BaseTransport):
             keys = spelled_as_fitted(list(given.keys()), labels)
             if set(keys) != set(labels):
                 raise ValueError(
-                    f"measure_weights has the labels {listed(list(given.keys()))}, but the "
-                    f"measures are {listed(labels)}. Give one weight for each. {STRATIFY}"
+                    f"measure_weights has the labels {quoted(list(given.keys()))}, but the "
+                    f"measures are {quoted(labels)}. Give one weight for each. {STRATIFY}"
                 )
             by_label = dict(zip(keys, dict(given).values(), strict=True))
             given = [by_label[label] for label in labels]
@@ -343,9 +343,9 @@ class PartialBarycenter(BaseTransport):
             costs[rows] = np.min(sum(spoke.T.rows(drawn) for spoke, drawn in terms), axis=1)
         return costs
 
-    def _centres(self) -> Atoms:
+    def _centres(self) -> AtomCentres:
         used = self.weights_ > 0
-        return Atoms(self._metric(), self.support_[used], self.weights_[used])
+        return AtomCentres(self._metric(), self.support_[used], self.weights_[used])
 
     def _read_samples(self, X: Any, sample_measure: Any) -> tuple[Measures, list[Any]]:
         if sample_measure is None and is_table(X, rows_allowed=True):
@@ -361,7 +361,7 @@ class PartialBarycenter(BaseTransport):
             return positions, np.full(len(positions), 1 / len(positions))
         if not shares[positions].any():
             raise ValueError(
-                f"score has only the measures {listed(scored.labels)}, whose measure_weights are "
+                f"score has only the measures {quoted(scored.labels)}, whose measure_weights are "
                 f"zero. Include one that counts. {STRATIFY}"
             )
         return positions, shares[positions] / shares[positions].sum()

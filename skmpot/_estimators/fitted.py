@@ -14,7 +14,7 @@ from skmpot._metric import Metric
 
 from .nearest import Nearest
 from .reading.inputs import FeatureCheck, Measures, check_features, read_new
-from .reading.labels import STRATIFY, listed, spelled_as_fitted
+from .reading.labels import STRATIFY, quoted, spelled_as_fitted
 from .reporting import warn
 from .sklearn_private import QuickParameters
 
@@ -88,7 +88,7 @@ class FittedTransport(
             first = [self._measures.labels[k] for k in np.unique(codes[tied])]
             warn(
                 f"{tied.sum()} of {len(X)} rows are equally near to points of several measures, "
-                f"and were given to the first of them ({listed(first)}). Say which measure each "
+                f"and were given to the first of them ({quoted(first)}). Say which measure each "
                 "row belongs to with sample_measure."
             )
         return codes, not least.any()
@@ -113,7 +113,7 @@ class FittedTransport(
             )
         raise ValueError(
             f"Measure {new.labels[positions.index(None)]!r} is unknown: the fitted labels are "
-            f"{listed(labels)}. Use one of them, or fit again with that measure. {STRATIFY}"
+            f"{quoted(labels)}. Use one of them, or fit again with that measure. {STRATIFY}"
         )
 
 

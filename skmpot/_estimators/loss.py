@@ -103,8 +103,7 @@ def _value_and_weight_gradient(fit: BaseTransport) -> tuple[float, list[Array]]:
     if fit.s is not None and not fit.relative_s:
         return value, potentials
     # s follows the smallest total. Measures that tie for it share the derivative, as in torch.amin.
-    totals = fit._measures.totals
-    smallest = totals[totals > 0].min()
+    totals, smallest = fit._measures.totals, fit._measures.smallest_total
     follows = (totals > 0) & (totals <= smallest * (1 + MASS_ROUNDING))
     gains = mass_price * fit.s_ / smallest * follows / follows.sum()
     return value, list(map(np.add, potentials, gains))

@@ -18,7 +18,7 @@ from skmpot._deadline import is_late, time_limit, was_cut_short
 from skmpot._matching.costs import Costs, DenseCosts, PointCosts, SparseCosts
 from skmpot._matching.pairs import Task, link_factors
 from skmpot._matching.price import choose_price, objects_stand_out, sample_searches
-from skmpot._matching.solve import attach, solve
+from skmpot._matching.solve import attach, find_groups
 from skmpot._memory import memory_limit, require_memory
 from skmpot._metric import Metric
 
@@ -194,7 +194,7 @@ class MultiwayMatcher(BaseEstimator):
             metric, costs = self._costs(lists)
             price, is_doubtful = self._price(costs)
             task = self._task(costs, price, max_skip, report)
-            found, is_cut_short = solve(task), was_cut_short()
+            found, is_cut_short = find_groups(task), was_cut_short()
 
         is_kept = np.bincount(found.labels, minlength=len(found.labels)) >= self.min_size
         groups = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[found.labels]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from skmpot._arrays import Array
-from skmpot._estimators.scoring.centres import Tuples
+from skmpot._estimators.scoring.centres import TupleCentres
 from skmpot._metric import Metric
 from skmpot._objectives import Function, Pairwise
 
 from .base import BaseTransport
 from .reading.conversion import as_floats, first_fault
 from .reading.inputs import Measures, read_for_fit
-from .reading.labels import STRATIFY, listed
+from .reading.labels import STRATIFY, quoted
 from .reading.precomputed import read_precomputed
 from .reporting import warn
 from .sklearn_private import StrOptions
@@ -265,7 +265,7 @@ class MultiMarginalPartialOT(BaseTransport):
         if given.shape != (m, m):
             raise ValueError(
                 f"pair_weights has shape {given.shape}, but there are {m} measures. Give it shape "
-                f"({m}, {m}), in the order {listed(measures.labels)}."
+                f"({m}, {m}), in the order {quoted(measures.labels)}."
             )
         if fault := first_fault(given, signed=False):
             raise ValueError(
@@ -289,9 +289,9 @@ class MultiMarginalPartialOT(BaseTransport):
     def _tuple_cost(self, tuples: Array) -> Array:
         return _objective(self._measures, self._problem).at(tuples)
 
-    def _centres(self) -> Tuples:
+    def _centres(self) -> TupleCentres:
         n = int(np.clip(sum(self.plan_.shape) + 1, _MIN_CENTRES, _MAX_CENTRES))
-        return Tuples(_objective(self._measures, self._problem), *self.plan_._centres(n))
+        return TupleCentres(_objective(self._measures, self._problem), *self.plan_._centres(n))
 
     def _score_terms(self, scored: Measures) -> tuple[list[Any], Array]:
         positions = self._positions(scored)
@@ -303,7 +303,7 @@ class MultiMarginalPartialOT(BaseTransport):
                 "table from skmpot.stack_measures, or with cv=skmpot.NoSplit().",
             )
         if not is_known.all():
-            unknown = listed(list(compress(scored.labels, ~is_known)))
+            unknown = quoted(list(compress(scored.labels, ~is_known)))
             warn(f"score leaves out the measures {unknown}, which fit has not seen. {STRATIFY}")
         return positions, is_known / is_known.sum()
 

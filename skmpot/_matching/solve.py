@@ -32,7 +32,7 @@ class Grouping:
     n_terms: float = 0.0  # how many times the objective holds the price
 
 
-def solve(task: Task) -> Grouping:
+def find_groups(task: Task) -> Grouping:
     """The best groups found, and the best bound proved, within the budgets and the time limit."""
     method = _link if task.max_skip is not None else _group
     found = method(task)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from skmpot._arrays import Array, ratio, weighted_quantile
-from skmpot._estimators.reading.labels import factorise, is_missing, is_one_label, listed
+from skmpot._estimators.reading.labels import factorise, is_missing, is_one_label, quoted
 
 from .samples import shrinkage
 
@@ -24,7 +24,7 @@ def columns_of(table: Any) -> dict[Any, Any]:
         return {name: table[name] for name in table.column_names}
     if hasattr(table, "columns"):
         if len(set(table.columns)) < len(table.columns):
-            raise ValueError(f"The columns {listed(list(table.columns))} repeat a name.")
+            raise ValueError(f"The columns {quoted(list(table.columns))} repeat a name.")
         return {name: table[name] for name in table.columns}
     if isinstance(table, dict):
         return table
@@ -40,7 +40,7 @@ def fitted_columns(table: Any, names: list[Any], source: str) -> list[Any]:
     if len(columns) == len(names) and list(range(len(names))) in (names, list(columns)):
         return list(columns.values())
     raise ValueError(
-        f"{source} has the columns {listed(list(columns))}, but in fit it had {listed(names)}. "
+        f"{source} has the columns {quoted(list(columns))}, but in fit it had {quoted(names)}. "
         "Pass the same ones."
     )
 
@@ -98,7 +98,7 @@ def _check_categories(name: Any, categories: list[Any], n_rows: int) -> None:
     n_numbers = sum(isinstance(entry, Real) for entry in categories)
     if 0 < n_numbers < len(categories):
         raise ValueError(
-            f"The covariate {name!r} mixes numbers and text: {listed(categories[::-1])}. Write "
+            f"The covariate {name!r} mixes numbers and text: {quoted(categories[::-1])}. Write "
             "NaN or None for a missing value."
         )
     if len(categories) > n_rows / 2:

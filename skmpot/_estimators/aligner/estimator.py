@@ -13,14 +13,15 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmpot._arrays import Array
 from skmpot._estimators.persistence import from_state, to_state
-from skmpot._estimators.reading.inputs import Measures, check_features, keep_features
+from skmpot._estimators.reading.inputs import UNLABELLED, Measures, check_features, keep_features
 from skmpot._estimators.reading.labels import label_array
 from skmpot._estimators.reporting import batch_progress
 from skmpot._estimators.sklearn_private import Interval, StrOptions, validate_parameters
 
 from . import validation
 from .covariates import read_covariates
-from .model import Findings, Model, Options, learn
+from .model import Findings, Model, learn
+from .procedure import Options
 
 
 class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -300,12 +301,12 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.kept_fraction_ = np.min(fractions, axis=0)
         self.overlap_: Any = overlaps if len(columns) > 1 else overlaps[0]
         self.measure_labels_: Any = labels if len(columns) > 1 else labels[0]
-        self.n_iter_ = max(found.outcome.n_iter for found in findings)
-        self.converged_ = all(found.outcome.converged for found in findings)
+        self.n_iter_ = max(found.summary.n_iter for found in findings)
+        self.converged_ = all(found.summary.converged for found in findings)
         keep_features(self, columns[0])
 
         for measures, used, found in zip(columns, uses, findings, strict=True):
-            validation.warn_about_fit(measures, used, found.outcome)
+            validation.warn_about_fit(measures, used, found.summary)
         determined = {k for found in findings for k in found.determined}
         if names := [name for k, name in enumerate(self._fitted["covariates"]) if k in determined]:
             validation.warn_determined(names)
@@ -318,13 +319,13 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         )
         names = [stage["name"] for stage in stages]
         columns = list(validation.read_batches(X, None, sample_measure, check, names).values())
-        if columns[0].source == validation.UNLABELLED:
+        if columns[0].source == UNLABELLED:
             validation.warn_unlabelled("transform")
             return columns
         return list(map(validation.with_fitted_labels, columns, (s["labels"] for s in stages)))
 
     def _move(self, columns: list[Measures], sample_covariates: Any = None) -> Array:
-        if columns[0].source == validation.UNLABELLED:
+        if columns[0].source == UNLABELLED:
             return columns[0].in_input_order(columns[0].points)
         stages, categories = self._fitted["stages"], self._fitted["covariates"]
         given = sample_covariates if categories else None
@@ -348,8 +349,8 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 moved[k] = model.move(known[label], moved[k])
             elif label not in labels and validation.can_add(measures, k):
                 batch = validation.batch(measures, k)
-                moved[k], outcome = model.move_new(batch, covariates[k], self.n_jobs)
-                validation.warn_about_new(label, outcome)
+                moved[k], summary = model.move_new(batch, covariates[k], self.n_jobs)
+                validation.warn_about_new(label, summary)
         return measures.in_input_order(moved)
 
     def _shown(self, X: Any, sample_measure: Any, covariates: Any) -> tuple[Measures, Array, int]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from skmpot._arrays import Array, ratio
 
-from .matching import Link, least_squares
+from .links import Link, least_squares
 from .samples import Moments, Sample, shrinkage
 
 # Factors this close to 1 in the root mean square are not worth another fit.

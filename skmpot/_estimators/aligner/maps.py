@@ -11,7 +11,7 @@ from sklearn.cluster import kmeans_plusplus
 from skmpot._arrays import Array, gibbs_rows, ratio, row_blocks
 
 from .gains import Gain
-from .matching import Link, laplacian, least_squares
+from .links import Link, laplacian, least_squares
 from .samples import Frame, Sample, thin
 
 # On a line, local shifts stretch or squeeze by at most this part. At 1 they could swap points.

@@ -9,9 +9,9 @@ import numpy as np
 from skmpot._arrays import Array, ratio
 
 from .covariates import Effect, fit_effect
+from .links import Linker
 from .maps import Field, automatic_count, nearest_centres, place_centres
-from .matching import Matcher
-from .procedure import Alignment, Settings, align
+from .procedure import Alignment, Options, Run, align
 from .samples import Batch, Draw, Frame, Sample, thin
 
 # Points that stand for a batch. Small tables take the first number, which is quick. Large ones
@@ -26,7 +26,7 @@ _POOL_ROOM = 5.0
 _PRICE_RANGE = 1e9
 
 
-class Outcome(NamedTuple):
+class Summary(NamedTuple):
     """How the rounds went."""
 
     groups: list[Array]
@@ -36,29 +36,18 @@ class Outcome(NamedTuple):
     max_cost: float
 
     @classmethod
-    def of(cls, alignment: Alignment, frame: Frame) -> "Outcome":
-        matcher, links = alignment.matcher, alignment.links
-        max_cost = matcher.price_of(matcher.samples) * frame.unit * frame.unit
-        weakest = matcher.weakest_overlap(links) if links else 1.0
+    def of(cls, alignment: Alignment, frame: Frame) -> "Summary":
+        linker, links = alignment.linker, alignment.links
+        max_cost = linker.price_of(linker.samples) * frame.unit * frame.unit
+        weakest = linker.weakest_overlap(links) if links else 1.0
         return cls(alignment.groups, weakest, alignment.n_iter, alignment.converged, max_cost)
 
 
 class Findings(NamedTuple):
-    outcome: Outcome
+    summary: Summary
     overlap: Array
     kept: list[Array]
     determined: list[int]  # the covariates that the batches determine
-
-
-@dataclass(frozen=True)
-class Options:
-    """The parameters as they were at the fit. ``None`` is automatic."""
-
-    max_cost: float | None
-    n_clusters: int | None
-    max_iter: int
-    scale: bool | None = False
-    few_pairs: bool = False  # as each row is matched once for every column of labels
 
 
 @dataclass(frozen=True)
@@ -78,7 +67,7 @@ class Model:
 
     def move_new(
         self, batch: Batch, covariates: Array, n_jobs: int | None
-    ) -> tuple[Array, Outcome]:
+    ) -> tuple[Array, Summary]:
         """Align a batch onto the fitted ones, which count as a single reference."""
         aligned = np.vstack([self.move(k, points) for k, points in enumerate(self.pool)])
         target = Batch(aligned, np.concatenate(self.pool_weights), 1.0, self.pool_effects)
@@ -87,12 +76,9 @@ class Model:
         )
         batch = batch._replace(say=1.0, effects=effects)
         frame, _, samples = _sample([Draw(target, _POOL_SIZE), Draw(batch, _MAX_SAMPLE)])
-        options = self.options
-        settings = Settings(
-            options.n_clusters, options.max_iter, options.scale, lambda: None, _POOL_ROOM
-        )
-        alignment = align(_matcher(frame, samples, options, n_jobs), 0, settings)
-        return alignment.fields[1].move(batch.points, frame), Outcome.of(alignment, frame)
+        linker = _linker(frame, samples, self.options, n_jobs)
+        alignment = align(linker, 0, Run(self.options, room=_POOL_ROOM))
+        return alignment.fields[1].move(batch.points, frame), Summary.of(alignment, frame)
 
     def to_plain(self) -> dict[str, Any]:
         parts = {"options": vars(self.options), "frame": vars(self.frame)}
@@ -132,20 +118,19 @@ def learn(
         for draw, own, weights in zip(draws, covariates, counts, strict=True):
             draw.batch = draw.batch._replace(effects=frame.unit * effect.at(own, weights))
         samples = [draw.sample(frame) for draw in draws]
-    settings = Settings(options.n_clusters, options.max_iter, options.scale, tick)
-    alignment = align(_matcher(frame, samples, options, n_jobs), reference, settings)
+    alignment = align(_linker(frame, samples, options, n_jobs), reference, Run(options, tick))
 
     shares = _kept_shares(alignment)
     kept = [
-        draw.spread_to_rows(frame, own, alignment.matcher.price_of([sample]))
+        draw.spread_to_rows(frame, own, alignment.linker.price_of([sample]))
         for draw, sample, own in zip(draws, samples, shares, strict=True)
     ]
     pool, weights, effects = _pool(draws, samples)
     model = Model(
         options, frame, alignment.fields, pool, weights, effect, effects if effect else None
     )
-    outcome = Outcome.of(alignment, frame)
-    return model, Findings(outcome, _overlaps(alignment, shares), kept, determined)
+    summary = Summary.of(alignment, frame)
+    return model, Findings(summary, _overlaps(alignment, shares), kept, determined)
 
 
 def _sample(draws: list[Draw]) -> tuple[Frame, list[Draw], list[Sample]]:
@@ -157,11 +142,11 @@ def _sample(draws: list[Draw]) -> tuple[Frame, list[Draw], list[Sample]]:
     return frame, draws, samples
 
 
-def _matcher(frame: Frame, samples: list[Sample], options: Options, n_jobs: int | None) -> Matcher:
+def _linker(frame: Frame, samples: list[Sample], options: Options, n_jobs: int | None) -> Linker:
     price = options.max_cost
     if price is not None:
         price = float(np.clip(price / frame.unit / frame.unit, 1 / _PRICE_RANGE, _PRICE_RANGE))
-    return Matcher.of(samples, price, n_jobs, options.few_pairs)
+    return Linker.of(samples, price, n_jobs, options.few_pairs)
 
 
 def _pool(draws: list[Draw], samples: Sequence[Sample]) -> tuple[list[Array], list[Array], Array]:
@@ -178,7 +163,7 @@ def _pool(draws: list[Draw], samples: Sequence[Sample]) -> tuple[list[Array], li
 
 def _kept_shares(alignment: Alignment) -> list[Array]:
     """For each sampled point, the largest share that it matches with any one batch."""
-    samples = alignment.matcher.samples
+    samples = alignment.linker.samples
     masses = [np.zeros(len(sample.weights)) for sample in samples]
     for link in alignment.links:
         for k, matched in zip((link.a, link.b), link.marginals(), strict=True):
@@ -188,12 +173,12 @@ def _kept_shares(alignment: Alignment) -> list[Array]:
 
 def _overlaps(alignment: Alignment, kept: list[Array]) -> Array:
     """The share of mass that each two batches match; an estimate for pairs without a link."""
-    m, matcher = len(kept), alignment.matcher
-    a, b = np.array(matcher.pairs, dtype=np.intp).reshape(-1, 2).T
+    m, linker = len(kept), alignment.linker
+    a, b = np.array(linker.pairs, dtype=np.intp).reshape(-1, 2).T
     matched = np.array([link.plan.mass for link in alignment.links])
     matrix = np.zeros((m, m))
     if len(matched) < m * (m - 1) // 2:
-        matrix = _common_mass(matcher.samples, alignment.points, kept)
+        matrix = _common_mass(linker.samples, alignment.points, kept)
         matrix *= ratio(matched.sum(), matrix[a, b].sum())
     matrix[a, b] = matrix[b, a] = matched
     np.fill_diagonal(matrix, 1)

@@ -11,6 +11,7 @@ from scipy.sparse import csr_array
 from skmpot._arrays import Array, ratio
 
 from .gains import Gain, factors_by_price, fit_factors, gains_of, within_local
+from .links import BOND, CONTACT, Bar, Link, Linker, groups
 from .maps import (
     Field,
     automatic_count,
@@ -19,7 +20,6 @@ from .maps import (
     local_shifts,
     rigid_steps,
 )
-from .matching import BOND, CONTACT, Bar, Link, Matcher, groups
 from .samples import Sample
 
 # Shifts have settled when they change by less than this part of the distance at which points match.
@@ -47,17 +47,28 @@ _LARGE_GAIN = 1.5
 
 
 @dataclass(frozen=True)
-class Settings:
+class Options:
+    """The parameters as they were at the fit. ``None`` is automatic."""
+
+    max_cost: float | None
     n_clusters: int | None
     max_iter: int
-    scale: bool | None  # None leaves it to the data
-    tick: Callable[[], object]  # called after each round
-    room: float = 1.0  # the matcher's, for local shifts
+    scale: bool | None = False
+    few_pairs: bool = False  # as each row is matched once for every column of labels
+
+
+@dataclass(frozen=True)
+class Run:
+    """What stays the same through all attempts at one alignment."""
+
+    options: Options
+    tick: Callable[[], object] = lambda: None  # called after each round
+    room: float = 1.0  # `Linker.room` in the rounds of local shifts
 
 
 @dataclass(frozen=True)
 class Alignment:
-    matcher: Matcher  # whose samples have had their gains undone
+    linker: Linker  # whose samples have had their gains undone
     fields: list[Field]
     points: list[Array]  # the samples, aligned
     links: list[Link]  # between those
@@ -70,18 +81,18 @@ class Alignment:
         return float(np.mean([link.plan.mass for link in self.links]))
 
 
-def align(matcher: Matcher, reference: int | None, settings: Settings) -> Alignment:
-    """A map for each of the matcher's samples: shifts, and again after any gain is undone."""
-    best, samples = _align_by_shifts(matcher, reference, settings), matcher.samples
-    if settings.scale is False or not best.links:
+def align(linker: Linker, reference: int | None, run: Run) -> Alignment:
+    """A map for each of the linker's samples: shifts, and again after any gain is undone."""
+    best, samples = _align_by_shifts(linker, reference, run), linker.samples
+    if run.options.scale is False or not best.links:
         return best
 
-    def undone(gains: list[Gain]) -> Matcher:
-        return replace(matcher, samples=list(map(Gain.applied, gains, samples)))
+    def undone(gains: list[Gain]) -> Linker:
+        return replace(linker, samples=list(map(Gain.applied, gains, samples)))
 
     def scaled(factors: Array) -> Alignment:
         gains = gains_of(samples, factors)
-        result = _align_by_shifts(undone(gains), reference, settings)
+        result = _align_by_shifts(undone(gains), reference, run)
         fields = [replace(f, gain=gain) for f, gain in zip(result.fields, gains, strict=True)]
         return replace(result, fields=fields)
 
@@ -89,12 +100,12 @@ def align(matcher: Matcher, reference: int | None, settings: Settings) -> Alignm
     # If not, the distances between neighbours still tell a large gain that all features share.
     factors = None
     guess, evidence = fit_factors(samples, best.links, reference, matched=False)
-    if is_shown := settings.scale or evidence > _GAIN_OF_ALL:
+    if is_shown := run.options.scale or evidence > _GAIN_OF_ALL:
         guess = within_local(samples, guess, reference)
     if is_shown and _are_alike(best, gains_of(samples, guess)):
         best, factors = scaled(guess), guess
     elif (
-        matcher.weakest_overlap(best.links) < _SHARED.overlap
+        linker.weakest_overlap(best.links) < _SHARED.overlap
         and (guess := factors_by_price(samples, reference)).max() > _LARGE_GAIN * guess.min()
     ):
         _, links = search(undone(gains_of(samples, guess)), reference)
@@ -102,8 +113,8 @@ def align(matcher: Matcher, reference: int | None, settings: Settings) -> Alignm
             best, factors = scaled(guess), guess
     # The matched rows tell the rest. Partners are alike, so each estimate falls short.
     for _ in range(_GAIN_ROUNDS):
-        step, evidence = fit_factors(best.matcher.samples, best.links, reference, matched=True)
-        is_due = factors is None and settings.scale
+        step, evidence = fit_factors(best.linker.samples, best.links, reference, matched=True)
+        is_due = factors is None and run.options.scale
         if not is_due and evidence < (_GAIN_OF_MATCHED if factors is None else _GAIN_OF_ALL):
             break
         guess = step if factors is None else factors * step
@@ -116,145 +127,143 @@ def align(matcher: Matcher, reference: int | None, settings: Settings) -> Alignm
 
 def _are_alike(alignment: Alignment, gains: list[Gain]) -> bool:
     """Whether each two batches match nearly whole, once they are centred and scaled."""
-    scaled = cache(lambda k: gains[k].applied(alignment.matcher.samples[k]))
+    scaled = cache(lambda k: gains[k].applied(alignment.linker.samples[k]))
     for link in sorted(alignment.links, key=lambda link: link.plan.mass):
         two = [scaled(link.a), scaled(link.b)]
-        matcher = Matcher(two, [(0, 1)], None, 1, _ALIKE_MARKUP)
-        if matcher.match([s.points - s.moments.mean for s in two])[0].plan.mass < _ALIKE:
+        linker = Linker(two, [(0, 1)], None, 1, _ALIKE_MARKUP)
+        if linker.match([s.points - s.moments.mean for s in two])[0].plan.mass < _ALIKE:
             return False
     return True
 
 
-def _align_by_shifts(matcher: Matcher, reference: int | None, settings: Settings) -> Alignment:
-    given = matcher.match([sample.points for sample in matcher.samples])
-    result = _attempt(matcher, given, reference, settings, 1.0, _SHARED)
-    if len(result.groups) > 1 and matcher.price is None:
-        second = _attempt(matcher, given, reference, settings, _MARKUP, _SHARED_AFTER_MARKUP)
+def _align_by_shifts(linker: Linker, reference: int | None, run: Run) -> Alignment:
+    given = linker.match([sample.points for sample in linker.samples])
+    result = _attempt(linker, given, reference, run, 1.0, _SHARED)
+    if len(result.groups) > 1 and linker.price is None:
+        second = _attempt(linker, given, reference, run, _MARKUP, _SHARED_AFTER_MARKUP)
         result = min(result, second, key=lambda attempt: len(attempt.groups))
     if len(result.groups) > 1:
-        return _align_groups(matcher, result.groups, reference, settings)
+        return _align_groups(linker, result.groups, reference, run)
     return result
 
 
-def _aligned_points(matcher: Matcher, fields: Sequence[Field]) -> list[Array]:
-    return [s.points + f.at(s.rows) for s, f in zip(matcher.samples, fields, strict=True)]
+def _aligned_points(linker: Linker, fields: Sequence[Field]) -> list[Array]:
+    return [s.points + f.at(s.rows) for s, f in zip(linker.samples, fields, strict=True)]
 
 
 def _attempt(
-    matcher: Matcher,
+    linker: Linker,
     given: list[Link],
     reference: int | None,
-    settings: Settings,
+    run: Run,
     markup: float,
     bar: Bar,
 ) -> Alignment:
     """Align all batches, and see at their own prices which of them that has connected."""
-    fields = [Field.rigid(np.zeros(sample.points.shape[1])) for sample in matcher.samples]
+    fields = [Field.rigid(np.zeros(sample.points.shape[1])) for sample in linker.samples]
     n_iter, converged = 0, True
     if given:
-        working = matcher if markup == 1 else replace(matcher, markup=markup)
-        for latest, settled in _rounds(working, given, reference, settings):
-            converged = settled and n_iter < settings.max_iter
-            if n_iter == settings.max_iter:
+        working = linker if markup == 1 else replace(linker, markup=markup)
+        for latest, settled in _rounds(working, given, reference, run):
+            converged = settled and n_iter < run.options.max_iter
+            if n_iter == run.options.max_iter:
                 break
             fields, n_iter = latest, n_iter + 1
-            settings.tick()
-    points = _aligned_points(matcher, fields)
+            run.tick()
+    points = _aligned_points(linker, fields)
     if n_iter:
         means = [
             s.moments.mean + np.average(own - s.points, axis=0, weights=s.core)
-            for s, own in zip(matcher.samples, points, strict=True)
+            for s, own in zip(linker.samples, points, strict=True)
         ]
-        steps = centring_steps(matcher.samples, working.last_links(), np.array(means), reference)
+        steps = centring_steps(linker.samples, working.last_links(), np.array(means), reference)
         fields = [replace(f, shifts=f.shifts + t) for f, t in zip(fields, steps, strict=True)]
         points = list(map(np.add, points, steps))
-    links = matcher.match(points) if n_iter else given
+    links = linker.match(points) if n_iter else given
     sharing = [
         (link.a, link.b)
         for link, start in zip(links, given, strict=True)
         if start.passes(BOND) or link.passes(bar)
     ]
     return Alignment(
-        matcher, fields, points, links, groups(len(fields), sharing), max(n_iter, 1), converged
+        linker, fields, points, links, groups(len(fields), sharing), max(n_iter, 1), converged
     )
 
 
-def _align_groups(
-    matcher: Matcher, found: list[Array], reference: int | None, settings: Settings
-) -> Alignment:
+def _align_groups(linker: Linker, found: list[Array], reference: int | None, run: Run) -> Alignment:
     """Each group on its own, from where its batches were given."""
     by_batch: dict[int, Field] = {}
     final, parts = [], []
     for group in found:
         members = group.tolist()
         own_reference = members.index(reference) if reference in members else None
-        own = Matcher.of([matcher.samples[k] for k in members], matcher.price, matcher.n_jobs)
-        parts.append(_align_by_shifts(own, own_reference, settings))
+        own = Linker.of([linker.samples[k] for k in members], linker.price, linker.n_jobs)
+        parts.append(_align_by_shifts(own, own_reference, run))
         by_batch.update(zip(members, parts[-1].fields, strict=True))
         final += [group[inner] for inner in parts[-1].groups]
     fields = [by_batch[k] for k in sorted(by_batch)]
     n_iter, converged = max(p.n_iter for p in parts), all(p.converged for p in parts)
-    points = _aligned_points(matcher, fields)
-    return Alignment(matcher, fields, points, matcher.match(points), final, n_iter, converged)
+    points = _aligned_points(linker, fields)
+    return Alignment(linker, fields, points, linker.match(points), final, n_iter, converged)
 
 
 def _rounds(
-    matcher: Matcher, given: list[Link], reference: int | None, settings: Settings
+    linker: Linker, given: list[Link], reference: int | None, run: Run
 ) -> Iterator[tuple[list[Field], bool]]:
     """The maps after each round, and whether they have settled."""
-    start, links = search(matcher, reference)
-    count = settings.n_clusters or automatic_count(matcher.samples)
-    if not _has_effect(matcher, given, links, count):
+    start, links = search(linker, reference)
+    count = run.options.n_clusters or automatic_count(linker.samples)
+    if not _has_effect(linker, given, links, count):
         return
-    for shifts, change in rigid_rounds(matcher, start, reference):
+    for shifts, change in rigid_rounds(linker, start, reference):
         yield list(map(Field.rigid, shifts)), change < _SETTLED
         if change < _SETTLED:
             break
     if count > 1:
-        if settings.room != 1:
-            matcher = replace(matcher, room=settings.room)
-            matcher.match(matcher.shifted(shifts))
-        yield from _local_rounds(matcher, shifts, reference, count)
+        if run.room != 1:
+            linker = replace(linker, room=run.room)
+            linker.match(linker.shifted(shifts))
+        yield from _local_rounds(linker, shifts, reference, count)
 
 
-def _has_effect(matcher: Matcher, given: list[Link], shifted: list[Link], count: int) -> bool:
+def _has_effect(linker: Linker, given: list[Link], shifted: list[Link], count: int) -> bool:
     """Whether the batches differ by more than chance and their shares of the populations."""
-    before, after = matcher.weakest_overlap(given), matcher.weakest_overlap(shifted)
-    fewest = min(sample.size for sample in matcher.samples)
+    before, after = linker.weakest_overlap(given), linker.weakest_overlap(shifted)
+    fewest = min(sample.size for sample in linker.samples)
     rises = after - before > _RISE / fewest**0.5
-    points = [sample.points for sample in matcher.samples]
+    points = [sample.points for sample in linker.samples]
     return (
-        not matcher.connects(given, CONTACT)
+        not linker.connects(given, CONTACT)
         or (rises and after > min(_RISEN, _RISEN_PER_POINT * fewest))
         or shows_effect(given, points, None, wary=True)
-        or _means_differ(matcher.samples, given)
-        or shows_effect(given, points, find_clusters(matcher.samples, points, count)[2], wary=True)
+        or _means_differ(linker.samples, given)
+        or shows_effect(given, points, find_clusters(linker.samples, points, count)[2], wary=True)
     )
 
 
 def _local_rounds(
-    matcher: Matcher, shifts: Array, reference: int | None, count: int
+    linker: Linker, shifts: Array, reference: int | None, count: int
 ) -> Iterator[tuple[list[Field], bool]]:
-    samples, points = matcher.samples, matcher.shifted(shifts)
+    samples, points = linker.samples, linker.shifted(shifts)
     centres, width, shares = find_clusters(samples, points, count)
-    links = matcher.last_links(bridge=True)
+    links = linker.last_links(bridge=True)
     if not shows_effect(links, points, shares, wary=False):
         return
     sizes = [sample.size for sample in samples]
     while True:
-        shifts = shifts + rigid_steps(samples, links, matcher.shifted(shifts), reference)
-        local = local_shifts(samples, links, matcher.shifted(shifts), shares, reference)
+        shifts = shifts + rigid_steps(samples, links, linker.shifted(shifts), reference)
+        local = local_shifts(samples, links, linker.shifted(shifts), shares, reference)
         fields = [Field(centres - own, own, width).unfolded() for own in local + shifts[:, None]]
         moves = np.empty(len(samples))
         for k, (sample, field) in enumerate(zip(samples, fields, strict=True)):
             shares[k] = field.memberships(sample.rows)
             before, points[k] = points[k], sample.points + shares[k] @ field.shifts
             moves[k] = sample.weights @ np.linalg.norm(points[k] - before, axis=1)
-        settled = bool(np.average(moves, weights=sizes) < _SETTLED * matcher.reach)
+        settled = bool(np.average(moves, weights=sizes) < _SETTLED * linker.reach)
         yield fields, settled
         if settled:
             return
-        links = matcher.match(points, bridge=True)
+        links = linker.match(points, bridge=True)
 
 
 # Lengths here are in reaches: the distance up to which points match.
@@ -273,77 +282,77 @@ _MAX_STRIDE = 8.0
 
 
 def rigid_rounds(
-    matcher: Matcher, shifts: Array, reference: int | None
+    linker: Linker, shifts: Array, reference: int | None
 ) -> Iterator[tuple[Array, float]]:
     """Match and move, without end. Yields the shifts, and how far they may be from settling."""
     stride, last = 1.0, np.zeros_like(shifts)
     while True:
-        points = matcher.shifted(shifts)
-        links = matcher.match(points, bridge=True)
-        steps = rigid_steps(matcher.samples, links, points, reference)
+        points = linker.shifted(shifts)
+        links = linker.match(points, bridge=True)
+        steps = rigid_steps(linker.samples, links, points, reference)
         # A step is shorter than a match, which in few dimensions is short itself. The part of the
         # last step that is still left says how much farther to go.
         left = np.vdot(steps, last) / np.vdot(last, last) if last.any() else 0.0
         stride = float(np.clip(stride / max(1 - left, 0.5), 1, _MAX_STRIDE))
         shifts, last = shifts + stride * steps, steps
-        yield shifts, stride * np.linalg.norm(steps, axis=1).max() / matcher.reach
+        yield shifts, stride * np.linalg.norm(steps, axis=1).max() / linker.reach
 
 
-def search(matcher: Matcher, reference: int | None) -> tuple[Array, list[Link]]:
+def search(linker: Linker, reference: int | None) -> tuple[Array, list[Link]]:
     """Rough shifts, and the links at them. One start leaves the batches be; one centres them."""
-    coarse = replace(matcher, samples=[s.thinned(_SEARCH_POINTS) for s in matcher.samples])
-    centres = np.array([sample.moments.mean for sample in matcher.samples])
-    says = [sample.say for sample in matcher.samples]
+    coarse = replace(linker, samples=[s.thinned(_SEARCH_POINTS) for s in linker.samples])
+    centres = np.array([sample.moments.mean for sample in linker.samples])
+    says = [sample.say for sample in linker.samples]
     middle = np.average(centres, 0, says) if reference is None else centres[reference]
     near = _descend(coarse, np.zeros_like(centres), reference)
-    near_links = matcher.match(matcher.shifted(near))
-    if _shares(matcher, _partnered(matcher, near_links)).min() > 1 - _DIFFERENT:
+    near_links = linker.match(linker.shifted(near))
+    if _shares(linker, _partnered(linker, near_links)).min() > 1 - _DIFFERENT:
         return near, near_links  # no start can do clearly better
     centred = middle - centres
-    if np.linalg.norm(centred - near, axis=1).max() > _SAME * matcher.reach:
+    if np.linalg.norm(centred - near, axis=1).max() > _SAME * linker.reach:
         centred = _descend(coarse, centred, reference)
-    distance = np.linalg.norm(centred - near, axis=1).max() / matcher.reach
+    distance = np.linalg.norm(centred - near, axis=1).max() / linker.reach
     if distance < _SAME:
         return near, near_links
-    links = matcher.match(matcher.shifted(centred))
-    has_stayed = np.linalg.norm(near, axis=1).max() / matcher.reach < distance / 2
-    if _is_better(matcher, links, near_links, has_stayed):
+    links = linker.match(linker.shifted(centred))
+    has_stayed = np.linalg.norm(near, axis=1).max() / linker.reach < distance / 2
+    if _is_better(linker, links, near_links, has_stayed):
         return centred, links
     return near, near_links
 
 
-def _is_better(matcher: Matcher, centred: list[Link], near: list[Link], has_stayed: bool) -> bool:
+def _is_better(linker: Linker, centred: list[Link], near: list[Link], has_stayed: bool) -> bool:
     """Whether the centred start has done better than the one that left the batches be."""
-    has, near_has = _partnered(matcher, centred), _partnered(matcher, near)
-    lost = _shares(matcher, list(map(np.greater, near_has, has)))
-    if has_stayed and lost.max() > _MAY_LOSE and matcher.connects(near, CONTACT):
+    has, near_has = _partnered(linker, centred), _partnered(linker, near)
+    lost = _shares(linker, list(map(np.greater, near_has, has)))
+    if has_stayed and lost.max() > _MAY_LOSE and linker.connects(near, CONTACT):
         return False
-    if fewer_groups := len(matcher.groups(near, BOND)) - len(matcher.groups(centred, BOND)):
+    if fewer_groups := len(linker.groups(near, BOND)) - len(linker.groups(centred, BOND)):
         return fewer_groups > 0
-    alone, near_alone = 1 - _shares(matcher, has), 1 - _shares(matcher, near_has)
+    alone, near_alone = 1 - _shares(linker, has), 1 - _shares(linker, near_has)
     differ = np.abs(alone - near_alone) > _DIFFERENT
     return bool(alone[differ].sum() < _CLEARLY_LESS * near_alone[differ].sum())
 
 
-def _descend(matcher: Matcher, shifts: Array, reference: int | None) -> Array:
-    rounds = rigid_rounds(matcher, shifts, reference)
+def _descend(linker: Linker, shifts: Array, reference: int | None) -> Array:
+    rounds = rigid_rounds(linker, shifts, reference)
     for shifts, change in islice(rounds, _SEARCH_ROUNDS):
         if change < _SEARCH_SETTLED:
             return shifts
     return shifts
 
 
-def _partnered(matcher: Matcher, links: list[Link]) -> list[Array]:
+def _partnered(linker: Linker, links: list[Link]) -> list[Array]:
     """The points of each batch that have one of any other within the price."""
-    masks = [np.zeros(len(sample.weights), bool) for sample in matcher.samples]
+    masks = [np.zeros(len(sample.weights), bool) for sample in linker.samples]
     for link in links:
         masks[link.a] |= link.reached[0]
         masks[link.b] |= link.reached[1]
     return masks
 
 
-def _shares(matcher: Matcher, masks: list[Array]) -> Array:
-    return np.array([s.weights @ mask for s, mask in zip(matcher.samples, masks, strict=True)])
+def _shares(linker: Linker, masks: list[Array]) -> Array:
+    return np.array([s.weights @ mask for s, mask in zip(linker.samples, masks, strict=True)])
 
 
 # Standard deviations above chance. Less follows noise; more misses faint effects in small batches.

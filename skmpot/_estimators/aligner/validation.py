@@ -8,15 +8,13 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot._arrays import Array
-from skmpot._estimators.reading.inputs import FeatureCheck, Measures, Table, read_new
-from skmpot._estimators.reading.labels import listed, spelled_as_fitted
+from skmpot._estimators.reading.inputs import UNLABELLED, FeatureCheck, Measures, Table, read_new
+from skmpot._estimators.reading.labels import quoted, spelled_as_fitted
 from skmpot._estimators.reporting import warn
 
 from .covariates import columns_of, fitted_columns
-from .model import Outcome
+from .model import Summary
 from .samples import Batch
-
-UNLABELLED = "none"  # the source of the label of a table without sample_measure
 
 # With fewer rows a shift would remove the rows' own features, and not their batch's. A new batch
 # needs more, since callers of transform expect each row's result not to hang on a few others.
@@ -29,7 +27,7 @@ def read_batches(
     X: Any,
     sample_weight: Any,
     sample_measure: Any,
-    check: FeatureCheck = lambda _: None,
+    check: FeatureCheck | None = None,
     names: list[Any] | None = None,
 ) -> dict[Any, Measures]:
     """The batches of each column of labels, by its name. ``names`` are the fitted columns."""
@@ -48,11 +46,11 @@ def read_batches(
     for name, column in columns.items():
         read = read_new(X, column, "sample_measure", sample_weight, check)
         if isinstance(read, Table):
-            return {None: read.split([None], np.zeros(len(read.points), np.intp), UNLABELLED)}
+            return {None: read.as_one_measure()}
         batches[name] = read
     if names and len(batches) != len(names):
         raise ValueError(
-            f"In fit sample_measure had the columns {listed(names)}. Pass one table, with the "
+            f"In fit sample_measure had the columns {quoted(names)}. Pass one table, with the "
             "same columns as sample_measure."
         )
     return batches
@@ -144,7 +142,7 @@ def warn_unlabelled(method: str) -> None:
 
 def warn_determined(names: list[Any]) -> None:
     warn(
-        f"The batches determine all or part of the covariates {listed(names)}: a value or a "
+        f"The batches determine all or part of the covariates {quoted(names)}: a value or a "
         "category is found only in batches that hold no other. Its effect cannot be told from "
         "theirs, and is removed with it. To keep it, add a batch that holds both kinds of rows, "
         "or align each kind on its own."
@@ -154,12 +152,12 @@ def warn_determined(names: list[Any]) -> None:
 def warn_without_covariates(labels: list[Hashable], fitted: list[Hashable]) -> None:
     if new := [label for label in labels if label not in fitted]:
         warn(
-            f"The new batches {listed(new)} have no sample_covariates, so whatever they differ "
+            f"The new batches {quoted(new)} have no sample_covariates, so whatever they differ "
             "in from the fitted rows is removed. Pass their covariates to transform."
         )
 
 
-def warn_about_fit(measures: Measures, used: list[int], outcome: Outcome) -> None:
+def warn_about_fit(measures: Measures, used: list[int], summary: Summary) -> None:
     labels = measures.labels
     if measures.source == UNLABELLED:
         warn_unlabelled("fit")
@@ -171,50 +169,50 @@ def warn_about_fit(measures: Measures, used: list[int], outcome: Outcome) -> Non
     elif len(used) < len(labels):
         small = [label for k, label in enumerate(labels) if k not in used]
         warn(
-            f"Some batches have too few rows to align, and stay where they are: {listed(small)}. "
+            f"Some batches have too few rows to align, and stay where they are: {quoted(small)}. "
             f"Give each at least {_MIN_ROWS} rows of positive weight, or merge them with others."
         )
-    if len(outcome.groups) > 1:
-        named = [f"[{listed([labels[used[k]] for k in group])}]" for group in outcome.groups]
+    if len(summary.groups) > 1:
+        named = [f"[{quoted([labels[used[k]] for k in group])}]" for group in summary.groups]
         warn(
             f"These {len(named)} groups of batches share nothing, or too little to align them, "
-            f"and were not moved towards each other: {', '.join(named[:10])}. " + _remedy(outcome)
+            f"and were not moved towards each other: {', '.join(named[:10])}. " + _remedy(summary)
         )
     else:
-        _warn_if_little_overlap("Some batches match", "the others (see overlap_)", outcome)
-    _warn_if_unsettled("The shifts", outcome)
+        _warn_if_little_overlap("Some batches match", "the others (see overlap_)", summary)
+    _warn_if_unsettled("The shifts", summary)
 
 
-def warn_about_new(label: Hashable, outcome: Outcome) -> None:
-    if len(outcome.groups) > 1:
+def warn_about_new(label: Hashable, summary: Summary) -> None:
+    if len(summary.groups) > 1:
         warn(
             f"The new batch {label!r} and the fitted ones share nothing, or too little to align "
-            f"them, so it stays where it is. " + _remedy(outcome)
+            f"them, so it stays where it is. " + _remedy(summary)
         )
     else:
-        _warn_if_little_overlap(f"The new batch {label!r} matches", "the fitted ones", outcome)
-    _warn_if_unsettled(f"The shifts of the new batch {label!r}", outcome)
+        _warn_if_little_overlap(f"The new batch {label!r} matches", "the fitted ones", summary)
+    _warn_if_unsettled(f"The shifts of the new batch {label!r}", summary)
 
 
-def _warn_if_little_overlap(who: str, whom: str, outcome: Outcome) -> None:
-    if outcome.weakest_overlap < _LITTLE_OVERLAP:
+def _warn_if_little_overlap(who: str, whom: str, summary: Summary) -> None:
+    if summary.weakest_overlap < _LITTLE_OVERLAP:
         warn(
-            f"{who} only {outcome.weakest_overlap:.0%} of the mass with {whom}. So little overlap "
-            "means mostly different populations, or an alignment that failed. " + _remedy(outcome)
+            f"{who} only {summary.weakest_overlap:.0%} of the mass with {whom}. So little overlap "
+            "means mostly different populations, or an alignment that failed. " + _remedy(summary)
         )
 
 
-def _remedy(outcome: Outcome) -> str:
+def _remedy(summary: Summary) -> str:
     return (
         "If they do hold the same populations, fit with a max_cost above the present one, which "
-        f"is about {outcome.max_cost:.3g}."
+        f"is about {summary.max_cost:.3g}."
     )
 
 
-def _warn_if_unsettled(what: str, outcome: Outcome) -> None:
-    if not outcome.converged:
+def _warn_if_unsettled(what: str, summary: Summary) -> None:
+    if not summary.converged:
         warn(
-            f"{what} had not settled after {outcome.n_iter} rounds. Fit with a larger max_iter, "
+            f"{what} had not settled after {summary.n_iter} rounds. Fit with a larger max_iter, "
             "or a smaller n_components.",
             ConvergenceWarning,
         )

@@ -12,7 +12,7 @@ from skmpot._arrays import Array
 from skmpot._estimators.fitted import FittedTransport
 from skmpot._estimators.reading.conversion import check_same_columns
 from skmpot._estimators.reading.inputs import Measures, read_new
-from skmpot._estimators.reading.labels import listed
+from skmpot._estimators.reading.labels import quoted
 from skmpot._estimators.reporting import warn
 
 from .displacement import (
@@ -93,7 +93,7 @@ class MapMethods(FittedTransport):
         if not isinstance(new, Measures):
             raise ValueError(
                 "inverse_transform needs sample_measure, since moved points of all measures lie "
-                f"together. Give one of {listed(self._measures.labels)}, or one for each row."
+                f"together. Give one of {quoted(self._measures.labels)}, or one for each row."
             )
         return self._move(new, back=True)
 

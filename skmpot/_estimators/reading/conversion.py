@@ -8,7 +8,7 @@ from sklearn.utils import check_array
 
 from skmpot._arrays import Array
 
-from .labels import listed, plain
+from .labels import plain, quoted
 
 
 def is_frame(values: Any) -> bool:
@@ -34,7 +34,7 @@ def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> Non
     own = column_names(values)
     if own is not None and columns is not None and own != columns:
         raise ValueError(
-            f"{what} has the columns {listed(own)}, but the measures have {listed(columns)}. "
+            f"{what} has the columns {quoted(own)}, but the measures have {quoted(columns)}. "
             "Select the same columns in the same order."
         )
 

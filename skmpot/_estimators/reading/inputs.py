@@ -29,13 +29,15 @@ from .labels import (
     has_own_order,
     is_one_label,
     label_array,
-    listed,
     plain,
+    quoted,
     read_labels,
     spelled_as_fitted,
 )
 
 FeatureCheck = Callable[[Any], None]
+
+UNLABELLED = "none"  # the source of the label of a table that is read as one measure
 
 
 @dataclass(frozen=True)
@@ -56,6 +58,12 @@ class Measures:
     def totals(self) -> Array:
         return np.array([weights.sum() for weights in self.weights])
 
+    @property
+    def smallest_total(self) -> float:
+        """Of the measures that are not empty."""
+        totals = self.totals
+        return float(totals[totals > 0].min())
+
     def position(self, label: Hashable, parameter: str) -> int:
         """Where the measure stands that this parameter names."""
         if isinstance(label, Hashable):
@@ -63,7 +71,7 @@ class Measures:
         if not isinstance(label, Hashable) or label not in self.labels:
             raise ValueError(
                 f"{parameter}={label!r} is not the label of a measure. Use one of "
-                f"{listed(self.labels)}."
+                f"{quoted(self.labels)}."
             )
         return self.labels.index(label)
 
@@ -74,7 +82,7 @@ class Measures:
         if (expected := by_numbers(self.labels)) != self.labels:
             warn(
                 f"The order of the measures matters to {user}, and their labels were sorted as "
-                f"text: {listed(self.labels)}. By their numbers they would be {listed(expected)}. "
+                f"text: {quoted(self.labels)}. By their numbers they would be {quoted(expected)}. "
                 "Label them with numbers, or state the order with an ordered categorical or a dict."
             )
 
@@ -111,6 +119,9 @@ class Table:
 
     def check_finite(self) -> None:
         _check_points(self.points, "The table", np.arange(len(self.points)))
+
+    def as_one_measure(self) -> Measures:
+        return self.split([None], np.zeros(len(self.points), np.intp), UNLABELLED)
 
     def split_by(self, column: Any, source: str, may_be_empty: bool = False) -> Measures:
         """The measures that a column of labels names."""
@@ -161,7 +172,7 @@ def read_new(
     column: Any,
     source: str,
     sample_weight: Any,
-    check: FeatureCheck,
+    check: FeatureCheck | None,
     may_be_empty: bool = False,
 ) -> Measures | Table:
     """Points for a fitted estimator: measures, or a table if no ``column`` labels its rows."""
@@ -348,8 +359,8 @@ def _common_columns(frames: dict[Hashable, Any]) -> list[Any] | None:
     for label, columns in frames.items():
         if columns != frames[first]:
             raise ValueError(
-                f"Measure {label!r} has the columns {listed(columns)}, but measure {first!r} has "
-                f"{listed(frames[first])}. Select the same columns in the same order."
+                f"Measure {label!r} has the columns {quoted(columns)}, but measure {first!r} has "
+                f"{quoted(frames[first])}. Select the same columns in the same order."
             )
     return frames.get(first)
 

@@ -40,7 +40,7 @@ def label_array(labels: Sequence[Hashable]) -> Array:
     return np.fromiter(labels, dtype=object, count=len(labels))
 
 
-def listed(labels: Sequence[Hashable]) -> str:
+def quoted(labels: Sequence[Hashable]) -> str:
     """Labels for a message."""
     return ", ".join(map(repr, labels[:10])) + (", ..." if len(labels) > 10 else "")
 
@@ -137,7 +137,7 @@ def _in_order(labels: list[Any], column: Any, source: str) -> list[Hashable]:
         are_simple = all(isinstance(label, str | Real) for label in labels)
         fault = "mixes strings and numbers" if are_simple else "holds labels"
         raise ValueError(
-            f"Unknown label type: {source} {fault} that cannot be sorted: {listed(labels)}. Use "
+            f"Unknown label type: {source} {fault} that cannot be sorted: {quoted(labels)}. Use "
             "labels of one kind, such as strings, numbers or dates, or an ordered categorical."
         ) from error
 

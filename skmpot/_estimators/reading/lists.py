@@ -47,9 +47,9 @@ def read_lists(
         X = {label: _unweighted(item) for label, item in X.items()}
     elif isinstance(X, list | tuple):
         X = list(map(_unweighted, X))
-    read = read_new(X, sample_measure, "sample_measure", None, check or (lambda _: None), True)
+    read = read_new(X, sample_measure, "sample_measure", None, check, may_be_empty=True)
     if isinstance(read, Table):
-        read = read.split([None], np.zeros(len(read.points), np.intp), "none")
+        read = read.as_one_measure()
     if read.weighted:
         raise ValueError(
             "A measure has weights, but each row is one object here. Pass only the points."

@@ -15,7 +15,7 @@ from skmpot._structures.listed import Listed
 
 from .conversion import as_floats, depth, is_frame
 from .inputs import Measures, at_least_two, checked_weights, labelled_items
-from .labels import listed
+from .labels import quoted
 
 
 def read_precomputed(
@@ -70,6 +70,6 @@ def without_padding(tensor: Any, what: str) -> Any:
 def _check_axes(shape: tuple[int, ...], sizes: tuple[int, ...], labels: list[Any]) -> None:
     if shape != sizes:
         raise ValueError(
-            f"cost_tensor has shape {shape}, but the measures {listed(labels)} have sizes "
+            f"cost_tensor has shape {shape}, but the measures {quoted(labels)} have sizes "
             f"{sizes}. Give it one axis per measure, in that order."
         )

@@ -44,7 +44,7 @@ class Centres(ABC):
 
 
 @dataclass(frozen=True)
-class Atoms(Centres):
+class AtomCentres(Centres):
     """The points of a barycenter."""
 
     metric: Metric
@@ -54,7 +54,7 @@ class Atoms(Centres):
     def _costs(self, k: Any, points: Array) -> Array:
         return self.metric.matrix(self.atoms, points).T
 
-    def at_most(self, n: int) -> "Atoms":
+    def at_most(self, n: int) -> "AtomCentres":
         atoms, masses = thinned(self.atoms, self.masses, n)
         return replace(self, atoms=atoms, masses=masses)
 
@@ -68,7 +68,7 @@ class Atoms(Centres):
 
 
 @dataclass(frozen=True)
-class Tuples(Centres):
+class TupleCentres(Centres):
     """Tuples of a plan. A point costs a tuple with the point in its measure's place."""
 
     objective: Function | Pairwise

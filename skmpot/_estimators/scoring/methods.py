@@ -87,7 +87,7 @@ class ScoreMethods(FittedTransport):
         warn_about_weights(fitted, scored, self._problem["absolute_s"])
         positions, shares = self._score_terms(scored)
         totals, skip_cost = fitted.totals, self._problem.get("skip_cost")
-        smallest = totals[totals > 0].min()
+        smallest = fitted.smallest_total
         left_out = smallest - self.s_
         # The automatic price may not exist, so it is not asked for a rounding error of the mass.
         total = self._discard_price() * left_out if abs(left_out) > 1e-12 * self.s_ else 0.0

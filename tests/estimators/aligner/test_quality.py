@@ -10,7 +10,7 @@ from sklearn.neighbors import KNeighborsClassifier
 from sklearn.preprocessing import scale
 
 from skmpot import BatchAligner
-from skmpot._estimators.aligner import matching
+from skmpot._estimators.aligner import links
 
 from .helpers import centred, effect_left, error, gap, populations
 
@@ -178,13 +178,13 @@ def test_labs_that_lack_digits_can_label_each_other():
 
 @pytest.mark.campaign
 def test_many_batches_match_few_pairs(monkeypatch):
-    shapes, solve = [], matching.match_arcs
+    shapes, solve = [], links.match_arcs
 
     def counted(rows, columns, costs, a, b, **options):
         shapes.append((len(a), len(b)))
         return solve(rows, columns, costs, a, b, **options)
 
-    monkeypatch.setattr(matching, "match_arcs", counted)
+    monkeypatch.setattr(links, "match_arcs", counted)
     # Each batch has a size of its own, by which its pairs are known.
     counts = [[30 + b, 30 * (b % 2), 30 * (1 - b % 2)] for b in range(20)]
     made = populations(counts, d=3, offset=1.5)

@@ -79,7 +79,7 @@ class Link:
 
 
 @dataclass
-class Matcher:
+class Linker:
     """Matches the same pairs of samples again and again, each time from the last plans."""
 
     samples: Sequence[Sample]
@@ -94,7 +94,7 @@ class Matcher:
     @classmethod
     def of(
         cls, samples: Sequence[Sample], price: float | None, n_jobs: int | None, few: bool = False
-    ) -> "Matcher":
+    ) -> "Linker":
         centres = np.array([sample.moments.mean for sample in samples])
         return cls(samples, choose_pairs(centres, few), price, n_jobs)
 
