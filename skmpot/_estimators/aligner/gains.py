@@ -11,8 +11,6 @@ from skmpot._arrays import Array, ratio
 from .links import Link, least_squares
 from .samples import Moments, Sample, shrinkage
 
-# Factors this close to 1 in the root mean square are not worth another fit.
-_LEAST_GAIN = 0.03
 # How far a log factor may lie from what near neighbours show, which is noisier and falls short.
 _LEEWAY = 0.2
 # Features whose correlations are compared. The time is their square.
@@ -138,8 +136,7 @@ def fit_factors(
     evidence = min(excess.mean(), says @ excess) / (
         1 + 3 / np.sqrt((len(samples) - 1) * len(excess))
     )
-    is_worthwhile = (solved**2 @ says).max() > _LEAST_GAIN**2
-    return _anchored(samples, solved, reference), float(evidence * is_worthwhile)
+    return _anchored(samples, solved, reference), float(evidence)
 
 
 class _Spread(NamedTuple):

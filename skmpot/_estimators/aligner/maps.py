@@ -134,8 +134,6 @@ def memberships(points: Array, centres: Array, width: float) -> Array:
 _MASS_RIDGE = 0.03
 # It is halved where the batch has this few points in the cluster, as it then follows their noise.
 _FEW_POINTS = 1.0
-# A reference is fully trusted in a cluster where it has this part of the others' mean share.
-_REFERENCE_PART = 0.25
 
 
 def rigid_steps(
@@ -195,16 +193,8 @@ def local_shifts(
         doubt = _FEW_POINTS * system.diagonal() / (sizes[:, c] + 1e-9)
         system[np.diag_indices(m)] += _MASS_RIDGE * sizes[:, c] + doubt + 1e-9
         shifts[:, c] = np.linalg.solve(system, pulls[:, c])
-    return _anchored(shifts, shares, np.array([sample.say for sample in samples]), reference)
-
-
-def _anchored(shifts: Array, shares: Array, says: Array, reference: int | None) -> Array:
-    """The same differences, with each cluster's mass, or else the reference, staying put."""
-    masses = shares * says[:, None]
-    shifts = shifts - np.einsum("bc,bcd->cd", ratio(masses, masses.sum(axis=0)), shifts)
+    # Only differences are determined. The reference stays, or else each cluster's centre of mass.
     if reference is not None:
-        others = np.delete(shares, reference, axis=0).mean(axis=0)
-        trust = np.minimum(ratio(shares[reference], _REFERENCE_PART * others), 1)
-        shifts -= trust[:, None] * shifts[reference]
-        shifts[reference] = 0
-    return shifts
+        return shifts - shifts[reference]
+    masses = shares * [[sample.say] for sample in samples]
+    return shifts - np.einsum("bc,bcd->cd", ratio(masses, masses.sum(axis=0)), shifts)

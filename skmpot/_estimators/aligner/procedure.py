@@ -33,8 +33,8 @@ _MARKUP, _SHARED_AFTER_MARKUP = 2.5, Bar(0.55, np.inf)
 # Shifts that no pull called for must raise the weakest overlap by so many times 1 / sqrt(points).
 # Less follows chance; more misses the offsets of small batches.
 _RISE = 1.2
-# They must also bring it to this; or, as a few points can fill only so much, to this a point.
-_RISEN, _RISEN_PER_POINT = 0.45, 0.022
+# They must also bring it above this.
+_RISEN = 0.45
 
 # The evidence that calls for a gain. Matched rows need more, as wrong matches also differ.
 _GAIN_OF_ALL, _GAIN_OF_MATCHED = 1.2, 3.0
@@ -234,7 +234,7 @@ def _has_effect(linker: Linker, given: list[Link], shifted: list[Link], count: i
     points = [sample.points for sample in linker.samples]
     return (
         not linker.connects(given, CONTACT)
-        or (rises and after > min(_RISEN, _RISEN_PER_POINT * fewest))
+        or (rises and after > _RISEN)
         or shows_effect(given, points, None, wary=True)
         or _means_differ(linker.samples, given)
         or shows_effect(given, points, find_clusters(linker.samples, points, count)[2], wary=True)
@@ -272,11 +272,11 @@ def _local_rounds(
 _SEARCH_POINTS, _SEARCH_ROUNDS, _SEARCH_SETTLED = 200, 12, 0.05
 # Shifts this close are the same answer.
 _SAME = 0.25
-# The starts are compared on the batches whose share without any partner differs by this much.
-# Centring moves populations onto each other more readily, so it must leave only this part of it.
-_DIFFERENT, _CLEARLY_LESS = 0.05, 0.7
-# Where the other start hardly moved, centring may part only this share of a batch from partners.
-_MAY_LOSE = 0.06
+# The starts are judged by the share of each batch that has a partner. So small a share is noise.
+_SLIVER = 0.05
+# Centring moves different populations onto each other more readily than the other start. So it
+# wins only if the mass that it leaves without a partner is under this part of the other's.
+_CLEARLY_LESS = 0.7
 # Steps that keep their direction are lengthened by up to this factor. More may leap too far.
 _MAX_STRIDE = 8.0
 
@@ -306,7 +306,7 @@ def search(linker: Linker, reference: int | None) -> tuple[Array, list[Link]]:
     middle = np.average(centres, 0, says) if reference is None else centres[reference]
     near = _descend(coarse, np.zeros_like(centres), reference)
     near_links = linker.match(linker.shifted(near))
-    if _shares(linker, _partnered(linker, near_links)).min() > 1 - _DIFFERENT:
+    if _shares(linker, _partnered(linker, near_links)).min() > 1 - _SLIVER:
         return near, near_links  # no start can do clearly better
     centred = middle - centres
     if np.linalg.norm(centred - near, axis=1).max() > _SAME * linker.reach:
@@ -325,12 +325,12 @@ def _is_better(linker: Linker, centred: list[Link], near: list[Link], has_stayed
     """Whether the centred start has done better than the one that left the batches be."""
     has, near_has = _partnered(linker, centred), _partnered(linker, near)
     lost = _shares(linker, list(map(np.greater, near_has, has)))
-    if has_stayed and lost.max() > _MAY_LOSE and linker.connects(near, CONTACT):
+    if has_stayed and lost.max() > _SLIVER and linker.connects(near, CONTACT):
         return False
     if fewer_groups := len(linker.groups(near, BOND)) - len(linker.groups(centred, BOND)):
         return fewer_groups > 0
     alone, near_alone = 1 - _shares(linker, has), 1 - _shares(linker, near_has)
-    differ = np.abs(alone - near_alone) > _DIFFERENT
+    differ = np.abs(alone - near_alone) > _SLIVER
     return bool(alone[differ].sum() < _CLEARLY_LESS * near_alone[differ].sum())
 
 
@@ -403,15 +403,13 @@ def _means_differ(samples: Sequence[Sample], links: list[Link]) -> bool:
 
 
 def _is_beyond_chance(moments: Array, threshold: float) -> bool:
-    # One pair is enough, but the largest of many is larger by chance.
-    alone = _deviations(*moments.T).max() - np.sqrt(np.log(len(moments)))
-    return bool(max(_deviations(*moments.sum(axis=0)), alone) > threshold)
+    """Whether the links' summed statistic is ``threshold`` standard deviations above its mean.
 
-
-def _deviations(total: Array, mean: Array, variance: Array) -> Array:
-    """How far a sum of squares lies above its mean. Its cube root is close to normal."""
+    It is a sum of squares, whose cube root is close to normal.
+    """
+    total, mean, variance = moments.sum(axis=0)
     spread = ratio(np.sqrt(variance), 3 * mean)
-    return ratio(np.cbrt(ratio(total, mean)) - 1 + spread**2, spread)
+    return bool(ratio(np.cbrt(ratio(total, mean)) - 1 + spread**2, spread) > threshold)
 
 
 def _agreement(
