@@ -16,7 +16,7 @@ from .search import Graph, adjacency, better_parts, components, descend, first_r
 
 # Budgets count work and not seconds, so that results repeat.
 _RELAXED_PAIRS = 2_000_000
-_MOST_CYCLES, _ROUNDS = 8, 4  # each cycle has so many searches for triangles, and one rounding
+_ROUNDS = 4  # searches for triangles before each rounding
 _MOST_GROUPS, _MOST_PROGRAMS = 20_000, 1000  # the size of an integer program, and their number
 
 _SHARP = 1e6  # up to a price of this many times the costs, cost - price keeps enough digits
@@ -211,7 +211,8 @@ class Components:
         own, is_free = is_chosen[self.component[self.pairs.rows]], is_chosen[self.component]
         rows, columns, _, relaxed = (part[own] for part in self.pairs[:4])
         relaxation = TriangleRelaxation(self.graph, rows, columns, relaxed)
-        for _ in range(_MOST_CYCLES):
+        before = np.inf
+        while self.excess < 0.8 * before:  # until a cycle closes less than a fifth of it
             before = self.excess
             for _ in range(_ROUNDS):
                 bounds = np.where(is_chosen, self._sums(relaxation.add_cuts()), -np.inf)
@@ -223,8 +224,6 @@ class Components:
             self.labels = better_parts(self.graph, self.labels, rounded, np.flatnonzero(is_free))
             self._weigh(is_chosen)
             yield
-            if self.excess > 0.8 * before:
-                return
 
     def _enumerate(self) -> Iterator[None]:
         # Numbered by their rows, the new groups of one component cannot clash with another's.
@@ -241,15 +240,11 @@ class Components:
             yield
 
     def _widest(self, loads: Array) -> Array:
-        """The components with most gap for their load, up to a load of 1.
-
-        None, if closing them all would not halve the excess.
-        """
+        """The components with most gap for their load, up to a load of 1."""
         gaps = self.gaps
         order = np.flatnonzero((gaps > 0) & (loads > 0) & (loads <= 1))
         order = order[np.argsort(-gaps[order] / loads[order], kind="stable")]
-        order = order[np.cumsum(loads[order]) <= 1]
-        return order if 2 * gaps[order].sum() >= self.excess else order[:0]
+        return order[np.cumsum(loads[order]) <= 1]
 
     def _weigh(self, is_changed: Array) -> None:
         rows = np.flatnonzero(is_changed[self.component])
