@@ -26,7 +26,7 @@ _SOLVED_ROWS = 60_000  # in assignments on all pairs; or each row once, if that 
 _BYTES_PER_PAIR = 130
 _GROWTH = 8  # a row whose partners were all near asks for so many times more
 _RESERVE = 32  # partners listed for a row once an assignment has shown which are best
-_RESOLVED = 1e-6  # of the largest weight: the simplex may overlook a far smaller one
+_RESOLVED = 1e-6  # the simplex may overlook a weight under this share of the largest
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,8 @@ def find_groups(task: Task) -> Grouping:
     spans = np.abs(task.costs.at(rows, found.labels[rows]))
     largest = spans.max(initial=0.0, where=np.isfinite(spans))
     if 0 < 100 * _SHARP * largest < task.price:
-        # Such a price rounds the costs away. A lower one most likely joins as many pairs.
+        # At such a price, cost - price loses the costs' digits. A lower one most likely joins as
+        # many pairs, and can still tell them apart.
         sharp = method(replace(task, price=_SHARP * largest))
         objective = sharp.objective - (task.price - _SHARP * largest) * sharp.n_terms
         if objective <= found.objective * (1 - 1e-12):

@@ -131,12 +131,10 @@ def fit_factors(
     solved = least_squares(samples, links, strengths, strengths[:, None] * shrunk, None)
     excess = np.average(precisions * estimates**2, axis=0, weights=strengths)
     # A gain must show in the features at large, and in those that make up most of a distance.
-    says = np.mean([sample.moments.variances for sample in samples], axis=0)
-    says = ratio(says, says.sum())
-    evidence = min(excess.mean(), says @ excess) / (
-        1 + 3 / np.sqrt((len(samples) - 1) * len(excess))
-    )
-    return _anchored(samples, solved, reference), float(evidence)
+    spreads = np.mean([sample.moments.variances for sample in samples], axis=0)
+    shown = min(excess.mean(), ratio(spreads, spreads.sum()) @ excess)
+    by_chance = 1 + 3 / np.sqrt((len(samples) - 1) * len(excess))
+    return _anchored(samples, solved, reference), float(shown / by_chance)
 
 
 class _Spread(NamedTuple):

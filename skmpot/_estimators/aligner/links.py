@@ -30,16 +30,19 @@ class Bar(NamedTuple):
     coverage: float
 
 
-# Batches in contact may be aligned already. Less takes chance neighbours for a shared population.
+# Batches that pass this as given may be aligned already. A lower bar takes chance neighbours for
+# a shared population.
 CONTACT = Bar(np.inf, 0.1)
-# Prices are raised until the links reach this. More pulls together batches that share little.
+# While batches move, prices are raised until links that pass this connect them all. A higher bar
+# pulls together batches that share little.
 BOND = Bar(np.inf, 0.2)
 # A sample of fewer points overstates its batch's price, and so counts for less in a pair's.
 _RELIABLE_SIZE = 100
-# An automatic price is a distance between points. Just under it, a lattice gives no ties.
+# An automatic price equals some squared distance. On a lattice many pairs would tie with it, so it
+# is lowered by this factor.
 _OFF_LATTICE = 0.9999
 # Points of a sample from which the distance to another is estimated.
-_N_PROBES = 40
+_SHORTFALL_PROBES = 40
 
 
 @dataclass(frozen=True)
@@ -175,12 +178,12 @@ class Linker:
         return Link(a, b, plan, counts, reached, coverage)
 
     def _shortfall(self, points: Sequence[Array], link: Link) -> float:
-        """About how much the link's price lacks for a bond."""
+        """About how far the link's price must rise for it to pass `BOND`."""
         if link.passes(BOND):
             return 0.0
         needed = np.inf
         for own, other in ((link.a, link.b), (link.b, link.a)):
-            probes, weights = thin(self.samples[own].weights, _N_PROBES)
+            probes, weights = thin(self.samples[own].weights, _SHORTFALL_PROBES)
             distances = squared_distances(points[own][probes], points[other]).min(axis=1)
             needed = min(needed, weighted_quantile(distances, weights, BOND.coverage))
         return max(needed / _OFF_LATTICE - link.plan.price, 0.0)

@@ -24,25 +24,25 @@ from .samples import Sample
 
 # Shifts have settled when they change by less than this part of the distance at which points match.
 _SETTLED = 0.02
-# A shift makes some population of any batch fit some of any other. So two batches that had no bond
-# as given count as sharing something only if they end above this bar.
+# A shift can bring any population onto any other. So two batches that did not pass `BOND` as given
+# count as sharing a population only if they pass this higher bar once aligned.
 _SHARED = Bar(0.25, 0.6)
 # Strong local effects keep shared populations farther apart than the automatic price. A second
 # attempt multiplies it by this. That also joins more of what differs, so its bar is higher.
 _MARKUP, _SHARED_AFTER_MARKUP = 2.5, Bar(0.55, np.inf)
-# Shifts that no pull called for must raise the weakest overlap by so many times 1 / sqrt(points).
-# Less follows chance; more misses the offsets of small batches.
-_RISE = 1.2
-# They must also bring it above this.
-_RISEN = 0.45
+# Trial shifts show a batch effect if they raise the weakest overlap by `_RISE / sqrt(points)`, and
+# to above `_RISEN`. Less follows chance; more misses the offsets of small batches.
+_RISE, _RISEN = 1.2, 0.45
 
-# The evidence that calls for a gain. Matched rows need more, as wrong matches also differ.
+# The evidence of `fit_factors` that calls for a gain. Matched rows need more, since wrong matches
+# also make the deviations differ.
 _GAIN_OF_ALL, _GAIN_OF_MATCHED = 1.2, 3.0
 # The most estimates from matched rows, each of which takes another fit.
 _GAIN_ROUNDS = 4
 # Batches of the same populations match this share of their mass at so many times the price.
 _ALIKE, _ALIKE_MARKUP = 0.8, 1.5
-# A gain of this size is tried on batches that hardly overlap, and must raise the overlap as much.
+# Where batches hardly overlap, a gain common to all features is tried if it exceeds this factor,
+# and kept if it multiplies the overlap by as much.
 _LARGE_GAIN = 1.5
 
 
@@ -111,7 +111,8 @@ def align(linker: Linker, reference: int | None, run: Run) -> Alignment:
         _, links = search(undone(gains_of(samples, guess)), reference)
         if np.mean([link.plan.mass for link in links]) > _LARGE_GAIN * best.overlap:
             best, factors = scaled(guess), guess
-    # The matched rows tell the rest. Partners are alike, so each estimate falls short.
+    # The matched rows tell the rest. Matching pairs similar rows, which biases the factors towards
+    # 1, so the estimate is repeated.
     for _ in range(_GAIN_ROUNDS):
         step, evidence = fit_factors(best.linker.samples, best.links, reference, matched=True)
         is_due = factors is None and run.options.scale
@@ -159,7 +160,7 @@ def _attempt(
     markup: float,
     bar: Bar,
 ) -> Alignment:
-    """Align all batches, and see at their own prices which of them that has connected."""
+    """Align all batches at prices times ``markup``, and group them at the plain prices."""
     fields = [Field.rigid(np.zeros(sample.points.shape[1])) for sample in linker.samples]
     n_iter, converged = 0, True
     if given:
@@ -290,8 +291,8 @@ def rigid_rounds(
         points = linker.shifted(shifts)
         links = linker.match(points, bridge=True)
         steps = rigid_steps(linker.samples, links, points, reference)
-        # A step is shorter than a match, which in few dimensions is short itself. The part of the
-        # last step that is still left says how much farther to go.
+        # No step exceeds the reach, which is short in few dimensions. If each step is `left` times
+        # the last, the whole way is 1 / (1 - left) steps; the stride at most doubles towards that.
         left = np.vdot(steps, last) / np.vdot(last, last) if last.any() else 0.0
         stride = float(np.clip(stride / max(1 - left, 0.5), 1, _MAX_STRIDE))
         shifts, last = shifts + stride * steps, steps
@@ -361,10 +362,10 @@ _WARY_THRESHOLD, _THRESHOLD = 3.5, 1.5
 # Partners are closer than random points of a cluster, so the pulls understate its noise. Without
 # any local effect their squared sum is about this many times what random signs give.
 _UNDERSTATED = 1.4
-# The power of a match's saving by which a wary test weighs it. More ignores real effects too.
+# A wary test weighs a match by (1 - cost / price) to this power. More ignores real effects too.
 _WARINESS = 4
 # Matched points that a pair's test reads. Its time is their square.
-_MAX_POINTS = 400
+_TESTED_POINTS = 400
 
 
 def shows_effect(
@@ -385,9 +386,11 @@ def shows_effect(
 
 
 def _means_differ(samples: Sequence[Sample], links: list[Link]) -> bool:
-    """Whether batches differ in their means, among those whose matched points differ as all do.
+    """Whether the means of whole batches differ by more than chance.
 
-    In many dimensions few points match until the batches are aligned, and all say more.
+    In many dimensions few points match before alignment, so the means are the stronger evidence.
+    A pair counts only if its plan moves points by about the gap between the means. Otherwise the
+    gap may come from different populations.
     """
     points, moments = [sample.points for sample in samples], []
     for link in links:
@@ -396,7 +399,7 @@ def _means_differ(samples: Sequence[Sample], links: list[Link]) -> bool:
         misfit = count * gap - link.counts @ link.moves(points)
         if misfit @ misfit < 2 * link.plan.price * count:
             middle = a.moments.mean + gap * a.size / (a.size + b.size)
-            a, b = (own.thinned(_MAX_POINTS // 2) for own in (a, b))
+            a, b = (own.thinned(_TESTED_POINTS // 2) for own in (a, b))
             pulls = [-a.core[:, None] * (a.points - middle), b.core[:, None] * (b.points - middle)]
             moments.append(_under_random_signs(np.vstack(pulls)))
     return bool(moments) and _is_beyond_chance(np.array(moments), _WARY_THRESHOLD)
@@ -425,7 +428,7 @@ def _agreement(
     # The arcs of one point are not independent, so they are summed on the side of fewer points.
     side, ends = (link.a, plan.rows) if len(plan.f) <= len(plan.g) else (link.b, plan.columns)
     matched, place = np.unique(ends, return_inverse=True)
-    some = slice(None, None, 1 + len(matched) // _MAX_POINTS)
+    some = slice(None, None, 1 + len(matched) // _TESTED_POINTS)
     pulls = (csr_array((counts, (place, np.arange(len(ends))))) @ link.moves(points))[some]
     return _under_random_signs(
         pulls, None if memberships is None else memberships[side][matched[some]]

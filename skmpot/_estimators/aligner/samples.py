@@ -17,7 +17,7 @@ from skmpot._primitives.norms import pairs_below
 # Two points match up to the distance at which a typical point reaches this share of its batch.
 # More finds shifts sooner; less keeps close populations apart.
 _PRICE_SHARE = 0.03
-# In a small batch that is one neighbour, and half of the points would have none within the price.
+# The price reaches at least this many neighbours. At one, half of the points would have no partner.
 _PRICE_NEIGHBOURS = 3
 # Memberships blur over a part of the squared distance that reaches this share. Less mixes the
 # batches better; more keeps each point's neighbours.
@@ -247,7 +247,7 @@ def thin(weights: Array, n: int) -> tuple[Array, Array]:
         # An irrational start keeps the steps off the edges between equal weights.
         steps = (np.arange(n) + 0.5**0.5) / n * weights.sum()
         chosen, shares = np.unique(np.searchsorted(np.cumsum(weights), steps), return_counts=True)
-    # In single precision the unit of the weights leaves no trace either.
+    # Rounded to single precision, the shares are the same in any unit of the weights.
     shares = (shares / shares.sum()).astype(np.float32).astype(float)
     return chosen[shares > 0], shares[shares > 0]
 

@@ -38,7 +38,10 @@ class Centres(ABC):
         return costs
 
     def least(self, k: Any, points: Array) -> Array:
-        """The cost from each point to its cheapest centre."""
+        """The cost from each point to its cheapest centre: a c-transform at a potential of 0.
+
+        Where every cost must be computed anyway, a plain minimum is quicker than `c_transform`.
+        """
         blocks = row_blocks(len(points), len(self.masses), _BLOCK_SIZE)
         return np.concatenate([self._costs(k, points[rows]).min(axis=1) for rows in blocks])
 
