@@ -41,9 +41,9 @@ _GAIN_OF_ALL, _GAIN_OF_MATCHED = 1.2, 3.0
 _GAIN_ROUNDS = 4
 # Batches of the same populations match this share of their mass at so many times the price.
 _ALIKE, _ALIKE_MARKUP = 0.8, 1.5
-# Where batches hardly overlap, a gain common to all features is tried if it exceeds this factor,
-# and kept if it multiplies the overlap by as much.
-_LARGE_GAIN = 1.5
+# Under this overlap, a gain common to all features is tried if it exceeds this factor, and kept if
+# it multiplies the overlap by as much. Shifts alone can match one population of three or four.
+_POOR_OVERLAP, _LARGE_GAIN = 1 / 3, 1.5
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ def align(linker: Linker, reference: int | None, run: Run) -> Alignment:
     if is_shown and _are_alike(best, gains_of(samples, guess)):
         best, factors = scaled(guess), guess
     elif (
-        linker.weakest_overlap(best.links) < _SHARED.overlap
+        linker.weakest_overlap(best.links) < _POOR_OVERLAP
         and (guess := factors_by_price(samples, reference)).max() > _LARGE_GAIN * guess.min()
     ):
         _, links = search(undone(gains_of(samples, guess)), reference)

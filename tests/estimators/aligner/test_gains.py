@@ -11,8 +11,8 @@ from .helpers import error, populations
 SAME, DIFFERENT = [[125] * 4] * 2, [[125] * 4, [300, 150, 50, 0]]
 
 
-def with_gain(counts, gain, d=10):
-    made = populations(counts, d=d, offset=0)
+def with_gain(counts, gain, d=10, seed=0):
+    made = populations(counts, d=d, offset=0, seed=seed)
     return made._replace(X=np.where(made.batch[:, None] == 1, gain * made.X, made.X))
 
 
@@ -36,6 +36,12 @@ def test_a_gain_is_undone(counts, gain, d):
     aligned, second = align(made, reference=0), made.batch == 1
     assert_array_equal(aligned[~second], made.X[~second])
     assert np.sqrt(np.mean((aligned - made.truth)[second] ** 2)) < 0.3
+
+
+@pytest.mark.parametrize("seed", [1, 4, 6])
+def test_a_large_gain_is_undone_although_a_shift_matches_one_population(seed):
+    made = with_gain(DIFFERENT, 3, seed=seed)
+    assert error(align(made, reference=0), made.truth) < 0.3
 
 
 def test_the_variance_within_batches_stays():
