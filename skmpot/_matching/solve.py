@@ -16,7 +16,7 @@ from .search import Graph, adjacency, better_parts, components, descend, first_r
 
 # Budgets count work and not seconds, so that results repeat.
 _RELAXED_PAIRS = 2_000_000
-_MOST_CYCLES, _ROUNDS = 8, 4  # each cycle has so many searches for triangles, and one rounding
+_ROUNDS = 4  # searches for triangles before each rounding
 _MOST_GROUPS, _MOST_PROGRAMS = 20_000, 1000  # the size of an integer program, and their number
 
 _SHARP = 1e6  # up to a price of this many times the costs, cost - price keeps enough digits
@@ -32,7 +32,7 @@ class Grouping:
     n_terms: float = 0.0  # how many times the objective holds the price
 
 
-def solve(task: Task) -> Grouping:
+def find_groups(task: Task) -> Grouping:
     """The best groups found, and the best bound proved, within the budgets and the time limit."""
     method = _link if task.max_skip is not None else _group
     found = method(task)
@@ -40,7 +40,8 @@ def solve(task: Task) -> Grouping:
     spans = np.abs(task.costs.at(rows, found.labels[rows]))
     largest = spans.max(initial=0.0, where=np.isfinite(spans))
     if 0 < 100 * _SHARP * largest < task.price:
-        # Such a price rounds the costs away. A lower one most likely joins as many pairs.
+        # At such a price, cost - price loses the costs' digits. A lower one most likely joins as
+        # many pairs, and can still tell them apart.
         sharp = method(replace(task, price=_SHARP * largest))
         objective = sharp.objective - (task.price - _SHARP * largest) * sharp.n_terms
         if objective <= found.objective * (1 - 1e-12):
@@ -211,7 +212,8 @@ class Components:
         own, is_free = is_chosen[self.component[self.pairs.rows]], is_chosen[self.component]
         rows, columns, _, relaxed = (part[own] for part in self.pairs[:4])
         relaxation = TriangleRelaxation(self.graph, rows, columns, relaxed)
-        for _ in range(_MOST_CYCLES):
+        before = np.inf
+        while self.excess < 0.8 * before:  # until a cycle closes less than a fifth of it
             before = self.excess
             for _ in range(_ROUNDS):
                 bounds = np.where(is_chosen, self._sums(relaxation.add_cuts()), -np.inf)
@@ -223,8 +225,6 @@ class Components:
             self.labels = better_parts(self.graph, self.labels, rounded, np.flatnonzero(is_free))
             self._weigh(is_chosen)
             yield
-            if self.excess > 0.8 * before:
-                return
 
     def _enumerate(self) -> Iterator[None]:
         # Numbered by their rows, the new groups of one component cannot clash with another's.
@@ -241,15 +241,11 @@ class Components:
             yield
 
     def _widest(self, loads: Array) -> Array:
-        """The components with most gap for their load, up to a load of 1.
-
-        None, if closing them all would not halve the excess.
-        """
+        """The components with most gap for their load, up to a load of 1."""
         gaps = self.gaps
         order = np.flatnonzero((gaps > 0) & (loads > 0) & (loads <= 1))
         order = order[np.argsort(-gaps[order] / loads[order], kind="stable")]
-        order = order[np.cumsum(loads[order]) <= 1]
-        return order if 2 * gaps[order].sum() >= self.excess else order[:0]
+        return order[np.cumsum(loads[order]) <= 1]
 
     def _weigh(self, is_changed: Array) -> None:
         rows = np.flatnonzero(is_changed[self.component])

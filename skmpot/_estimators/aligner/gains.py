@@ -8,11 +8,9 @@ import numpy as np
 
 from skmpot._arrays import Array, ratio
 
-from .matching import Link, least_squares
+from .links import Link, least_squares
 from .samples import Moments, Sample, shrinkage
 
-# Factors this close to 1 in the root mean square are not worth another fit.
-_LEAST_GAIN = 0.03
 # How far a log factor may lie from what near neighbours show, which is noisier and falls short.
 _LEEWAY = 0.2
 # Features whose correlations are compared. The time is their square.
@@ -133,13 +131,10 @@ def fit_factors(
     solved = least_squares(samples, links, strengths, strengths[:, None] * shrunk, None)
     excess = np.average(precisions * estimates**2, axis=0, weights=strengths)
     # A gain must show in the features at large, and in those that make up most of a distance.
-    says = np.mean([sample.moments.variances for sample in samples], axis=0)
-    says = ratio(says, says.sum())
-    evidence = min(excess.mean(), says @ excess) / (
-        1 + 3 / np.sqrt((len(samples) - 1) * len(excess))
-    )
-    is_worthwhile = (solved**2 @ says).max() > _LEAST_GAIN**2
-    return _anchored(samples, solved, reference), float(evidence * is_worthwhile)
+    spreads = np.mean([sample.moments.variances for sample in samples], axis=0)
+    shown = min(excess.mean(), ratio(spreads, spreads.sum()) @ excess)
+    by_chance = 1 + 3 / np.sqrt((len(samples) - 1) * len(excess))
+    return _anchored(samples, solved, reference), float(shown / by_chance)
 
 
 class _Spread(NamedTuple):

@@ -38,13 +38,16 @@ class Centres(ABC):
         return costs
 
     def least(self, k: Any, points: Array) -> Array:
-        """The cost from each point to its cheapest centre."""
+        """The cost from each point to its cheapest centre: a c-transform at a potential of 0.
+
+        Where every cost must be computed anyway, a plain minimum is quicker than `c_transform`.
+        """
         blocks = row_blocks(len(points), len(self.masses), _BLOCK_SIZE)
         return np.concatenate([self._costs(k, points[rows]).min(axis=1) for rows in blocks])
 
 
 @dataclass(frozen=True)
-class Atoms(Centres):
+class AtomCentres(Centres):
     """The points of a barycenter."""
 
     metric: Metric
@@ -54,7 +57,7 @@ class Atoms(Centres):
     def _costs(self, k: Any, points: Array) -> Array:
         return self.metric.matrix(self.atoms, points).T
 
-    def at_most(self, n: int) -> "Atoms":
+    def at_most(self, n: int) -> "AtomCentres":
         atoms, masses = thinned(self.atoms, self.masses, n)
         return replace(self, atoms=atoms, masses=masses)
 
@@ -68,7 +71,7 @@ class Atoms(Centres):
 
 
 @dataclass(frozen=True)
-class Tuples(Centres):
+class TupleCentres(Centres):
     """Tuples of a plan. A point costs a tuple with the point in its measure's place."""
 
     objective: Function | Pairwise

@@ -7,9 +7,8 @@ from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
-from scipy.cluster.hierarchy import cophenet, linkage
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.cluster.hierarchy import DisjointSet, cophenet, linkage
+from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import pdist, squareform
 
 from skmpot._arrays import Array, weighted_quantile
@@ -31,16 +30,19 @@ class Bar(NamedTuple):
     coverage: float
 
 
-# Batches in contact may be aligned already. Less takes chance neighbours for a shared population.
+# Batches that pass this as given may be aligned already. A lower bar takes chance neighbours for
+# a shared population.
 CONTACT = Bar(np.inf, 0.1)
-# Prices are raised until the links reach this. More pulls together batches that share little.
+# While batches move, prices are raised until links that pass this connect them all. A higher bar
+# pulls together batches that share little.
 BOND = Bar(np.inf, 0.2)
 # A sample of fewer points overstates its batch's price, and so counts for less in a pair's.
 _RELIABLE_SIZE = 100
-# An automatic price is a distance between points. Just under it, a lattice gives no ties.
+# An automatic price equals some squared distance. On a lattice many pairs would tie with it, so it
+# is lowered by this factor.
 _OFF_LATTICE = 0.9999
 # Points of a sample from which the distance to another is estimated.
-_N_PROBES = 40
+_SHORTFALL_PROBES = 40
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class Link:
 
 
 @dataclass
-class Matcher:
+class Linker:
     """Matches the same pairs of samples again and again, each time from the last plans."""
 
     samples: Sequence[Sample]
@@ -95,7 +97,7 @@ class Matcher:
     @classmethod
     def of(
         cls, samples: Sequence[Sample], price: float | None, n_jobs: int | None, few: bool = False
-    ) -> "Matcher":
+    ) -> "Linker":
         centres = np.array([sample.moments.mean for sample in samples])
         return cls(samples, choose_pairs(centres, few), price, n_jobs)
 
@@ -176,12 +178,12 @@ class Matcher:
         return Link(a, b, plan, counts, reached, coverage)
 
     def _shortfall(self, points: Sequence[Array], link: Link) -> float:
-        """About how much the link's price lacks for a bond."""
+        """About how far the link's price must rise for it to pass `BOND`."""
         if link.passes(BOND):
             return 0.0
         needed = np.inf
         for own, other in ((link.a, link.b), (link.b, link.a)):
-            probes, weights = thin(self.samples[own].weights, _N_PROBES)
+            probes, weights = thin(self.samples[own].weights, _SHORTFALL_PROBES)
             distances = squared_distances(points[own][probes], points[other]).min(axis=1)
             needed = min(needed, weighted_quantile(distances, weights, BOND.coverage))
         return max(needed / _OFF_LATTICE - link.plan.price, 0.0)
@@ -217,10 +219,10 @@ def choose_pairs(centres: Array, few: bool) -> list[Pair]:
 
 def groups(m: int, pairs: list[Pair]) -> list[Array]:
     """The sets of batches that these pairs connect."""
-    a, b = np.array(pairs, dtype=np.int32).reshape(-1, 2).T  # older SciPy needs 32 bits
-    graph = coo_array((np.ones(len(pairs)), (a, b)), shape=(m, m))
-    n_groups, group = connected_components(graph, directed=False)
-    return [np.flatnonzero(group == k) for k in range(n_groups)]
+    sets = DisjointSet(range(m))  # a sparse graph takes longer to build than a small plan to solve
+    for a, b in pairs:
+        sets.merge(a, b)
+    return [np.array(sorted(members)) for members in sets.subsets()]
 
 
 def bottlenecks(m: int, pairs: list[Pair], lengths: Array) -> Array:
