@@ -35,7 +35,7 @@ class Kernel:
     def __call__(self, *arguments: Any) -> Any:
         stop_if_overdue()
         try:
-            return self._compiled(*arguments)
+            return (self._dispatcher or self._compiled)(*arguments)
         except SystemError as error:
             # Ctrl-C is noticed while Numba builds the returned tuple, and comes wrapped in these.
             cause: BaseException | None = error

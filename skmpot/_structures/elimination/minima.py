@@ -25,6 +25,7 @@ LEAST_EXACT = float(np.exp(2 * TOP + BOTTOM + _PRECISION))
 _LEAST_PRODUCT = float(np.exp(TOP + BOTTOM))
 
 _MOST_UNPRUNED = 10**7  # tuples; up to here it is quicker to try them all
+_PIECE = 1 << 32  # multiply-adds of a product, after which Ctrl-C is seen
 _FEWEST_ROWS = 64  # of a block, for a matrix product to run at full speed
 
 
@@ -50,8 +51,10 @@ def wide_kernel(costs: Array, least: Array | float, eta: float) -> Array:
 
 def product(A: Array, B: Array) -> Array:
     """``A @ B``, in pieces between which Ctrl-C and ``max_time`` are checked."""
+    if len(A) * B.size <= _PIECE:
+        return A.dot(B)
     result = np.empty((len(A), B.shape[1]))
-    for rows in row_blocks(len(A), B.size, 1 << 32):
+    for rows in row_blocks(len(A), B.size, _PIECE):
         np.dot(A[rows], B, out=result[rows])
     return result
 
