@@ -1,4 +1,8 @@
-"""The one Sinkhorn loop."""
+"""Sinkhorn's loop for any `Sweepable` cost, and its stages of eps-scaling.
+
+A sweep sets ``F[k] = g + eta * log(target)`` for each measure in turn, where ``g`` is the cost's
+soft c-transform of the other potentials, and the target comes from `Marginal`.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -26,7 +30,7 @@ _SETTLING = 2  # sweeps before a leap is judged
 _STRIDES = 4.0 ** np.arange(1, 20)  # of a leap, in drifts
 _SWEEPS_TO_FINISH = 30  # rounding and the bound take about as long
 _LOOSE_ERROR = 0.02  # for each measure after the first; enough to start the next stage
-_PATIENCE, _PATIENCE_PER_MEASURE = 100, 5  # news crosses a chain at one measure a sweep
+_PATIENCE, _PATIENCE_PER_MEASURE = 100, 5  # sweeps; a change takes m of them along a chain
 
 # The eta to end at, given an estimate of the cost.
 Goal = Callable[[float], float]

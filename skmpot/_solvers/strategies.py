@@ -228,5 +228,5 @@ def goal_of(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
 def _affordable_error(problem: Problem, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
     blur = eta * (len(problem.weights) - 1)
-    boldness = 3 if sum(problem.cost.shape) <= 200 else 2  # few points blur less
-    return min(max(boldness * blur / problem.scale.random, 1e-6), 0.01)
+    allowance = 3 if sum(problem.cost.shape) <= 200 else 2  # few points have less blur
+    return min(max(allowance * blur / problem.scale.random, 1e-6), 0.01)

@@ -33,7 +33,7 @@ _ARCS = 2  # for each point and axis: quicker sweeps, or fewer hubs
 _MOST_SWEEPS, _MOST_HUBS = 150, 5  # on one hub, and at one eta
 _CENTRES_PER_POINT = 2.0  # at most; more are thinned
 _ARC_WORK = 2000  # to find a centre's arcs to one measure takes as long as to visit so many
-_LIGHTEST = 1e-9  # lighter points count as less than one in the error
+_LIGHTEST = 1e-9  # in the error, lighter points count by their mass and not by their number
 _USED = 0.003  # a centre that has this share of a point's mass stays at the next eta
 
 

@@ -31,7 +31,7 @@ _FEWEST_POOLED = 4500  # points in all; it only names the structure
 _CELL_EXTENT = 8.0  # in eta; larger cells are fewer, but Sinkhorn is slow between them
 _NARROW = 4.0  # a measure counts as stretched where as many cells are this much smaller
 _FEWEST_CELLS = 600  # of the largest measure, whatever the gap: they keep maps sharp
-_EASY_SWEEPS, _EASY_FACTOR = 10, 30.0  # points that settle so soon are hardly blurred
+_EASY_SWEEPS, _EASY_FACTOR = 10, 30.0  # eta falls this far after a stage of so few sweeps
 # Of the marginals. While the cost is mostly blur, the optimum may be far below it, and an error
 # that is left then can no longer be mended: it would have to cross costs of many times eta.
 _TOLERANCE, _FINE_TOLERANCE, _MOSTLY_BLUR = 3e-3, 3e-4, 10.0

@@ -14,7 +14,7 @@ from .cost import GraphCost
 from .relaxation import PairDual, share_excess
 from .search import Search
 
-_LONGEST = 10.0  # search of one point, in the mean that is allowed
+_LONGEST = 10.0  # times the mean work that is allowed for a point: the most for any one
 _STEP = 0.5  # of all but a group's last measure; a full one leaves the others no room to rise
 
 # The search among some measures, given each term's share and the slack.

@@ -43,7 +43,7 @@ _SLACK_SHARE = 0.1  # of the target gap, which a search may give away to pass ov
 # among many measures, where a wide gap is tolerated.
 _LEAST_RTOL, _ROUGH_RTOL = 3e-3, 3e-2
 _NEAR = 1.5  # in target gaps; from here matching again may spare the search
-_MOST_SOLVES = 3  # more of a tree's relaxation, before an LP takes over
+_MOST_SOLVES = 3  # further solves of a tree's relaxation, before an LP takes over
 _MOST_POINTS_FOR_AN_LP = 10_000  # where the rounds stall; a larger LP would take many minutes
 
 _TOO_MANY = (

@@ -20,7 +20,7 @@ from .cost import GraphCost
 from .matching import Extender, PartialTuples, Places
 from .relaxation import PairDual, PairPotentials, PairRelaxation
 
-_MARGIN = 0.1  # of the price, by which a tuple may exceed it: its replacement would, too
+_MARGIN = 0.1  # of the price; a tuple this much dearer is kept, as any other would be too
 _SNAP = 0.01  # a point that sends all but this share of its weight sends all, and likewise none
 _PENALTY = 10.0  # in eta, for sending more than the relaxation did
 _DEAR = 1e9  # in random costs. A forbidden pair costs this, until a later matching parts it

@@ -29,7 +29,7 @@ from .sweeps import Node, Sweeps
 # At (k, j), the potential of node k in its term with node j.
 PairPotentials = dict[Pair, Array]
 
-_FIRST_CELLS, _MORE_CELLS = 200, 4
+_FIRST_CELLS, _MORE_CELLS = 200, 4  # of a node, and their growth from one level to the next
 # The share of the mass on arcs that were likely to be sampled. Above the first, the cells are
 # divided; above the second, the arcs will do for another stage.
 _RESOLVED, _CAPTURED = 0.7, 0.95

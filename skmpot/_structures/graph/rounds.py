@@ -35,7 +35,7 @@ _SWEEPS, _MORE_SWEEPS, _MOST_SWEEPS = 20, 1.5, 150  # of a round; early lists ar
 _PATCH_SHARE = 0.2  # of the target gap, for the mass that Sinkhorn leaves unplaced
 _PATIENCE, _LEAST_GAIN = 5, 0.15  # so many rounds must take this share off the gap
 _SHARPENING, _SHARPENING_SWEEPS = 2.0, 3.0  # before a plan is made: eta's fall, and rounds' sweeps
-_LIGHTEST = 1e-4  # of a plan's tuple, in the weight of its lightest point
+_LIGHTEST = 1e-4  # a tuple with a smaller share of its lightest point's weight is dropped
 
 
 class FoundTuples:

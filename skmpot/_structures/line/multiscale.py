@@ -16,7 +16,7 @@ from .monotone import ConvexTerms, MonotonePlan, Potentials
 
 _MOST_STEPS = 100  # of the interior-point method, for one gap; it mostly takes 3 to 30
 _SETTLING_STEPS = 3  # at most, after the last gap is reached
-_NEARLY_ALL = 0.6  # cells for each point, beyond which a level of single points saves the next one
+_NEARLY_ALL = 0.6  # cells for each point; beyond it, going to single points saves a level
 _RESTART = 3.0  # a level's first gap, in units of what the coarser one resolved
 _DIVERGED = 1e6  # times that gap. The level then starts afresh
 _SNAP = 1e-3  # a cell this close to empty or full is made so, if that costs no more
