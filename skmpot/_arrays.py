@@ -88,7 +88,10 @@ def gibbs_rows(values: Array, eta: float, least: Array, depth: float = 300.0) ->
 def weighted_quantile(values: Array, weights: Array, mass: float) -> float:
     """The least value at which the weight of the values up to it reaches ``mass``."""
     # A sum that falls short by rounding would select an outlier.
-    lacking = min(mass, float(weights.sum())) * (1 - 1e-13)
+    total, top = float(weights.sum()), values.argmax()
+    lacking = min(mass, total) * (1 - 1e-13)
+    if total < 2 * mass and total - weights[top] < lacking:  # as when all the weight is wanted
+        return float(values[top])
     while len(values) > _MOST_SORTED:  # quickselect
         is_low = values < np.median(values[:: len(values) // 64])
         if not len(part := np.flatnonzero(is_low)):

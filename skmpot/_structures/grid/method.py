@@ -32,6 +32,7 @@ _POINT_BYTES = 800  # at the peak; most are the acceleration's memory
 
 _FEWEST_POINTS = 1000  # on a smaller grid a sweep takes no longer than on a coarser one
 _FEWEST_SWEEPS = 300  # with fewer left, all go to the problem itself
+_COARSE_ERROR = 1e-3  # broad errors are slow to mend on a fine grid, and cheap on a coarse one
 
 _PATIENCE = 400  # sweeps that may fail to halve the error
 _LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
@@ -126,7 +127,7 @@ class GridSinkhorn(Sinkhorn):
         smaller = type(self)(Problem(coarse, weights, price=self.problem.price), progress)
         eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), coarse.step_cost))
         if eta is not None:
-            smaller.run_stage(eta, _LARGEST_ERROR, progress.remaining // 2)
+            smaller.run_stage(eta, _COARSE_ERROR, progress.remaining // 2)
         self._prolong(smaller, places)
         return smaller.eta, smaller.estimate
 
