@@ -173,7 +173,7 @@ class CTransform:
     @cached_property
     def _packets(self) -> Array:
         assert self._own is not None
-        return in_packets(self._own.X)
+        return in_packets(self._own.X, len(self._own.Y))
 
     def _search(
         self,
@@ -195,7 +195,7 @@ class CTransform:
         noise = _Noise.draw(cost.shape, eta, rng)
         if own and self._tree and fitted:
             unit, values = own.weight, np.repeat(limits[:, None] / own.weight, k, axis=1)
-            rows = self._packets if X is None else in_packets(own.X)
+            rows = self._packets if X is None else in_packets(own.X, len(own.Y))
             scaled = slack / unit, eta / unit, (noise.logs / unit, noise.shifts)
             columns, least = self._tree.search(fitted, own.X, rows, values, *scaled)
             values *= unit

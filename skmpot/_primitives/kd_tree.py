@@ -25,9 +25,9 @@ _SAMPLED_DEPTH = 4.0  # in eta; a sample may miss what lies so far above its row
 _LEAST_HEIGHT, _CONSTANT, _CURVATURE, _AXES = range(4)
 
 
-def in_packets(points: Array) -> Array:
-    """An order of the points in which neighbours lie near each other."""
-    return split(points, np.ones(len(points)), _PACKET // 2).order
+def in_packets(points: Array, n_columns: int) -> Array:
+    """An order in which neighbours lie near each other, on the scale of the columns' spacing."""
+    return split(points, np.ones(len(points)), max(_PACKET // 2, len(points) // n_columns)).order
 
 
 class KDTree:

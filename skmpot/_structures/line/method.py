@@ -125,7 +125,9 @@ class _SortedProblem:
     def __init__(self, problem: Problem[LineCost], progress: Progress) -> None:
         self._problem, self._progress, self._price = problem, progress, problem.price
         self._m, terms = len(problem.weights), problem.cost.terms
-        orders = list(map(_sorting, terms.points))
+        # Presolve has merged the measures' copies, so only a support needs the slower, stable sort.
+        orders = [np.argsort(x) for x in terms.points[: self._m]]
+        orders += [np.argsort(x, kind="stable") for x in terms.points[self._m :]]
         terms = terms.on(orders)
         if self._price is not None:
             # No unit of mass costs more than this, and a larger price would cost digits.
@@ -260,9 +262,3 @@ class _SortedProblem:
         self._progress.offer_dual(replace(dual, resolution=dual.resolution + float(lost)))
         self._progress.record_check()
         return dual
-
-
-def _sorting(x: Array) -> Array:
-    """A stable order, by the far quicker unstable sort where no two points are equal."""
-    order = np.argsort(x)
-    return order if np.diff(x[order]).all() else np.argsort(x, kind="stable")
