@@ -27,6 +27,7 @@ from .arcs import N_ARCS, SLACK
 from .cost import GraphCost
 
 _NEW_ARCS = 3  # for each point, in a round of pricing
+_FIRST_GAIN = 10.0  # in eta; the most that a point gains by being matched, in the first solve
 _MOST_STORED_BYTES = 1 << 25  # of the costs between tuples and places; more are computed as read
 
 
@@ -62,8 +63,9 @@ class Extender:
         partners: list[int],
         places: Places,
         price: float | None,
+        most: float,
     ) -> PartialTuples:
-        """Give the tuples a place each, for the terms with ``partners``.
+        """Give the tuples a place each, for the terms with ``partners``, up to the mass ``most``.
 
         Those whose estimate would exceed the price are dropped. Without a price they have a place
         already, and all are kept.
@@ -80,7 +82,7 @@ class Extender:
             sure = [row_of, tuples.points[:, places.node]]
         elif price > self.dear:  # then even forbidden pairs will do
             sure = staircase([supply, places.room])[0]
-        matching = self._match(matrix, estimates + variances, supply, places, sure, price)
+        matching = self._match(matrix, estimates + variances, supply, places, sure, price, most)
 
         # Each row's cheapest tuples take its arcs, by the north-west corner rule; the rest go.
         lost = supply - np.bincount(matching.rows, matching.masses, len(supply))
@@ -105,6 +107,7 @@ class Extender:
         places: Places,
         sure: list[Array],
         price: float | None,
+        most: float,
     ) -> Matching:
         pricing, rng = Pricing(matrix), np.random.default_rng(0)
         column_costs = places.stand_ins + places.penalties
@@ -120,11 +123,17 @@ class Extender:
         rows, columns, costs = with_costs(
             *map(np.append, distinct_arcs(forth.columns, back.columns), sure)
         )
-        mass = float(supply.sum())
+        mass, matching = min(most, float(supply.sum())), None
         solve = partial(
             match_arcs, a=supply, b=places.room, mass=mass, price=price, allow_less=True
         )
-        matching = solve(rows, columns, costs)
+        if self.eta and price is not None:
+            # On the reduced costs the first pivots make good pairs, and not the shortest ones.
+            guide, cap = places.guide + column_costs, _FIRST_GAIN * self.eta
+            row_gains, column_gains = price - guide.max() - row_costs - f, guide.max() - guide
+            cut = (row_gains - cap).clip(0)[rows] + (column_gains - cap).clip(0)[columns]
+            matching = solve(rows, columns, costs + cut)
+        matching = solve(rows, columns, costs, start=matching)
         for _ in range(self.n_rounds):
             f, g = matching.price + matching.f - row_costs, matching.g - column_costs
             found = with_costs(*pricing(f, g, _NEW_ARCS, -self.eta - matching.resolution, self.eta))

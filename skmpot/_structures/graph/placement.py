@@ -23,6 +23,7 @@ from .relaxation import PairDual, PairPotentials, PairRelaxation
 _MARGIN = 0.1  # of the price; a tuple this much dearer is kept, as any other would be too
 _SNAP = 0.01  # a point that sends all but this share of its weight sends all, and likewise none
 _PENALTY = 10.0  # in eta, for sending more than the relaxation did
+_SURPLUS = 4.0  # times the lacking mass is set out with, as some is dropped on the way
 _DEAR = 1e9  # in random costs. A forbidden pair costs this, until a later matching parts it
 _CRUMB = MASS_TOLERANCE / 10  # a plan may lack this mass, rather than give it a tuple
 _GRAIN = 2.0**-52  # sums of its multiples are exact; each rounding error would become a tuple
@@ -69,7 +70,7 @@ class Placement:
             guide = np.sum([u[k, j] for j in self._earlier[k]], axis=0)[points] - penalties
             places[k] = Places(k, points, room[room > 0], penalties, future[points], guide)
         price = sum(dual.levels) + self._margin
-        plan = self._assemble(targets[root], places, stand_ins, price, self._eta)
+        plan = self._assemble(targets[root], places, stand_ins, price, np.inf, self._eta)
         return self.complete(plan)
 
     def complete(self, part: SparsePart) -> SparsePart:
@@ -78,11 +79,12 @@ class Placement:
         trim(part, self._weights)
         missing = 1 - float(part.masses.sum())
         # Many points have a little to spare, and matching that would take long for nothing.
-        crumb = min(2 * _SNAP, missing)
+        crumb, unit = min(2 * _SNAP, missing), float(self._weights[0].max())
         while True:
             rooms = zip(self._weights, part.marginals(), strict=True)
             spare = [_in_grains((r - sent) * (r - sent > max(crumb, 0.0) * r)) for r, sent in rooms]
-            part = part.merged(self._fill(spare, self._price(margin)))
+            most = _SURPLUS * max(missing, unit * np.ceil(_SNAP / _SURPLUS / unit))
+            part = part.merged(self._fill(spare, self._price(margin), most))
             before, missing = missing, 1 - float(part.masses.sum())
             if missing < _CRUMB:
                 break
@@ -113,7 +115,7 @@ class Placement:
             points, none = np.arange(plan.shape[k]), np.zeros(plan.shape[k])
             guide = np.sum([u[k, j] for j in partners], axis=0)
             places = Places(k, points, self._weights[k], none, none, guide)
-            tuples = extender.extend(tuples, partners, places, None)
+            tuples = extender.extend(tuples, partners, places, None, np.inf)
         return SparsePart(plan.shape, tuples.points, tuples.masses).merged()
 
     def _rounded(self, targets: list[Array]) -> list[Array]:
@@ -149,7 +151,7 @@ class Placement:
         later = (stand_ins[k, j] for j in self._cost.neighbours[k] if j not in self._earlier[k])
         return sum(later, np.zeros(len(self._weights[k])))
 
-    def _fill(self, spare: Sequence[Array], price: float) -> SparsePart:
+    def _fill(self, spare: Sequence[Array], price: float, most: float) -> SparsePart:
         """Cheap tuples within the ``spare`` weights. The stand-ins are the nearest spare points."""
         available = [np.flatnonzero(room) for room in spare]
         stand_ins: PairPotentials = {}
@@ -163,7 +165,7 @@ class Placement:
                 stand_ins[j, k] = np.zeros(len(spare[j]))
                 least = c_transform(term, future / -len(earlier)).least
                 stand_ins[j, k][available[j]] = np.minimum(least, self._dear)
-        return self._assemble(spare[self._order[0]], places, stand_ins, price, 0.0)
+        return self._assemble(spare[self._order[0]], places, stand_ins, price, most, 0.0)
 
     def _assemble(
         self,
@@ -171,9 +173,10 @@ class Placement:
         places: dict[int, Places],
         stand_ins: PairPotentials,
         price: float,
+        most: float,
         eta: float,
     ) -> SparsePart:
-        """Tuples that start from these ``masses`` at the root."""
+        """At most the mass ``most``, in tuples that start from these ``masses`` at the root."""
         root, estimates = self._order[0], self._future(self._order[0], stand_ins)
         used = np.flatnonzero((masses > 0) & (estimates < price))
         tuples = PartialTuples(
@@ -185,7 +188,7 @@ class Placement:
         for k in self._order[1:]:
             for j in self._earlier[k]:
                 tuples.estimates[:] -= stand_ins[j, k][tuples.points[:, j]]
-            tuples = extender.extend(tuples, self._earlier[k], places[k], price)
+            tuples = extender.extend(tuples, self._earlier[k], places[k], price, most)
         return SparsePart(self._cost.axes, tuples.points, tuples.masses)
 
 

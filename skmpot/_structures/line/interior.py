@@ -28,7 +28,7 @@ from .band import Band
 
 _LEAST_LEFT = 0.1  # of a part or a multiplier, after one step
 _MOST_OFF_CENTRE = 1e4  # the largest product of a part and its multiplier, in units of mu
-_FALL = 0.25  # of mu in one step
+_FALL, _FASTEST_FALL = 0.25, 1e-2  # of mu in one step; it speeds up while nothing is held back
 _MOST_HELD_BACK = 30.0  # times the products; with more in the gap, mu waits
 _LIGHTEST = 1e-13  # the sums K cannot resolve a lighter point
 
@@ -115,7 +115,9 @@ class InteriorPoint:
             *edges, len(self._points), self._mu, conductances, moves
         )
         self.gap, self.was_held_back = products + lost_savings + cost * lost_mass, n_held > 0
-        self._fall = 1.0 if self.gap > _MOST_HELD_BACK * products else _FALL
+        self._fall = _FALL if n_held else max(self._fall * _FALL, _FASTEST_FALL)
+        if self.gap > _MOST_HELD_BACK * products:
+            self._fall = 1.0
 
 
 def _centred(gains: Array, totals: Array, mu: float) -> tuple[Array, Array]:

@@ -16,10 +16,11 @@ from .monotone import ConvexTerms, MonotonePlan, Potentials
 
 _MOST_STEPS = 100  # of the interior-point method, for one gap; it mostly takes 3 to 30
 _SETTLING_STEPS = 3  # at most, after the last gap is reached
-_NEARLY_ALL = 0.6  # cells for each point; beyond it, going to single points saves a level
+_NEARLY_ALL = 0.6  # cells for each point, beyond which a level of single points saves the next one
 _RESTART = 3.0  # a level's first gap, in units of what the coarser one resolved
-_DIVERGED = 1e6  # times that gap. The level then starts afresh
-_SNAP = 1e-3  # a cell this close to empty or full is made so, if that costs no more
+_DIVERGED = 1e6  # times that gap. The level then starts afresh, and finer ones at a wider gap:
+_CAUTIOUS_RESTART = 100.0
+_SNAPS = (1e-3, 1e-6)  # a cell this close to empty or full is made so, if that costs no more
 
 
 @dataclass(frozen=True)
@@ -123,10 +124,11 @@ class BandLevel:
         self._band = Band(self._terms, coarser.courses if coarser else {}, reach)
         self._weights = [own.masses for own in cells]
         guess, self._first_gap = None, np.inf
+        self._restart: float = coarser._restart if coarser else _RESTART
         if coarser is not None:
             guess = coarser._guess_on(cells)
             own_gap = coarser._solver.gap + coarser.strayed
-            self._first_gap = _RESTART * max(coarser.blur, own_gap, least_gap)
+            self._first_gap = self._restart * max(coarser.blur, own_gap, least_gap)
         self._solver = InteriorPoint(self._band, self._weights, price, guess, self._first_gap)
         self._read_plan(0.0)
 
@@ -157,7 +159,7 @@ class BandLevel:
                 progress.count(0.0, 0.0)
                 if self._solver.gap > highest:  # the coarser level misled
                     self._solver = InteriorPoint(self._band, self._weights, self._price)
-                    self._first_gap = np.inf
+                    self._first_gap, self._restart = np.inf, _CAUTIOUS_RESTART
             self._read_plan(0.0)
         if gap < progress.target(self.scale, 1.0):
             # A saving that was held back shifts all the potentials beyond it, which `gap` misses.
@@ -166,9 +168,10 @@ class BandLevel:
                     self._solver.step(np.inf, self._price or self.scale)
                     progress.count(0.0, 0.0)
             bearable = self.cost + gap
-            self._read_plan(_SNAP)
-            if self.cost > bearable:
-                self._read_plan(0.0)
+            for snap in (*_SNAPS, 0.0):
+                self._read_plan(snap)
+                if self.cost <= bearable:
+                    break
 
     def kept_of_points(self) -> list[Array]:
         return [
