@@ -16,7 +16,7 @@ import numpy as np
 
 from skmpot._arrays import Array, weighted_quantile
 from skmpot._primitives.c_transform import c_transform
-from skmpot._primitives.eps_scaling import FACTOR, LEAST_FACTOR, has_reached, next_eta
+from skmpot._primitives.eps_scaling import has_reached, next_eta
 from skmpot._primitives.multiscale import Hierarchy
 from skmpot._solvers.certificate import Dual, dual_of
 from skmpot._solvers.problem import Problem
@@ -41,7 +41,8 @@ _SETTLED, _ROUGHLY_SETTLED = 0.002, 0.03
 # A stage is run again, on new arcs, if it ends at so many tolerances or at the second error.
 _UNSETTLED, _FAILED, _MOST_REPEATS = 3.0, 0.05, 12
 _RISE = 10.0  # of eta where even the first stage fails: mass must cross costs far above the usual
-_EASY_FACTOR = 5.0  # eta's fall after a stage that left hardly any error
+# The most that eta falls: as a rule, after a stage that left hardly any error, and on finer cells.
+_FACTOR, _EASY_FACTOR, _FINER_FACTOR = 3.0, 5.0, 1.5
 _LAST_ETA = 0.5  # in a term's share of the target gap; the bound loses about a quarter of eta
 _HIGHEST_RISE = 100.0  # in random costs; an outlier's potentials would drown the others' digits
 
@@ -90,7 +91,7 @@ class PairRelaxation:
         }
         # No tuple dearer than the price matters.
         span = (problem.highest_price - problem.least) / len(problem.cost.terms)
-        self.eta = min(problem.scale.term, span) / FACTOR
+        self.eta = min(problem.scale.term, span) / _FACTOR
         self.targets: list[Array] = []  # the mass that each point sends
         self._mass, self._last_eta, self._precision = 1.0, 0.0, 1.0
         self._error = 0.0
@@ -111,11 +112,11 @@ class PairRelaxation:
             has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
             if self._cost is not self._problem.cost and (is_last or self._captured > _RESOLVED):
                 self._refine(np.inf if is_last else self._n_cells * _MORE_CELLS)
-                eta = eta if is_last else next_eta(eta, self._last_eta, LEAST_FACTOR)
+                eta = eta if is_last else next_eta(eta, self._last_eta, _FINER_FACTOR)
             elif is_last:
                 return
             else:
-                factor = FACTOR if self._error > _SETTLED / 4 else _EASY_FACTOR
+                factor = _FACTOR if self._error > _SETTLED / 4 else _EASY_FACTOR
                 eta = next_eta(eta, self._last_eta, factor)
 
     def sharpen(self, least_rtol: float) -> bool:
@@ -123,7 +124,7 @@ class PairRelaxation:
         self._least_rtol = least_rtol
         if has_reached(self.eta, goal := self._goal()):
             return False
-        self.eta = next_eta(self.eta, goal)
+        self.eta = next_eta(self.eta, goal, _FACTOR)
         self.solve()
         return True
 
