@@ -12,43 +12,43 @@
    * - | **m=3, n=1,000**
        | ``billion``, 1 run
      - skmpot
-     - 240 ms
+     - 185 ms
      - –
-     - 299 MB
+     - 302 MB
      - 3.79656
      - 0.31%
    * - | **m=3, n=1,000, exact**
        | ``billion-exact``, 1 run
      - skmpot
-     - 2.6 s
+     - 3.75 s
      - –
-     - 320 MB
+     - 322 MB
      - 3.79325
      - exact
    * - | **chain, m=20, n=500**
        | ``chain``, 1 run
      - skmpot
-     - 553 ms
+     - 589 ms
      - –
-     - 308 MB
-     - 11.2174
+     - 312 MB
+     - 11.217
      - 0.04%
    * - | **precomputed, m=4, n=80**
-       | a sweep takes 2.15 passes
-       | memory 2.36 tensors
+       | a sweep takes 2.48 passes
+       | memory 2.38 tensors
        | ``dense``, 1 run
      - skmpot
-     - 6.86 s
+     - 6.98 s
      - –
-     - 955 MB
-     - 4.59511
-     - 0.96%
+     - 959 MB
+     - 4.58952
+     - 0.85%
    * - | **barycenter of square.csv, s=1, exact**
        | ``square``, 1 run
      - skmpot
-     - 102 ms
+     - 69.4 ms
      - –
-     - 296 MB
+     - 299 MB
      - 0.225572
      - exact
    * - | **barycenter of ellipses.csv, s=1**
@@ -56,10 +56,10 @@
      - | skmpot
        | POT free_support_barycenter, 1,600 atoms
      - | 208 ms
-       | 15.8 s
+       | 16.4 s
      - | –
-       | 75.8
-     - | 299 MB
+       | 78.9
+     - | 304 MB
        | 403 MB
      - | 0.0266713
        | 0.0266684
@@ -69,12 +69,12 @@
        | ``ellipses-tight``, 1 run
      - | skmpot
        | POT free_support_barycenter, 1,600 atoms
-     - | 279 ms
-       | 13.4 s
+     - | 282 ms
+       | 16.6 s
      - | –
-       | 48.1
-     - | 299 MB
-       | 404 MB
+       | 58.7
+     - | 302 MB
+       | 403 MB
      - | 0.026668
        | 0.0266684
      - | 0.05%
@@ -83,9 +83,9 @@
        | strays left out 100%
        | ``ellipses-strays``, 1 run
      - skmpot
-     - 269 ms
+     - 275 ms
      - –
-     - 298 MB
+     - 304 MB
      - 0.0240034
      - 0.07%
    * - | **barycenter of the ten digit classes**
@@ -93,110 +93,110 @@
      - | skmpot, s=0.8
        | skmpot, s=1
        | POT free_support_barycenter, 200 atoms
-     - | 2.79 s
-       | 2.1 s
-       | 3.65 s
+     - | 3.63 s
+       | 3.05 s
+       | 6.28 s
      - | –
-       | 0.753
-       | 1.31
-     - | 333 MB
-       | 338 MB
-       | 387 MB
-     - | 702.875
-       | 938.767
+       | 0.842
+       | 1.73
+     - | 335 MB
+       | 340 MB
+       | 386 MB
+     - | 702.718
+       | 938.951
        | 955.298
-     - | 2.59%
-       | 3.07%
+     - | 2.57%
+       | 3.09%
        | –
    * - | **m=2, n=10⁶**
        | ``million``, 1 run
      - skmpot
-     - 9.15 s
+     - 7.49 s
      - –
-     - 861 MB
+     - 892 MB
      - 0.645133
-     - 0.81%
+     - 0.80%
    * - | **m=3, n=10⁵**
        | ``three-clouds``, 1 run
      - skmpot
-     - 1.95 s
+     - 2.37 s
      - –
-     - 397 MB
+     - 402 MB
      - 3.77004
      - 0.63%
    * - | **barycenter of m=3, n=10⁵**
        | ``three-clouds-barycenter``, 1 run
      - skmpot
-     - 2.3 s
+     - 1.65 s
      - –
-     - 397 MB
+     - 401 MB
      - 0.418893
      - 0.63%
    * - | **m=2, n=20,000**
        | ``pooled-pair``, 1 run
      - skmpot
-     - 150 ms
+     - 113 ms
      - –
-     - 304 MB
+     - 308 MB
      - 0.636186
      - 0.53%
    * - | **m=2, n=10⁵, 3-D**
        | ``space``, 1 run
      - skmpot
-     - 9.02 s
+     - 7.9 s
      - –
-     - 407 MB
-     - 0.659033
-     - 0.74%
+     - 402 MB
+     - 0.659699
+     - 0.89%
    * - | **m=3, n=10,000, 3-D**
        | ``space-3``, 1 run
      - skmpot
-     - 6.41 s
+     - 7.45 s
      - –
-     - 381 MB
+     - 385 MB
      - 3.79844
      - 0.39%
    * - | **chain, m=3, n=30,000**
        | ``long-chain``, 1 run
      - skmpot
-     - 11.5 s
+     - 12.3 s
      - –
-     - 395 MB
-     - 2.72924
-     - 0.22%
+     - 400 MB
+     - 2.72878
+     - 0.18%
    * - | **barycenter of m=3, n=10⁵, on a support of 1,000**
        | ``long-support``, 1 run
      - skmpot
-     - 25.2 s
+     - 26.1 s
      - –
-     - 596 MB
-     - 0.425478
-     - 0.01%
+     - 581 MB
+     - 0.42547
+     - <0.01%
    * - | **two samples of one Gaussian, n=20,000, s=1**
        | ``two-samples``, 1 run
      - skmpot
-     - 1.21 s
+     - 955 ms
      - –
-     - 335 MB
+     - 338 MB
      - 0.00276179
      - 0.02%
    * - | **mixtures, m=2, n=20,000, d=50**
        | ``wide``, 1 run
      - skmpot
-     - 3 s
+     - 2.75 s
      - –
-     - 442 MB
+     - 446 MB
      - 8.48202
      - 0.04%
    * - | **line, m=2, n=1,000,000, s=1, exact**
-       | ``line-pot``, 3 runs
+       | ``line-pot``, 1 run
      - | skmpot
        | POT wasserstein_1d
-     - | 442 ms ±22%
-       | 231 ms ±2%
+     - | 452 ms
+       | 230 ms
      - | –
-       | 0.522 (0.443–0.681)
-     - | 557 MB
+       | 0.51
+     - | 564 MB
        | 591 MB
      - | 2.4154
        | 2.4154
@@ -205,25 +205,25 @@
    * - | **line, m=2, n=1,000,000**
        | ``line-pair``, 1 run
      - skmpot
-     - 701 ms
+     - 640 ms
      - –
-     - 684 MB
-     - 0.198438
+     - 679 MB
+     - 0.198439
      - 0.02%
    * - | **line, barycenter of m=10, n=100,000**
        | ``line-barycenter``, 1 run
      - skmpot
-     - 904 ms
+     - 1.01 s
      - –
-     - 676 MB
+     - 678 MB
      - 0.148408
      - 0.84%
    * - | **line, m=2, n=1,000,000, overlapping**
        | ``line-overlap``, 1 run
      - skmpot
-     - 26.5 s
+     - 23.2 s
      - –
-     - 2,482 MB
+     - 2,496 MB
      - 1.13687e-11
      - 0.07%
    * - | **line, m=2, n=1,000,000, overlapping, cityblock**
@@ -243,9 +243,9 @@
    * - | **line, barycenter of m=3, n=1,000**
        | ``line-three``, 1 run
      - skmpot
-     - 32.9 ms
+     - 27.2 ms
      - –
-     - 292 MB
+     - 294 MB
      - 0.316318
      - <0.01%
    * - | **barycenter of 4 images of 128 × 128, s=1, η=0.001**
@@ -253,15 +253,15 @@
      - | skmpot
        | POT convolutional_barycenter2d
        | skmpot, a tenth of η
-     - | 419 ms
-       | 1.52 s
-       | 1.41 s
+     - | 501 ms
+       | 1.44 s
+       | 848 ms
      - | –
-       | 3.62
-       | 3.36
-     - | 339 MB
+       | 2.87
+       | 1.69
+     - | 341 MB
        | 388 MB
-       | 341 MB
+       | 343 MB
      - | 0.0157312
        | –
        | 0.0131512
@@ -271,73 +271,73 @@
    * - | **barycenter of 4 images of 64 × 64, s=0.9**
        | ``rings-64``, 1 run
      - skmpot
-     - 437 ms
+     - 365 ms
      - –
-     - 303 MB
-     - 0.00778341
-     - 0.90%
+     - 307 MB
+     - 0.0077822
+     - 0.89%
    * - | **barycenter of 4 images of 256 × 256, s=0.9**
        | ``rings-256``, 1 run
      - skmpot
-     - 8.64 s
+     - 7.9 s
      - –
-     - 527 MB
-     - 0.00773441
+     - 528 MB
+     - 0.00773425
      - 0.76%
    * - | **10 damaged rings of 16 × 16, skip_cost=5**
        | clean: error 0.37 (s=0.8: 0.49, median: 0.48)
-       | two wrong: error 0.45 (s=0.8: 2.76, median: 0.66)
-       | quarters missing: error 0.69 (s=0.8: 1.04, median: 1.16)
+       | two wrong: error 0.44 (s=0.8: 2.76, median: 0.66)
+       | quarters missing: error 0.70 (s=0.8: 1.04, median: 1.16)
        | blots: error 0.54 (s=0.8: 0.49, median: 0.62)
        | ``skip-rings``, 1 run
      - skmpot
-     - 625 ms
+     - 336 ms
      - –
-     - 295 MB
-     - 1.30946
-     - 0.43%
+     - 298 MB
+     - 1.3123
+     - 0.42%
    * - | **10 rings of 128 × 128, two wrong, skip_cost=5**
        | ``skip-128``, 1 run
      - skmpot
-     - 8.18 s
+     - 6.19 s
      - –
-     - 376 MB
-     - 1.27356
-     - 0.78%
+     - 379 MB
+     - 1.27364
+     - 0.73%
    * - | **m=4, n=182, cityblock, η=1**
        | ``eta-4``, 1 run
      - skmpot
-     - 3.66 s
+     - 2.81 s
      - –
-     - 297 MB
+     - 301 MB
      - 8.50369
      - 44.42%
    * - | **m=6, n=500, η=2**
-       | the sample's error in the cost 0.146%
+       | the sample's error in the cost 0.0731%
        | ``eta-6``, 1 run
      - | skmpot, on a lattice
        | skmpot, sampled
-     - | 977 ms
-       | 6.32 s
+     - | 866 ms
+       | 6.06 s
      - | –
-       | 6.47
-     - | 519 MB
-       | 358 MB
+       | 7
+     - | 522 MB
+       | 361 MB
      - | 18.5269
-       | 18.554
+       | 18.5404
      - | 45.61%
-       | 41.77%
+       | 41.72%
    * - | **max_cost, m=3, n=1,000**
        | 2 of 2 certified
        | ``price-3``, 1 run
      - | skmpot, max_cost
        | skmpot, s
-     - | 169 ms
-       | 156 ms
+     - | 155 ms
+       | 142 ms
      - | –
-       | 0.925
-     - | 299 MB
-       | 299 MB
+       | 0.915
+     - | 303 MB
+       | 303 MB
      - | 3.81513
        | 3.81484
      - | 0.34%
@@ -347,27 +347,27 @@
        | ``price-chain``, 1 run
      - | skmpot, max_cost
        | skmpot, s
-     - | 157 ms
-       | 179 ms
+     - | 176 ms
+       | 195 ms
      - | –
-       | 1.14
-     - | 301 MB
-       | 301 MB
-     - | 3.08441
-       | 3.08463
+       | 1.11
+     - | 304 MB
+       | 304 MB
+     - | 3.04735
+       | 3.04734
      - | 0.26%
-       | 0.06%
+       | 0.04%
    * - | **max_cost, barycenter, m=4, n=3,000**
        | 2 of 2 certified
        | ``price-barycenter``, 1 run
      - | skmpot, max_cost
        | skmpot, s
-     - | 340 ms
-       | 334 ms
+     - | 242 ms
+       | 250 ms
      - | –
-       | 0.98
-     - | 306 MB
-       | 306 MB
+       | 1.03
+     - | 309 MB
+       | 309 MB
      - | 0.389686
        | 0.389701
      - | 0.70%
@@ -382,27 +382,27 @@
        | max_cost=50.0
        | max_cost=1350.0
        | max_cost=100000.0
-     - | 700 ms
-       | 786 ms
-       | 1.08 s
-       | 1.89 s
-       | 807 ms
-       | 667 ms
-       | 639 ms
+     - | 430 ms
+       | 475 ms
+       | 650 ms
+       | 1.16 s
+       | 500 ms
+       | 418 ms
+       | 401 ms
      - | –
-       | 1.12
-       | 1.55
-       | 2.7
-       | 1.15
-       | 0.953
-       | 0.913
-     - | 302 MB
-       | 303 MB
-       | 304 MB
-       | 306 MB
-       | 306 MB
-       | 306 MB
-       | 306 MB
+       | 1.11
+       | 1.51
+       | 2.69
+       | 1.16
+       | 0.973
+       | 0.932
+     - | 306 MB
+       | 307 MB
+       | 308 MB
+       | 309 MB
+       | 309 MB
+       | 309 MB
+       | 309 MB
      - | 39.6735
        | 904.908
        | 14031.4
@@ -427,27 +427,27 @@
        | max_cost=3.125
        | max_cost=84.375
        | max_cost=6250.0
-     - | 678 ms
-       | 774 ms
-       | 1.06 s
-       | 1.48 s
-       | 708 ms
-       | 642 ms
-       | 624 ms
+     - | 433 ms
+       | 497 ms
+       | 668 ms
+       | 1.18 s
+       | 513 ms
+       | 423 ms
+       | 399 ms
      - | –
-       | 1.14
-       | 1.56
-       | 2.18
-       | 1.04
-       | 0.946
-       | 0.92
-     - | 302 MB
-       | 303 MB
-       | 305 MB
+       | 1.15
+       | 1.54
+       | 2.72
+       | 1.18
+       | 0.977
+       | 0.921
+     - | 306 MB
        | 306 MB
-       | 306 MB
-       | 306 MB
-       | 306 MB
+       | 308 MB
+       | 309 MB
+       | 309 MB
+       | 309 MB
+       | 309 MB
      - | 2.47959
        | 56.5568
        | 876.96
@@ -463,20 +463,20 @@
        | <0.01%
        | 0.02%
    * - | **max_time=3, m=2, n=100,000, exact**
-       | time 3.42 s
+       | time 3.55 s
        | ``max-time-2``, 1 run
      - skmpot
-     - 3.42 s
+     - 3.55 s
      - –
-     - 381 MB
-     - 0.656256
-     - 2.01%
+     - 507 MB
+     - 0.656254
+     - 2.00%
    * - | **max_time=3, m=10, n=3,000, cityblock**
-       | time 3.52 s
+       | time 3.5 s
        | ``max-time-10``, 1 run
      - skmpot
-     - 3.52 s
+     - 3.5 s
      - –
-     - 463 MB
+     - 471 MB
      - 56.1185
-     - 100.00%
+     - 47.14%

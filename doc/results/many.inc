@@ -9,72 +9,72 @@
      - Cost
      - Gap
    * - | **mixtures, m=3, n=1,000**
-       | ``mix-3``, 2 runs
+       | ``mix-3``, 1 run
      - skmpot
-     - 532 ms ±9%
-     - 313 MB
-     - 23.9787
-     - 0.76%
+     - 508 ms
+     - 314 MB
+     - 23.9981
+     - 0.89%
    * - | **mixtures, m=5, n=1,000**
        | ``mix-5``, 1 run
      - skmpot
-     - 3.98 s
-     - 357 MB
-     - 103.721
-     - 0.60%
+     - 6.05 s
+     - 368 MB
+     - 103.716
+     - 0.61%
    * - | **the batches of pbmc_3500.csv**
-       | ``batches-pbmc``, 2 runs
+       | ``batches-pbmc``, 1 run
      - skmpot
-     - 610 ms ±5%
-     - 322 MB
-     - 227.171
-     - 0.15%
+     - 608 ms
+     - 325 MB
+     - 227.343
+     - 0.84%
    * - | **the four domains of office.csv**
-       | ``batches-office``, 2 runs
+       | ``batches-office``, 1 run
      - skmpot
-     - 592 ms ±9%
-     - 333 MB
-     - 643.156
-     - 0.52%
+     - 609 ms
+     - 338 MB
+     - 643.142
+     - 0.51%
    * - | **barycenter of office.csv**
-       | ``batches-barycenter``, 2 runs
+       | ``batches-barycenter``, 1 run
      - skmpot
-     - 641 ms ±9%
-     - 332 MB
-     - 40.1973
-     - 0.52%
+     - 668 ms
+     - 338 MB
+     - 40.1964
+     - 0.51%
    * - | **mixtures, m=5, n=300, cityblock**
        | ``mix-cityblock``, 1 run
      - skmpot
-     - 666 ms
-     - 321 MB
-     - 126.232
-     - 0.62%
+     - 443 ms
+     - 324 MB
+     - 126.226
+     - 0.59%
    * - | **mixtures, m=5, n=300, cosine**
        | ``mix-cosine``, 1 run
      - skmpot
-     - 782 ms
-     - 320 MB
-     - 1.55312
-     - 0.75%
+     - 679 ms
+     - 324 MB
+     - 1.55254
+     - 0.57%
    * - | **mixtures, m=4, n=300, exact**
        | ``mix-exact``, 1 run
      - skmpot
-     - 1.44 s
-     - 321 MB
+     - 2.03 s
+     - 324 MB
      - 66.2502
      - exact
    * - | **mixtures, m=3, n=10,000**
        | ``mix-long``, 1 run
      - skmpot
-     - 18 s
-     - 1,036 MB
-     - 26.2844
-     - 0.89%
+     - 17.2 s
+     - 1,048 MB
+     - 26.2248
+     - 0.37%
    * - | **mixtures, m=20, n=2,000**
        | ``mix-20``, 1 run
      - skmpot
-     - 141 s
-     - 2,142 MB
-     - 2064.67
-     - 11.93%
+     - 150 s
+     - 2,151 MB
+     - 2065.95
+     - 11.86%

@@ -55,12 +55,12 @@
        | ``lp-exact``, 1 run
      - | skmpot
        | SciPy linprog
-     - | 57.3 ms
-       | 20.3 s
+     - | 45.3 ms
+       | 30.9 s
      - | –
-       | 354
-     - | 293 MB
-       | 1,432 MB
+       | 683
+     - | 296 MB
+       | 1,433 MB
      - | 3.63884
        | 3.63884
      - | exact
@@ -69,15 +69,15 @@
        | ``pot-entropic``, 1 run
      - | skmpot
        | POT entropic_partial_wasserstein
-     - | 20.6 ms
-       | 6.98 s
+     - | 21.7 ms
+       | 5.36 s
      - | –
-       | 339
-     - | 296 MB
+       | 248
+     - | 300 MB
        | 408 MB
-     - | 0.907944
+     - | 0.907904
        | 0.898424
-     - | 16.95%
+     - | 16.94%
        | –
    * - | **barycenter of 10 histograms of 200 bins, s=1**
        | ``fixed-support``, 1 run

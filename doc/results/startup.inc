@@ -9,61 +9,61 @@
    * - | **import skmpot**
        | ``start-import``, 1 run
      - skmpot
-     - 1.64 s
+     - 1.75 s
      - –
    * - | **a first fit's extra time: pair**
        | ``start-pair``, 1 run
      - | warm cache
        | empty cache
-     - | 502 ms
-       | 4.81 s
+     - | 673 ms
+       | 4.04 s
      - | –
-       | 9.59
+       | 6
    * - | **a first fit's extra time: triangle**
        | ``start-triangle``, 1 run
      - | warm cache
        | empty cache
-     - | 785 ms
-       | 5.81 s
+     - | 856 ms
+       | 5.2 s
      - | –
-       | 7.41
+       | 6.08
    * - | **a first fit's extra time: graph**
        | ``start-graph``, 1 run
      - | warm cache
        | empty cache
-     - | 934 ms
-       | 19.8 s
+     - | 1 s
+       | 16.4 s
      - | –
-       | 21.2
+       | 16.4
    * - | **a first fit's extra time: pooled**
        | ``start-pooled``, 1 run
      - | warm cache
        | empty cache
-     - | 582 ms
-       | 17 s
+     - | 809 ms
+       | 14.4 s
      - | –
-       | 29.3
+       | 17.8
    * - | **a first fit's extra time: line**
        | ``start-line``, 1 run
      - | warm cache
        | empty cache
-     - | 693 ms
-       | 4.78 s
+     - | 609 ms
+       | 3.95 s
      - | –
-       | 6.9
+       | 6.48
    * - | **a first fit's extra time: grid**
        | ``start-grid``, 1 run
      - | warm cache
        | empty cache
-     - | 538 ms
-       | 6.69 s
+     - | 584 ms
+       | 5.68 s
      - | –
-       | 12.4
+       | 9.73
    * - | **a first fit's extra time: aligner**
        | ``start-aligner``, 1 run
      - | warm cache
        | empty cache
-     - | 677 ms
-       | 3.99 s
+     - | 844 ms
+       | 5.58 s
      - | –
-       | 5.9
+       | 6.62
