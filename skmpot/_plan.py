@@ -7,7 +7,6 @@ from numbers import Integral
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 from scipy.sparse import csr_array, issparse
 
 from ._arrays import Array
@@ -334,7 +333,7 @@ def _sparse_pair(
         if is_smooth and part.marginals()[i].sum() <= _LIGHT_PARTS / len(parts):
             continue
         for rows, columns, block in part.pair_blocks(i, j):
-            if sparse.issparse(block):
+            if issparse(block):
                 block = block.tocoo()
                 kept = block.data > (_negligible(block.data) if is_smooth else 0.0)
                 masses, row, column = block.data[kept], block.row[kept], block.col[kept]
