@@ -1,15 +1,15 @@
 """Multimarginal partial optimal transport, certified, in the style of scikit-learn."""
 
-from ._estimators.aligner.estimator import BatchAligner
-from ._estimators.barycenter import PartialBarycenter
-from ._estimators.loss import transport_loss
-from ._estimators.matcher import MultiwayMatcher
-from ._estimators.multimarginal import MultiMarginalPartialOT
-from ._estimators.pairwise import pairwise_costs
-from ._estimators.reading.inputs import stack_measures
-from ._estimators.scoring.selection import NoSplit
-from ._measure import Measure
-from ._plan import TransportPlan
+from ._alignment.estimator import BatchAligner
+from ._core.measure import Measure
+from ._matching.estimator import MultiwayMatcher
+from ._plan.transport_plan import TransportPlan
+from ._transport.barycenter import PartialBarycenter
+from ._transport.loss import transport_loss
+from ._transport.multimarginal import MultiMarginalPartialOT
+from ._transport.pairwise.costs import pairwise_costs
+from ._transport.scoring.selection import NoSplit
+from ._validation.inputs import stack_measures
 
 __version__ = "0.3.0"
 

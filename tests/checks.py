@@ -10,15 +10,15 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._driver import router
 from skmpot._primitives import network
-from skmpot._structures import pair
-from skmpot._structures.free_hub import method as free_hub
+from skmpot._solve.common.settings import override_settings
+from skmpot._solve.to_gap import two_measures as pair
+from skmpot._solve.to_gap.free_support import method as free_hub
 
 # The number of measures, the structure that the default solver must use, and the methods to name.
 ROUTES = {
-    "pair": (2, "pair", ["simplex", "tree"]),
-    "streamed": (2, "pair", ["simplex", "streamed_pair"]),
+    "pair": (2, "pair", ["two_measures", "tree"]),
+    "streamed": (2, "pair", ["two_measures", "streamed_pair"]),
     "smooth_pair": (2, "pair", ["tree"]),
     "triangle": (3, "triangle", ["triangle"]),
     "chain": (4, "tree", ["tree"]),
@@ -26,23 +26,23 @@ ROUTES = {
     "dense": (4, "dense", ["dense"]),
     "callable": (3, "dense", ["dense"]),
     "precomputed": (3, "dense", ["dense"]),
-    "free_hub": (4, "free_hub", ["free_hub"]),
+    "free_hub": (4, "free_hub", ["free_support"]),
     "free_support": (3, "triangle", ["triangle"]),
-    "fixed_support": (4, "hub", ["hub"]),
-    "small_triangle": (3, "triangle", ["direct_lp"]),
-    "small_dense": (4, "dense", ["direct_lp"]),
-    "graph_chain": (4, "tree", ["graph"]),
-    "graph_support": (4, "hub", ["graph"]),
-    "graph": (4, "graph", ["graph"]),
-    "cycle": (4, "graph", ["graph"]),
-    "sparse": (3, "sparse", ["listed"]),
-    "sparse_pair": (2, "sparse", ["listed"]),
+    "fixed_support": (4, "hub", ["fixed_support"]),
+    "small_triangle": (3, "triangle", ["small_lp"]),
+    "small_dense": (4, "dense", ["small_lp"]),
+    "graph_chain": (4, "tree", ["pair_relaxation"]),
+    "graph_support": (4, "hub", ["pair_relaxation"]),
+    "graph": (4, "graph", ["pair_relaxation"]),
+    "cycle": (4, "graph", ["pair_relaxation"]),
+    "sparse": (3, "sparse", ["sparse_tensor"]),
+    "sparse_pair": (2, "sparse", ["sparse_pair"]),
     "line": (3, "line", ["line"]),
     "line_pair": (2, "line", ["line"]),
     "grid": (2, "grid", ["grid"]),
     "grid_support": (3, "grid", ["grid"]),
-    "pooled": (3, "pooled", ["free_hub"]),
-    "pooled_pair": (2, "pooled", ["simplex"]),
+    "pooled": (3, "pooled", ["free_support"]),
+    "pooled_pair": (2, "pooled", ["two_measures"]),
 }
 ON_SUPPORT = ("fixed_support", "graph_support", "grid_support")
 STAR = np.array([[0, 2, 0, 0], [2, 0, 1, 0.5], [0, 1, 0, 0], [0, 0.5, 0, 0]])
@@ -61,8 +61,10 @@ def pair_sum(points, pair_weights=None, metric="sqeuclidean"):
 
 
 def hub_minimum(points, shares, support, metric="sqeuclidean"):
-    spokes = [share * cdist(support, X, metric) for share, X in zip(shares, points, strict=True)]
-    return np.min([reduce(np.add.outer, rows) for rows in zip(*spokes, strict=True)], axis=0)
+    support_terms = [
+        share * cdist(support, X, metric) for share, X in zip(shares, points, strict=True)
+    ]
+    return np.min([reduce(np.add.outer, rows) for rows in zip(*support_terms, strict=True)], axis=0)
 
 
 def uneven_shares(m):
@@ -110,11 +112,9 @@ def fit(route, points, weights, s, **params):
         return estimator.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
 
 
-def using(*names):
+def using(*methods):
     """Give these methods the first turn, at any size. A name is that of a `Route`'s method."""
-    methods = {route.method.__name__: route.method for route in router.ROUTES}
-    first = [router.Route(methods[name]) for name in names]
-    return mock.patch.object(router, "ROUTES", first + router.ROUTES)
+    return override_settings(methods=methods)
 
 
 def as_if_large(route):
@@ -122,7 +122,7 @@ def as_if_large(route):
     stack = ExitStack()
     stack.enter_context(using(*ROUTES[route][2]))
     if route == "streamed":  # nor room for a kernel
-        stack.enter_context(mock.patch("skmpot._structures.tree.method._LARGEST_KERNEL", 0))
+        stack.enter_context(mock.patch("skmpot._solve.entropic.tree.method._LARGEST_KERNEL", 0))
     if route.startswith("pooled"):  # from so few cells that a small problem has several levels
         few = {"FIRST_CELLS": 2, "_FEWEST_CELLS": 0, "_MOST_EXACT_PAIRS": 0}
         stack.enter_context(mock.patch.multiple(pair, **few))

@@ -9,8 +9,8 @@ import pytest
 
 import skmpot
 from skmpot import MultiMarginalPartialOT
-from skmpot._arrays import running_sum, weighted_quantile
 from skmpot._primitives.north_west import staircase
+from skmpot._utils.arrays import running_sum, weighted_quantile
 
 
 def test_no_module_uses_a_type_whose_size_depends_on_the_platform():

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter
-from tests.estimators.helpers import clouds
+from tests.helpers import clouds
 
 RELEASED = Path(__file__).with_name("released_interface.txt").read_text().splitlines()[1:]
 

@@ -40,7 +40,7 @@ class ScipyProgramme:
 def compare(m: int, n: int, cost: str) -> None:
     estimator, measures = MultiMarginalPartialOT(0.8, cost=cost, solver="exact"), clouds(m, n)
     warm, warm_cost = timed("highspy", lambda: estimator.fit(measures).cost_)
-    with mock.patch("skmpot._solvers.master.Programme", ScipyProgramme):
+    with mock.patch("skmpot._solve.common.master.LinearProgram", ScipyProgramme):
         cold, cold_cost = timed("linprog", lambda: estimator.fit(measures).cost_)
     print(f"{cost}, m={m}, n={n}: linprog takes {cold.seconds / warm.seconds:.1f} times as long")
     print(f"  highspy {warm.seconds:6.2f} s, cost {warm_cost:.8f}")

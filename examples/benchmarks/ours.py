@@ -78,7 +78,7 @@ def _sweep_seconds(estimator: Any, measures: list[Any], **fit_params: Any) -> fl
     """The median time between sweeps at the last eta, by a clock in the progress bar's place."""
     ticks = []
     clock = nullcontext(lambda n_iter, eta, gap: ticks.append((time.perf_counter(), eta)))
-    with mock.patch("skmpot._estimators.base.sweep_progress", return_value=clock):
+    with mock.patch("skmpot._transport.base.sweep_progress", return_value=clock):
         fitted = clone(estimator).fit(measures, **fit_params)
     times = [moment for moment, eta in ticks[:-1] if eta == fitted.eta_]
     return float(np.median(np.diff(times[-_TIMED_SWEEPS - 1 :])))

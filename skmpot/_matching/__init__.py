@@ -1,1 +1,1 @@
-"""Groups with at most one row of each measure: the solver of ``MultiwayMatcher``."""
+"""MultiwayMatcher and its solver."""

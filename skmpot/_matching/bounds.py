@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from skmpot._arrays import Array
-from skmpot._compiled import kernel
-from skmpot._solvers.highs import Programme
+from skmpot._solve.common.highs import LinearProgram
+from skmpot._utils.arrays import Array
+from skmpot._utils.compiled import kernel
 
 from .pairs import renumbered
 from .search import Graph, adjacency
@@ -192,7 +192,7 @@ def best_groups(graph: Graph, rows: Array) -> tuple[Array, float, float]:
     holds = np.zeros((len(groups), n + 1), bool)
     np.put_along_axis(holds, groups, True, axis=1)
     holds, unit = holds[:, :n], -1e-3 * totals.min()  # HiGHS's tolerances are absolute
-    programme = Programme(np.full(n, -np.inf), np.ones(n), interior_point=False)
+    programme = LinearProgram(np.full(n, -np.inf), np.ones(n), interior_point=False)
     starts = np.unique(graph.measure[rows], return_index=True)[1]
     programme.add_columns(np.where(groups < 0, starts, groups), groups >= 0)
 

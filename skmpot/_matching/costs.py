@@ -9,9 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import sparse
 
-from skmpot._arrays import Array, row_blocks
-from skmpot._metric import Metric, PairCost
+from skmpot._core.metric import Metric, PairCost
 from skmpot._primitives.c_transform import Matrix, Stored, c_transform, coordinates
+from skmpot._utils.arrays import Array, row_blocks
 
 
 class Costs(ABC):
@@ -93,7 +93,7 @@ class DenseCosts(Costs):
 
 
 class SparseCosts(Costs):
-    """Listed pairs, in either direction. All others cost inf."""
+    """SparseTensor pairs, in either direction. All others cost inf."""
 
     def __init__(self, first: Array, second: Array, costs: Array, sizes: Sequence[int]) -> None:
         super().__init__(sizes)

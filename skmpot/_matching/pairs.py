@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmpot._arrays import Array
-from skmpot._deadline import is_late
-from skmpot._memory import require_memory
 from skmpot._primitives.network import match_arcs, match_dense
-from skmpot._threads import map_in_threads
+from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import is_late
+from skmpot._utils.memory import require_memory
+from skmpot._utils.threads import map_in_threads
 
 from .costs import Costs, SparseCosts
 

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmpot._arrays import Array
-from skmpot._deadline import is_late
+from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import is_late
 
 from .costs import Costs
 

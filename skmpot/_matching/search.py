@@ -13,8 +13,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from skmpot._arrays import Array, row_blocks
-from skmpot._deadline import is_late
+from skmpot._utils.arrays import Array, row_blocks
+from skmpot._utils.deadline import is_late
 
 from .pairs import assign
 

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import sparse
 
-from skmpot._arrays import Array
-from skmpot._deadline import has_time_limit, interruptible, is_late
+from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import has_time_limit, interruptible, is_late
 
 from .bounds import TriangleRelaxation, best_groups
 from .costs import Costs

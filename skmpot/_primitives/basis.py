@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmpot._arrays import FORBIDDEN, Array
+from skmpot._utils.arrays import FORBIDDEN, Array
 
 from . import simplex
 from .simplex import COST, LAST, PARENT, POTENTIAL, arrange, least_rise, look_up
@@ -95,7 +95,7 @@ class Basis:
         self.values = np.zeros((4, self.source + 2))
         self.tolerance = 0.0  # a reduced cost this small counts as 0
         self.n_pivots = 0
-        simplex.plant(self.links, self.values, self.a, self.b, self.mass)
+        simplex.initial_basis(self.links, self.values, self.a, self.b, self.mass)
 
     @property
     def potentials(self) -> Array:

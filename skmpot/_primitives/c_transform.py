@@ -16,9 +16,9 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from skmpot._arrays import FORBIDDEN, Array, row_blocks
-from skmpot._compiled import kernel
-from skmpot._metric import PairCost
+from skmpot._core.metric import PairCost
+from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
+from skmpot._utils.compiled import kernel
 
 from .kd_tree import KDTree, in_packets, insert
 from .norms import CITYBLOCK, EUCLIDEAN, NORMS, SQUARED, cityblock_matrix, distances_at

@@ -10,8 +10,8 @@ Nearby rows descend together, in packets, so that their bounds take vector instr
 
 import numpy as np
 
-from skmpot._arrays import FORBIDDEN, Array
-from skmpot._compiled import kernel, vector_kernel
+from skmpot._utils.arrays import FORBIDDEN, Array
+from skmpot._utils.compiled import kernel, vector_kernel
 
 from .multiscale import split
 from .norms import CITYBLOCK, EUCLIDEAN, ROUNDING, SQUARED, accumulate

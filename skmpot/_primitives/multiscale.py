@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skmpot._arrays import Array, mean_at, ratio
-from skmpot._compiled import kernel
-from skmpot._parts import SparsePart
+from skmpot._core.parts import SparsePart
+from skmpot._utils.arrays import Array, mean_at, ratio
+from skmpot._utils.compiled import kernel
 
 from .north_west import staircase
 

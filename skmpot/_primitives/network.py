@@ -13,9 +13,9 @@ from functools import partial
 
 import numpy as np
 
-from skmpot._arrays import Array, weighted_quantile
-from skmpot._metric import Metric, PairCost
-from skmpot._parts import SparsePart
+from skmpot._core.metric import Metric, PairCost
+from skmpot._core.parts import SparsePart
+from skmpot._utils.arrays import Array, weighted_quantile
 
 from . import simplex
 from .basis import Basis, Matching, read_off, solve_on_arcs, trial_near

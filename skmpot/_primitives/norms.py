@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skmpot._arrays import Array
-from skmpot._compiled import kernel, vector_kernel
+from skmpot._utils.arrays import Array
+from skmpot._utils.compiled import kernel, vector_kernel
 
 SQUARED, EUCLIDEAN, CITYBLOCK, CHEBYSHEV = range(4)
 ROUNDING = 16 * float(np.finfo(float).eps)  # covers that of a distance in few dimensions

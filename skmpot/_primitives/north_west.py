@@ -5,9 +5,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from skmpot._arrays import Array, ratio
-from skmpot._compiled import kernel
-from skmpot._parts import SparsePart
+from skmpot._core.parts import SparsePart
+from skmpot._utils.arrays import Array, ratio
+from skmpot._utils.compiled import kernel
 
 
 def glue(axes: tuple[int, ...], plans: Sequence[tuple[int, int, Array, Array]]) -> SparsePart:

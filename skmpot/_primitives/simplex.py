@@ -14,8 +14,8 @@ from typing import Any
 
 import numpy as np
 
-from skmpot._arrays import Array
-from skmpot._compiled import kernel
+from skmpot._utils.arrays import Array
+from skmpot._utils.compiled import kernel
 
 # NEXT and PREVIOUS ring the nodes in preorder; LAST ends a node's subtree, of SIZE nodes.
 PARENT, NEXT, PREVIOUS, LAST, SIZE, POINTS_UP = range(6)
@@ -30,7 +30,7 @@ _COST_RTOL = 1e-9  # a small problem whose cost is less certain is handed on too
 
 
 @kernel
-def plant(links: Array, values: Array, a: Array, b: Array, mass: float) -> None:
+def initial_basis(links: Array, values: Array, a: Array, b: Array, mass: float) -> None:
     """The tree that matches nothing. No arc but its own may reach a point of no weight."""
     source = len(a) + len(b)
     sink = source + 1
@@ -291,7 +291,7 @@ def match_each(
         tails[count], heads[count], costs[count] = source + 1, source, trial
 
         links, values = np.empty((6, source + 2), np.uint32), np.empty((4, source + 2))
-        plant(links, values, a, own, masses[k])
+        initial_basis(links, values, a, own, masses[k])
         count += 1
         budget = _MOST_PASSES * (count + source * source)
         _, tolerance = optimise(links, values, tails[:count], heads[:count], costs[:count], budget)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.decomposition import PCA
 
-from skmpot._arrays import Array
-from skmpot._estimators.aligner.estimator import BatchAligner
+from skmpot._alignment.estimator import BatchAligner
+from skmpot._utils.arrays import Array
 
 from ._common import legend_entries, require_pyplot
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skmpot._arrays import Array, unique_rows
-from skmpot._structures.grid.lattice import Lattice
+from skmpot._primitives.lattice import Lattice
+from skmpot._utils.arrays import Array, unique_rows
 
 from ._common import as_columns, axes_or_new, choose_features, fitted_measures, legend_entries
 

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skmpot._arrays import Array
+from skmpot._utils.arrays import Array
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

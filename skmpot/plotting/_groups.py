@@ -9,11 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from skmpot._arrays import Array
-from skmpot._estimators.matcher import MultiwayMatcher
+from skmpot._core.metric import Metric
 from skmpot._matching.costs import PointCosts
+from skmpot._matching.estimator import MultiwayMatcher
 from skmpot._matching.price import sample_searches
-from skmpot._metric import Metric
+from skmpot._utils.arrays import Array
 
 from ._common import as_columns, choose_features, legend_entries, require_pyplot
 

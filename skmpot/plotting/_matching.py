@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.utils import check_scalar
 
-from skmpot._arrays import ratio
-from skmpot._estimators.maps.displacement import kept_points
+from skmpot._transport.maps.displacement import kept_points
+from skmpot._utils.arrays import ratio
 
 from ._common import as_columns, axes_or_new, choose_features, fitted_measures, legend_entries
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import NotFittedError
 
 from skmpot import BatchAligner, PartialBarycenter
 from skmpot.plotting import AlignmentDisplay
-from tests.estimators.aligner.helpers import populations
+from tests.alignment.helpers import populations
 
 
 def draw(aligner, *X, **arguments):

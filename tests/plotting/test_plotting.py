@@ -12,12 +12,7 @@ from sklearn.exceptions import NotFittedError
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot.datasets import make_contaminated_clouds, make_contaminated_histograms
-from skmpot.plotting import (
-    BarycenterDisplay,
-    ConvergenceDisplay,
-    CostPathDisplay,
-    MatchingDisplay,
-)
+from skmpot.plotting import BarycenterDisplay, ConvergenceDisplay, CostPathDisplay, MatchingDisplay
 
 # Two clear triples, whose means are (1, 1) and (11, 1), and a stray point in each measure.
 PLANE = [

@@ -5,7 +5,7 @@ import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
 
-from skmpot._metric import Metric, PairCost
+from skmpot._core.metric import Metric, PairCost
 from skmpot._primitives.c_transform import CTransform, Stored, c_transform
 
 KINDS = {

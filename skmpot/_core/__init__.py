@@ -1,0 +1,1 @@
+"""What every layer speaks of: measures, metrics, objectives and the parts of a plan."""

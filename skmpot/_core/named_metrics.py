@@ -1,0 +1,165 @@
+"""What is known of each named metric: its spellings, its options and where it is undefined."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from skmpot._utils.arrays import Array, ratio, row_blocks
+
+WEIGHTED = "weighted "  # before the name of a metric that has weights on the features
+
+CONVEX = {
+    *("chebyshev", "cityblock", "euclidean", "mahalanobis"),
+    *("minkowski", "seuclidean", "sqeuclidean"),
+}
+NON_NEGATIVE = CONVEX | {
+    *("braycurtis", "canberra", "correlation", "cosine"),
+    *("hamming", "haversine", "jaccard", "jensenshannon"),
+}
+# SciPy applies these boolean metrics to any numbers, so their costs can be negative.
+SYMMETRIC = NON_NEGATIVE | {"dice", "rogerstanimoto", "russellrao", "sokalsneath", "yule"}
+
+_OTHER_SPELLINGS = {
+    "chebyshev": "ch cheb cheby chebychev",
+    "cityblock": "c cb cblock",
+    "correlation": "co",
+    "cosine": "cos",
+    "euclidean": "e eu euclid",
+    "hamming": "h ha hamm matching",
+    "jaccard": "j ja jacc",
+    "jensenshannon": "js",
+    "mahalanobis": "mah mahal",
+    "minkowski": "m mi pnorm",
+    "seuclidean": "s se",
+    "sqeuclidean": "sqe sqeuclid",
+}
+_NAMES = {other: name for name, others in _OTHER_SPELLINGS.items() for other in others.split()}
+
+_OPTIONS = {  # any other metric takes w
+    "haversine": [],
+    "jensenshannon": [],
+    "mahalanobis": ["VI"],
+    "minkowski": ["p", "w"],
+    "seuclidean": ["V"],
+}
+
+_TWO_EMPTY = "It is undefined between two zero vectors. Drop such points."
+_CAUSES = {
+    "braycurtis": _TWO_EMPTY,
+    "correlation": "It is undefined for a point whose coordinates are all equal. Drop such points.",
+    "cosine": "It is undefined for a zero vector, which has no direction. Drop such points.",
+    "dice": f"{_TWO_EMPTY} It is meant for booleans: pass X > 0.",
+    "mahalanobis": "VI must be positive semi-definite, as the inverse of a covariance is.",
+    "sokalsneath": f"{_TWO_EMPTY} It is meant for booleans: pass X > 0.",
+}
+
+# Directions with less of the largest variance than this are rounding errors of collinear columns.
+_COLLINEAR = 1e-13
+
+# Between proportional rows SciPy takes the root of a rounding error, and gives NaN or up to this.
+_JENSEN_SHANNON_NOISE = 3e-8
+
+
+def canonical(spelling: str) -> str:
+    """The one name of a metric, which must be known."""
+    name = _NAMES.get(spelling.lower(), spelling.lower())
+    if name not in SYMMETRIC:  # another version of SciPy may know more
+        try:
+            cdist(np.ones((1, 2)), np.ones((1, 2)), name)
+        except ValueError as error:
+            raise ValueError(
+                f"metric={spelling!r} is not known to scipy.spatial.distance.cdist. Use one of "
+                "its names, such as 'sqeuclidean' or 'cityblock', 'haversine', or a callable on "
+                "two points."
+            ) from error
+    return name
+
+
+def checked_options(name: str, params: Mapping[str, Any], n_features: int) -> dict[str, Any]:
+    """Copies of the user's ``metric_params``, as floats."""
+    known = _OPTIONS.get(name, ["w"])
+    if unknown := [key for key in params if key not in known]:
+        raise ValueError(
+            f"metric_params has {unknown[0]!r}, but metric={name!r} takes "
+            f"{' and '.join(map(repr, known)) or 'no options'}. Remove it."
+        )
+    d = n_features
+    rules: dict[str, tuple[tuple[int, ...], Callable[[Array], Any], str]] = {
+        "p": ((), lambda p: p > 0, "a positive number"),
+        "w": ((d,), lambda w: np.isfinite(w) & (w >= 0), f"{d} finite numbers, 0 or more"),
+        "V": ((d,), lambda V: np.isfinite(V) & (V > 0), f"{d} finite, positive variances"),
+        "VI": ((d, d), np.isfinite, f"a finite matrix of shape ({d}, {d})"),
+    }
+    options = {}
+    for key, given in params.items():
+        if given is None:  # SciPy's way to ask for the default
+            continue
+        shape, is_valid, wanted = rules[key]
+        value = np.array(given)
+        if value.dtype.kind not in "biuf" or value.shape != shape or not is_valid(value).all():
+            raise ValueError(f"metric_params[{key!r}] must be {wanted}, but is {given!r}.")
+        options[key] = value.astype(float, order="C") if shape else float(value)
+    return options
+
+
+def _variances(points: Array) -> dict[str, Array]:
+    if len(constant := np.flatnonzero(np.ptp(points, axis=0) == 0)):
+        raise ValueError(
+            f"The metric 'seuclidean' divides by each column's variance, and column {constant[0]} "
+            "is constant, so every cost would be NaN. Drop that column, or give the variances as "
+            "metric_params={'V': ...}."
+        )
+    return {"V": points.var(axis=0, ddof=1)}
+
+
+def _inverse_covariance(points: Array) -> dict[str, Array]:
+    """By way of the correlations, since ``pinv`` would drop a column that has a small scale."""
+    scales = ratio((np.ptp(points, axis=0) > 0).astype(float), points.std(axis=0))
+    correlation = np.atleast_2d(np.cov(((points - points.mean(axis=0)) * scales).T))
+    inverse = np.linalg.pinv(correlation, _COLLINEAR, hermitian=True)
+    return {"VI": inverse * np.outer(scales, scales)}
+
+
+ESTIMATED = {"seuclidean": _variances, "mahalanobis": _inverse_covariance}
+
+
+def _haversine(X: Array, Y: Array) -> Array:
+    """Angles on a sphere. Unlike scikit-learn's, it broadcasts, and so serves pairs of rows too."""
+    for points in (X, Y):
+        if points.shape[-1] != 2 or np.abs(points[..., 0]).max(initial=0) > np.pi / 2 + 1e-6:
+            raise ValueError(
+                "The metric 'haversine' needs two features: a latitude between -pi/2 and pi/2, "
+                "then a longitude, both in radians. Convert degrees with np.radians."
+            )
+    north, east = (np.sin((X[..., k] - Y[..., k]) / 2) ** 2 for k in range(2))
+    chord = north + np.cos(X[..., 0]) * np.cos(Y[..., 0]) * east
+    return 2 * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
+
+
+PAIRED: dict[str, Callable[[Array, Array], Array]] = {
+    "chebyshev": lambda X, Y: np.abs(X - Y).max(axis=1),
+    "cityblock": lambda X, Y: np.abs(X - Y).sum(axis=1),
+    "euclidean": lambda X, Y: np.sqrt(np.square(X - Y).sum(axis=1)),
+    "haversine": _haversine,
+    "sqeuclidean": lambda X, Y: np.square(X - Y).sum(axis=1),
+}
+
+
+def matrix(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
+    """The cost from each row of ``X`` to each row of ``Y``, which may be NaN."""
+    if name == "haversine":
+        costs = np.empty((len(X), len(Y)))
+        for rows in row_blocks(*costs.shape):
+            costs[rows] = _haversine(X[rows, None], Y)
+        return costs
+    costs = cdist(X, Y, name, **options)
+    if name == "jensenshannon":
+        costs[~(costs > _JENSEN_SHANNON_NOISE)] = 0.0
+    return costs
+
+
+def why_undefined(name: str | None) -> str:
+    """The cause of a NaN under this metric, and the remedy."""
+    return _CAUSES.get(name or "", "Every cost must be a finite number, or +inf to forbid a match.")

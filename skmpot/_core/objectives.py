@@ -1,0 +1,201 @@
+"""What is to be minimised, as the user stated it. `_driver` chooses how to compute it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any, Self
+
+import numpy as np
+from scipy import sparse
+
+from skmpot._utils.arrays import FORBIDDEN, Array, along, outer_sum, row_blocks, unique_rows
+
+from .metric import Metric, PairCost, check_costs
+
+
+class Objective(ABC):
+    """A cost on tuples of one point from each measure."""
+
+    @abstractmethod
+    def tensor(self) -> Array:
+        """The checked cost of every tuple, not to be written to."""
+
+
+@dataclass(frozen=True)
+class Tensor(Objective):
+    costs: Array
+
+    def tensor(self) -> Array:
+        check_costs(self.costs, "cost_tensor")
+        return self.costs
+
+
+@dataclass(frozen=True)
+class SparseTensor(Objective):
+    """The costs of the allowed tuples, each of which is listed once."""
+
+    costs: sparse.coo_array
+
+    @classmethod
+    def from_sparse(cls, tensor: Any) -> Self:
+        """Read a SciPy sparse array: duplicates add up, and a stored zero costs zero."""
+        if tensor.dtype.kind not in "biuf":
+            raise ValueError(f"cost_tensor must hold real numbers, but has dtype {tensor.dtype}.")
+        if tensor.format == "dia":
+            raise ValueError(
+                "cost_tensor is in the 'dia' format, which cannot tell a cost of 0 from an absent, "
+                "forbidden entry. Pass cost_tensor.tocoo(), which forbids its zeros."
+            )
+        stored = tensor.tocoo()
+        values = stored.data.astype(float)
+        check_costs(values, "cost_tensor")
+        tuples, place = unique_rows(np.column_stack(stored.coords).astype(np.intp))
+        costs = np.bincount(place, values).astype(float, copy=False)
+        allowed = costs < FORBIDDEN
+        return cls(sparse.coo_array((costs[allowed], tuple(tuples[allowed].T)), tensor.shape))
+
+    def tensor(self) -> Array:
+        costs = np.full(self.costs.shape, np.inf)
+        costs[self.costs.coords] = self.costs.data
+        return costs
+
+
+@dataclass(frozen=True)
+class OnPoints(Objective):
+    """A cost that depends on the points' coordinates alone."""
+
+    points: Sequence[Array]
+
+    @property
+    def is_non_negative(self) -> bool:
+        """Whether that is known without looking at the points."""
+        return False
+
+
+@dataclass(frozen=True)
+class Function(OnPoints):
+    function: Callable[..., Any]
+
+    def at(self, tuples: Array) -> Array:
+        """The cost of each index tuple."""
+        return self._call([X[tuples[:, k]] for k, X in enumerate(self.points)])
+
+    def replacing(self, k: int, X: Array, tuples: Array) -> Array:
+        """The cost of each tuple (columns) with a row of ``X`` for its point in measure ``k``."""
+        costs = np.empty((len(X), len(tuples)))
+        for rows in row_blocks(len(X), len(tuples)):
+            repeats = (rows.stop - rows.start, 1)
+            batch = [np.tile(P[tuples[:, i]], repeats) for i, P in enumerate(self.points)]
+            batch[k] = np.repeat(X[rows], len(tuples), axis=0)
+            costs[rows] = self._call(batch).reshape(repeats[0], len(tuples))
+        return costs
+
+    def tensor(self) -> Array:
+        shape = [len(X) for X in self.points]
+        costs = np.empty(prod(shape))
+        for rows in row_blocks(len(costs), self.points[0].shape[1], 1 << 17):
+            tuples = np.unravel_index(np.arange(rows.start, rows.stop), shape)
+            costs[rows] = self.at(np.column_stack(tuples))
+        return costs.reshape(shape)
+
+    def _call(self, batch: list[Array]) -> Array:
+        costs = np.asarray(self.function(*batch))
+        if costs.shape != (len(batch[0]),) or costs.dtype.kind not in "biuf":
+            raise ValueError(
+                f"The cost callable got {len(batch)} arrays of shape {batch[0].shape} and must "
+                f"return real numbers of shape ({len(batch[0])},), but returned {costs.dtype} of "
+                f"shape {costs.shape}. Reduce over the features, for instance with .sum(axis=1)."
+            )
+        costs = costs.astype(float, copy=False)
+        check_costs(costs, "The cost callable")
+        return costs
+
+
+@dataclass(frozen=True)
+class _OnMetric(OnPoints):
+    metric: Metric
+
+    @property
+    def is_non_negative(self) -> bool:
+        return self.metric.is_non_negative
+
+
+@dataclass(frozen=True)
+class Pairwise(_OnMetric):
+    """``sum(pair_weights[i, j] * metric(x_i, x_j) for i < j)``."""
+
+    pair_weights: Array
+
+    def pairs(self) -> list[tuple[int, int]]:
+        """The pairs of measures that have a term."""
+        return [(i, j) for i, j in np.argwhere(np.triu(self.pair_weights, 1)).tolist()]
+
+    def term(self, i: int, j: int) -> PairCost:
+        between = f"the measures at positions {i} and {j}"
+        weight = float(self.pair_weights[i, j])
+        return PairCost(self.points[i], self.points[j], self.metric, weight, between)
+
+    def at(self, tuples: Array, without: int = -1) -> Array:
+        """The cost of each index tuple, less the terms of the measure ``without``."""
+        costs = np.zeros(len(tuples))
+        for i, j in self.pairs():
+            if without not in (i, j):
+                costs += self.term(i, j).at(tuples[:, i], tuples[:, j])
+        return costs
+
+    def replacing(self, k: int, X: Array, tuples: Array) -> Array:
+        """The cost of each tuple (columns) with a row of ``X`` for its point in measure ``k``."""
+        costs = np.tile(self.at(tuples, without=k), (len(X), 1))
+        for i, j in self.pairs():
+            if k in (i, j):
+                term, other = (self.term(i, j), j) if k == i else (self.term(i, j).T, i)
+                used, place = np.unique(tuples[:, other], return_inverse=True)
+                costs += replace(term, X=X, Y=term.Y[used]).rows(slice(None))[:, place]
+        return costs
+
+    def tensor(self) -> Array:
+        costs = np.zeros([len(X) for X in self.points])
+        for pair in self.pairs():
+            costs += along(self.term(*pair).rows(slice(None)), pair, costs.ndim)
+        return costs
+
+
+@dataclass(frozen=True)
+class Barycentric(_OnMetric):
+    """``min(sum(shares[k] * metric(y, x_k)) over y)``, with ``y`` in ``support`` or free."""
+
+    shares: Array
+    support: Array | None
+
+    def as_pairwise(self) -> Pairwise:
+        """The same cost, where the support is free."""
+        return Pairwise(self.points, self.metric, np.outer(self.shares, self.shares))
+
+    def support_terms(self) -> list[PairCost]:
+        """The terms between a fixed support and each measure."""
+        assert self.support is not None
+        return [
+            PairCost(
+                self.support, X, self.metric, share, f"support and the measure at position {k}"
+            )
+            for k, (X, share) in enumerate(zip(self.points, self.shares.tolist(), strict=True))
+        ]
+
+    def tensor(self) -> Array:
+        if self.support is None:
+            return self.as_pairwise().tensor()
+        support_terms = [support_term.rows(slice(None)) for support_term in self.support_terms()]
+        costs = np.full([len(X) for X in self.points], np.inf)
+        for y in range(len(self.support)):
+            np.minimum(
+                costs, outer_sum([support_term[y] for support_term in support_terms]), out=costs
+            )
+        return costs
+
+
+def pair_terms(objective: Objective) -> Pairwise | None:
+    """The same cost as a sum over pairs of measures, if it is one."""
+    if isinstance(objective, Barycentric) and objective.support is None:
+        return objective.as_pairwise()
+    return objective if isinstance(objective, Pairwise) else None

@@ -1,1 +1,0 @@
-"""The scikit-learn face: parameters, input shapes, transform, score and batches."""

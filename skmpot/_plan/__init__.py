@@ -1,0 +1,1 @@
+"""The plan that users see, and the factored parts that store it without the tensor."""

@@ -1,0 +1,189 @@
+"""The update of one measure's potential, with its dummy point solved along with it."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skmpot._utils.arrays import Array, weighted_quantile
+from skmpot._utils.compiled import kernel
+
+from .problem import require_allowed
+
+_LEAST_WEIGHT = 1e-16  # lighter points are solved at this weight; rounding takes it back
+_NEWTON_STEPS = 6  # from the last level, before a sort finds a safer start
+_SAFE_STEPS = 100  # from there, within a bracket
+_LONGEST_PULL = 1e6  # in eta: how far a nearly weightless point's potential may exceed the others
+_SATURATED = 32.0  # in eta: a point this far below the level sends all but 1e-14 of its weight
+
+
+class Step(NamedTuple):
+    potential: Array
+    target: Array  # the mass that each point is to send
+    value: float  # the measure's term in the entropic dual, up to a constant
+    g: Array
+
+
+class Marginal:
+    """Sends ``r * sigmoid((level - g) / eta)`` from each point, at the level that sums to 1.
+
+    With a fixed ``level`` no root is sought, and the mass is whatever results.
+    """
+
+    def __init__(self, weights: Array, is_full: bool, level: float | None = None) -> None:
+        self.weights = np.maximum(weights, _LEAST_WEIGHT)
+        self.log_weights = np.log(self.weights)
+        self._is_full, self._is_fixed = is_full, level is not None
+        self._is_solid = weights > 1e-13 / len(weights)
+        self._reach = _SATURATED + float(np.log(self.weights.sum()))  # in eta, from the quantile
+        self.level = np.inf if level is None else float(level)  # of the last update
+
+    def update(self, g: Array, eta: float, highest: float = np.inf) -> Step:
+        """The level stays at or below ``highest``, where the mass may then fall short of 1."""
+        g = np.ascontiguousarray(g)
+        if self._is_fixed:
+            return self._at_level(g, eta, self.level)
+        if highest < np.inf:
+            if self._is_full and highest < g[self._is_solid].max() + _SATURATED * eta:
+                return self._at_level(g, eta, highest)
+            last = self.level
+            if not self._is_full and (step := self._at_level(g, eta, highest)).target.sum() <= 1:
+                return step
+            self.level = last
+        if self._is_full:
+            potential, target, value, dearest = _send_all(
+                g, self.weights, self.log_weights, self._is_solid, eta
+            )
+            require_allowed(dearest)
+            self.level = dearest + _SATURATED * eta
+            return Step(potential, target, value, g)
+        found = _send_part(g, self.weights, self.log_weights, eta, self.level, 0.0, True)
+        if found[3] == np.inf:
+            quantile = weighted_quantile(g, self.weights, 1.0)
+            require_allowed(quantile)
+            found = _send_part(g, self.weights, self.log_weights, eta, quantile, self._reach, True)
+        potential, target, value, self.level = found
+        return Step(potential, target, value, g)
+
+    def _at_level(self, g: Array, eta: float, level: float) -> Step:
+        found = _send_part(g, self.weights, self.log_weights, eta, float(level), 0.0, False)
+        potential, target, value, self.level = found
+        return Step(potential, target, value, g)
+
+
+def balance_levels(
+    marginals: Sequence[Marginal], minima: Sequence[Array], eta: float, total: float
+) -> float:
+    """Move the levels, of this ``total``, until all measures send one mass, and return that.
+
+    Updates at fixed levels would get there too, but only by a small part of ``eta`` in a sweep.
+    """
+    levels = np.array([own.level for own in marginals])
+    excess = total - levels.sum()  # a rise changes the mass least in the lightest measure
+    levels += min(excess, 0.0) / len(levels)
+    levels[np.argmin([own.weights.sum() for own in marginals])] += max(excess, 0.0)
+    odds = [np.exp(np.clip((g - L) / eta, -300, 300)) for g, L in zip(minima, levels, strict=True)]
+    shifts, (masses, slopes) = np.zeros(len(levels)), np.empty((2, len(levels)))
+    for _ in range(_SAFE_STEPS):  # Newton's method
+        for k, own in enumerate(marginals):
+            shares = 1 / (1 + odds[k] * np.exp(-shifts[k]))
+            masses[k] = own.weights @ shares
+            slopes[k] = own.weights @ (shares * (1 - shares)) + 1e-9 * masses[k]
+        mass = np.average(masses, weights=1 / slopes)
+        steps = (mass - masses) / slopes
+        shifts += steps / max(longest := np.abs(steps).max(), 1.0)
+        if longest < 0.1:
+            break
+    for own, level in zip(marginals, levels + eta * shifts, strict=True):
+        own.level = float(level)
+    return min(float(mass), 1.0)
+
+
+@kernel
+def _send_all(
+    g: Array, weights: Array, log_weights: Array, is_solid: Array, eta: float
+) -> tuple[Array, Array, float, float]:
+    highest, value = -np.inf, 0.0
+    for i in range(len(g)):
+        if is_solid[i]:
+            highest = max(highest, g[i])
+    potential, target = np.empty(len(g)), np.empty(len(g))
+    for i in range(len(g)):
+        capped = min(g[i], highest + _LONGEST_PULL * eta)
+        potential[i] = capped + eta * log_weights[i]
+        target[i] = 0.0 if capped < g[i] else weights[i]
+        value += weights[i] * capped
+    return potential, target, value, highest
+
+
+@kernel
+def _send_part(
+    g: Array,
+    weights: Array,
+    log_weights: Array,
+    eta: float,
+    origin: float,
+    reach: float,
+    seeks_root: bool,
+) -> tuple[Array, Array, float, float]:
+    """The potential, target, value and level; the last is inf where ``origin`` was too far off.
+
+    The level is ``origin + eta * shift``, and the masses use the shift, which has more digits.
+    """
+    potential, odds = np.empty(len(g)), np.empty(len(g))  # against a point being sent
+    for i in range(len(g)):
+        odds[i] = np.exp(min(max((g[i] - origin) / eta, -300.0), 300.0))
+    shift = 0.0 if origin < np.inf else np.inf
+    if seeks_root and origin < np.inf:
+        shift = solve_shift(odds, weights, reach)
+    level, scale, total = origin + eta * shift, np.exp(-shift), 0.0
+    if shift == np.inf:
+        return potential, odds, total, level
+    for i in range(len(g)):
+        against = odds[i] * scale
+        rarer = min(against, 1 / against)
+        softness = np.log1p(rarer) if rarer > 1e-16 else rarer
+        potential[i] = min(g[i], level) + eta * (log_weights[i] - softness)
+        total += weights[i] * (max((origin - g[i]) / eta + shift, 0.0) + softness)
+        sent = weights[i] / (1 + against)
+        odds[i] = sent if sent >= 1e-30 else 0.0
+    return potential, odds, level - eta * total, level
+
+
+@kernel
+def solve_shift(odds: Array, weights: Array, reach: float) -> float:
+    """Halley's method for a mass of 1. It bisects within ``reach``, or gives up if that is 0."""
+    shift, low, high = 0.0, -reach, reach
+    for _ in range(_SAFE_STEPS if reach else _NEWTON_STEPS):
+        scale, mass, slope, bend = np.exp(-shift), 0.0, 0.0, 0.0
+        for i in range(len(odds)):
+            against = odds[i] * scale
+            share = 1 / (1 + against)
+            change = weights[i] * share * (against * share)
+            mass += weights[i] * share
+            slope += change
+            bend += change * (1 - 2 * share)
+        step = (1 - mass) / slope
+        if not reach and (slope <= 1e-9 or abs(step) > 8):
+            return np.inf
+        if abs(step) < 1:  # the bend is never steeper than the slope
+            step /= 1 + step * bend / (2 * slope)
+        if abs(step) < 5e-5:  # the error that is left is below its cube
+            return shift + step
+        if reach:
+            low, high = (shift, high) if mass < 1 else (low, shift)
+            if high - low < 1e-13 or abs(1 - mass) < 1e-15:
+                break
+            if not low < shift + step < high:
+                step = (low + high) / 2 - shift
+        shift += step
+    return shift if reach else np.inf
+
+
+@kernel
+def moved_mass(potential: Array, g: Array, target: Array, eta: float) -> float:
+    """How far the masses of an earlier ``potential`` were from the target, in L1 up to 2."""
+    moved = 0.0
+    for i in range(len(g)):
+        moved += abs(np.exp(min(max((potential[i] - g[i]) / eta, -100.0), 10.0)) - target[i])
+    return min(moved, 2.0)

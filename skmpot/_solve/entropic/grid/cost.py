@@ -1,0 +1,160 @@
+"""A fixed hub, or two measures, on grids."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skmpot._core.metric import Metric, PairCost
+from skmpot._core.parts import Part
+from skmpot._plan.grid import GridLink, GridPart
+from skmpot._primitives.lattice import Lattice, span
+from skmpot._primitives.separable import Separable
+from skmpot._solve.entropic.tree.cost import TreeCost
+from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
+from skmpot._solve.entropic.tree.message import Edge
+from skmpot._utils.arrays import Array, soft_min
+
+POWERS = {"cityblock": 1, "sqeuclidean": 2}
+
+_LEAST_COARSENING = 0.6  # a coarser problem has at most this share of the points
+
+
+class GridEdge(Edge):
+    """Works on the nodes. Minima and costs allow for points that lie a little off theirs."""
+
+    def __init__(self, cost: PairCost, rows: Lattice, columns: Lattice) -> None:
+        self.cost, self._rows, self._columns = cost, rows, columns
+        power, skip_cost = POWERS[str(cost.metric.ground.function)], cost.metric.skip_cost or np.inf
+        self._on_nodes = Separable(rows, columns, cost.weight, power, skip_cost)
+        self._eta, self._scaled, self._underflows = 1.0, self._on_nodes, False
+        off = sum(
+            np.abs(X[: len(own.nodes), : len(own.axes)] - own.points).max(axis=0, initial=0.0)
+            for X, own in [(cost.X, rows), (cost.Y, columns)]
+        )
+        farthest = np.array(
+            [max(x[-1] - y[0], y[-1] - x[0]) for x, y in zip(rows.axes, columns.axes, strict=True)]
+        )
+        slopes = 2 * (farthest + off) if power == 2 else 1.0
+        self._allowance = cost.weight * float(np.sum(slopes * off))
+
+    def __call__(self, h: Array, eta: float) -> Array:
+        if eta == 0:
+            return self._with_dummy(self._on_nodes.minima(h)[0] - self._allowance, h, eta)
+        if eta != self._eta:
+            self._eta, self._scaled, self._underflows = eta, self._on_nodes.in_units(eta), False
+        logs = None if self._underflows else self._scaled.by_products(h / eta)
+        if logs is None:
+            self._underflows, logs = True, self._scaled.by_bands(h / eta)
+        return self._with_dummy(-eta * logs, h, eta)
+
+    def argmin(self, h: Array) -> tuple[Array, Array]:
+        on_nodes, positions = self._on_nodes.minima(h)
+        least = self._with_dummy(on_nodes - self._allowance, h, 0.0)
+        of_skip = len(h) - 1 if self._columns.has_dummy else h.argmax()
+        skips = least < on_nodes - self._allowance
+        return least, np.where(skips, of_skip, self._on_nodes.best_columns(positions))
+
+    def link(self, h: Array, eta: float) -> GridLink:
+        return GridLink.softmax(self._on_nodes.in_units(eta), eta, h / eta)
+
+    def row_costs(self, link: GridLink, scale: Array) -> Array:
+        costs = link.scaled(scale).row_costs()
+        return costs + self._allowance * (link @ scale) if self._allowance else costs
+
+    def row_means(self, shares: Array) -> Array:
+        rows, columns = self._rows, self._columns
+        means = np.full(len(rows.nodes), self._allowance)
+        for axis, own in enumerate(columns.indices):
+            marginal = np.bincount(own, shares[: len(own)], columns.shape[axis])
+            means += (self._on_nodes.along(axis) @ marginal)[rows.indices[axis]]
+        return means + self._skip * shares[-1] if columns.has_dummy else means
+
+    @property
+    def _skip(self) -> float:
+        return self.cost.weight * self._on_nodes.skip_cost
+
+    def _with_dummy(self, minima: Array, h: Array, eta: float) -> Array:
+        """A dummy is one more term beside the passes, or one more row, of constant cost."""
+        if self._rows.has_dummy:
+            minima[-1] = self._skip + soft_min(-h[None], eta)[0]
+        if not self._columns.has_dummy:
+            return minima
+        skip = self._skip - h[-1]
+        least = np.minimum(minima, skip)
+        if eta == 0:
+            return least
+        return least - eta * np.log1p(np.exp(np.maximum(-np.abs(minima - skip) / eta, -50.0)))
+
+
+class GridCost(TreeCost):
+    """Two measures. There is a lattice for each axis of the plan."""
+
+    structure = "grid"
+
+    def __init__(self, terms: Sequence[PairCost], lattices: Sequence[Lattice]) -> None:
+        self.lattices = lattices
+        super().__init__({(0, 1): terms[0]}, 2)
+
+    def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
+        return GridPart(**vars(super().gibbs(potentials, eta)))
+
+    @property
+    def step_cost(self) -> float:
+        """The mean cost of one step in a term: at a larger eta, a plan hides the grid."""
+        return self._cost_of(self._step)
+
+    @property
+    def least_eta(self) -> float:
+        """At a smaller eta, the rounding errors of the costs would decide the masses."""
+        return 1e-12 * self._cost_of(span(self.lattices))
+
+    def _cost_of(self, distance: float) -> float:
+        terms = list(self.terms.values())
+        power = POWERS[str(terms[0].metric.ground.function)]
+        return float(np.mean([term.weight for term in terms]) * distance**power)
+
+    def coarser(self) -> tuple["GridCost", list[Array]] | None:
+        """The cost on grids of twice the step, and each point's place in its own."""
+        lattices, places = zip(
+            *(own.coarser(1.5 * self._step) for own in self.lattices), strict=True
+        )
+        if sum(map(len, lattices)) > _LEAST_COARSENING * sum(self.axes):
+            return None
+        terms = [_between(term, lattices[i], lattices[j]) for (i, j), term in self.terms.items()]
+        return type(self)(terms, lattices), list(places)
+
+    def seen_from(self, k: int, points: Lattice, potentials: Sequence[Array], eta: float) -> Array:
+        """The soft minima of a sweep for measure ``k``, at other ``points``."""
+        return self._edge_to(points, 1 - k, self.terms[0, 1])(potentials[1 - k], eta)
+
+    @property
+    def _step(self) -> float:
+        return max(self.lattices, key=len).spacing
+
+    def _edge_to(self, points: Lattice, axis: int, term: PairCost) -> Edge:
+        other = self.lattices[axis]
+        return GridEdge(_between(term, points, other), points, other)
+
+    def _message(self, term: PairCost) -> Edge:
+        of = {id(X): self.lattices[k] for k, X in self.points.items()}
+        return GridEdge(term, of[id(term.X)], of[id(term.Y)])
+
+
+class GridSupportCost(GridCost, FixedSupportCost):
+    def __init__(self, terms: Sequence[PairCost], lattices: Sequence[Lattice]) -> None:
+        self.lattices = lattices
+        FixedSupportCost.__init__(self, terms)
+
+    def seen_from(self, k: int, points: Lattice, potentials: Sequence[Array], eta: float) -> Array:
+        """The last potential is ``eta`` times the log of the hub's masses."""
+        sent = potentials[-1] + self._up[k](potentials[k], eta)
+        return self._edge_to(points, len(self.shape), self.support_terms[k])(sent, eta)
+
+
+def _between(term: PairCost, rows: Lattice, columns: Lattice) -> PairCost:
+    return replace(term, X=_points(rows, term.metric), Y=_points(columns, term.metric))
+
+
+def _points(lattice: Lattice, metric: Metric) -> Array:
+    return lattice.points if metric.skip_cost is None else lattice.marked_points

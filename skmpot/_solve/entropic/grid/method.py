@@ -1,0 +1,270 @@
+"""Sinkhorn on grids, from coarser grids down to a small eta (Schmitzer 2019)."""
+
+from dataclasses import replace
+from math import prod
+
+import numpy as np
+
+from skmpot._core.objectives import Barycentric, Pairwise
+from skmpot._core.parts import Part, SparsePart
+from skmpot._plan.grid import GridPart
+from skmpot._primitives.lattice import Lattice, span
+from skmpot._solve.common.certificate import certify
+from skmpot._solve.common.columns import Columns
+from skmpot._solve.common.problem import Outcome, Problem, Start
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.repair import Rounding
+from skmpot._solve.common.request import Candidate, Request
+from skmpot._solve.common.rounding import Rounded, wanted_mass
+from skmpot._solve.common.settings import Settings
+from skmpot._solve.common.sinkhorn import Goal, Sinkhorn, eps_scaling
+from skmpot._solve.common.strategies import Method, goal_of
+from skmpot._solve.entropic.tree.fixed_support import FixedSupportSinkhorn
+from skmpot._solve.entropic.tree.method import TreeColumns
+from skmpot._solve.to_gap.two_measures import PairMethod
+from skmpot._utils.arrays import Array, ratio, unique_rows
+
+from .cost import POWERS, GridCost, GridSupportCost
+
+_MOST_AXES = 3
+_NODES_PER_POINT = 16  # of the largest set; an emptier grid is a cloud
+_DEAREST = 1e11  # the largest cost over that of one step; beyond, exponents lose their digits
+_POINT_BYTES = 800  # at the peak; most are the acceleration's memory
+
+_FEWEST_POINTS = 1000  # on a smaller grid a sweep takes no longer than on a coarser one
+_FEWEST_SWEEPS = 300  # with fewer left, all go to the problem itself
+_COARSE_ERROR = 1e-3  # broad errors are slow to mend on a fine grid, and cheap on a coarse one
+
+_PATIENCE = 400  # sweeps that may fail to halve the error
+_LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
+# Sinkhorn has stalled after _MOST_IDLE stages in a row that each leave over _LEAST_GAIN of the gap.
+_MOST_IDLE, _LEAST_GAIN = 3, 0.9
+# Times the cost of one step: loose stages end here, since a smaller eta hardly mends their errors.
+_FIRST_ETA = 0.7
+
+_STALLED = (
+    "Sinkhorn stalled on these grids",
+    "Set gap_atol if the measures nearly coincide, use coarser grids",
+)
+
+
+def grid(request: Request) -> Candidate | None:
+    """A fixed support or two measures, on grids, where a smooth plan will do."""
+    objective = request.objective
+    kind: type[GridCost]
+    method: type[GridMethod]
+    if isinstance(objective, Barycentric) and objective.support is not None:
+        kind, method, terms = GridSupportCost, GridSupportMethod, objective.support_terms()
+        points = [*objective.points, objective.support]
+    elif isinstance(objective, Pairwise) and request.m == 2:
+        kind, method, terms = GridCost, GridMethod, [objective.term(0, 1)]
+        points = list(objective.points)
+    else:
+        return None
+    name, may_skip = objective.metric.ground.function, objective.metric.skip_cost is not None
+    if request.is_exact or not isinstance(name, str) or name not in POWERS:
+        return None
+    real = [X[X[:, -1] == 0, :-1] if may_skip else X for X in points]
+    if not (lattices := _lattices(real, POWERS[name])):
+        return None
+    lattices[: request.m] = [replace(own, has_dummy=may_skip) for own in lattices[: request.m]]
+    return Candidate(
+        _POINT_BYTES * sum(map(len, points)),
+        lambda: kind(terms, lattices),
+        method().strategy_for(request.settings),
+        "Use coarser grids",
+    )
+
+
+def _lattices(points: list[Array], power: int) -> list[Lattice] | None:
+    if points[0].shape[1] > _MOST_AXES:
+        return None
+    lattices, most_nodes = [], _NODES_PER_POINT * max(map(len, points))
+    for X in points:
+        if (lattice := Lattice.of(X, most_nodes)) is None:
+            return None
+        lattices.append(lattice)
+    if span(lattices) / _DEAREST ** (1 / power) > max(lattices, key=len).spacing:
+        return None
+    # Between two passes, some axes are the rows' and the others the columns'.
+    widest = np.max([own.shape for own in lattices], axis=0).tolist()
+    return lattices if prod(widest) <= most_nodes else None
+
+
+class GridSinkhorn(Sinkhorn):
+    """Starts from the same problem on grids of twice the step, and extrapolates in eta.
+
+    Once eta is below the cost of one step, the plan hardly changes and Sinkhorn grows slow. What is
+    left of the gap is then mostly in the potentials, which are nearly linear in eta (Cominetti and
+    San Martin 1994). So the last two stages give a start for the next, and at 0 a bound.
+    """
+
+    def __init__(self, problem: Problem, progress: Progress) -> None:
+        super().__init__(problem, progress)
+        self._solved: dict[float, list[Array]] = {}  # potentials by eta, the last two
+
+    def extrapolated(self, eta: float) -> list[Array] | None:
+        if len(self._solved) < 2:
+            return None
+        (earlier, old), (last, new) = self._solved.items()
+        reach = (eta - last) / (last - earlier)
+        return [F + reach * (F - before) for F, before in zip(new, old, strict=True)]
+
+    def run_stage(self, eta: float, tol: float, reserve: int = 0) -> bool:
+        # Not `restart`, which would also forget a hub's masses.
+        self.potentials = self.extrapolated(eta) or self.potentials
+        is_solved = self.run(eta, tol, patience=_PATIENCE, reserve=reserve)
+        self._solved = dict([*(self._solved | {eta: self.potentials}).items()][-2:])
+        return is_solved
+
+    def multiscale_start(self, goal: Goal) -> tuple[float, float] | None:
+        cost, progress = self.problem.cost, self.progress
+        if max(cost.axes) < _FEWEST_POINTS or progress.remaining < _FEWEST_SWEEPS:
+            return None
+        if (found := cost.coarser()) is None:
+            return None
+        coarse, places = found
+        weights = list(map(np.bincount, places, self.problem.weights))
+        smaller = type(self)(Problem(coarse, weights, price=self.problem.price), progress)
+        eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), coarse.step_cost))
+        if eta is not None:
+            smaller.run_stage(eta, _COARSE_ERROR, progress.remaining // 2)
+        self._prolong(smaller, places)
+        return smaller.eta, smaller.estimate
+
+    def _prolong(self, smaller: "GridSinkhorn", places: list[Array]) -> None:
+        eta, coarse, potentials = smaller.eta, smaller._coarse_potentials(), []
+        for k, (marginal, old) in enumerate(zip(self.marginals, smaller.marginals, strict=True)):
+            g = smaller.problem.cost.seen_from(k, self.problem.cost.lattices[k], coarse, eta)
+            step = marginal.update(g, eta, np.inf if self.problem.price is None else old.level)
+            potentials.append(step.potential - eta * marginal.log_weights)
+        self.restart(potentials)
+
+    def _coarse_potentials(self) -> list[Array]:
+        return self.with_weights(self.eta)
+
+
+class GridSupportSinkhorn(GridSinkhorn, FixedSupportSinkhorn):
+    def _prolong(self, smaller: GridSinkhorn, places: list[Array]) -> None:
+        super()._prolong(smaller, places)
+        logs = smaller._coarse_potentials()[-1] / smaller.eta - np.log(np.bincount(places[-1]))
+        self._log_masses = logs[places[-1]]
+
+    def _coarse_potentials(self) -> list[Array]:
+        masses = np.maximum(self.gibbs().marginals()[-1], 1e-300)
+        return [*self.with_weights(self.eta), self.eta * np.log(masses)]
+
+
+class GridRounding(Rounding):
+    """Matches what the marginals lack by nearness, and never lists the plan."""
+
+    def round(self, sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
+        return self._round_smooth(sinkhorn.gibbs(), sinkhorn.targets, sinkhorn.error)
+
+    def is_fair(self, rounded: Rounded, tol: float = 0.0) -> bool:
+        return True  # no tuple is forbidden
+
+    def _round_smooth(self, part: Part, targets: list[Array], error: float) -> Rounded:
+        assert isinstance(part, GridPart)
+        problem, mass = self.problem, wanted_mass(self.problem, targets)
+        for k, lattice in enumerate(problem.cost.lattices):
+            if lattice.has_dummy:  # it may have to fill every row
+                mass = min(mass, problem.weights[k][-1])
+        fitted = part.fitted(targets, mass)
+        cost, unrounded = problem.cost.total(fitted), problem.cost.total(part)
+        if problem.price is not None:
+            unrounded -= problem.price * (part.marginals()[0].sum() - mass)
+        unrounded = min(cost, unrounded)
+        return Rounded(fitted, unrounded, None, cost - unrounded, 0.0, error + 1e-14)
+
+
+class GridMethod(Method):
+    sinkhorn: type[Sinkhorn] = GridSinkhorn
+    rounding = GridRounding
+    columns: type[Columns] = PairMethod.columns
+    most_points_of_an_lp = 3000
+    has_large_plans = False
+    last_eps_factor = 2.0  # the extrapolated bound gains more than the fall suggests
+
+    def at_eta(
+        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
+    ) -> Outcome:
+        resolved = replace(settings, eta=max(float(settings.eta), problem.cost.least_eta))
+        outcome = super().at_eta(problem, progress, resolved, start)
+        return outcome._replace(eta=float(settings.eta)) if outcome.eta == resolved.eta else outcome
+
+    def to_gap(
+        self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
+    ) -> Outcome:
+        _offer_overlap(problem, progress)
+        if progress.is_closed:
+            progress.count(0.0, 0.0)
+            progress.record_check()
+            return Outcome(start=start)
+        sinkhorn, rounding = self.sinkhorn(problem, progress), self.rounding(problem, self.columns)
+        (eta, tol), gap, idle = _first_stage(sinkhorn, start), np.inf, 0
+        while not self._checked_stages(sinkhorn, rounding, eta, tol):
+            idle = idle + 1 if progress.gap > _LEAST_GAIN * gap else 0
+            if self._has_lp(problem, is_last_resort=idle == _MOST_IDLE):
+                self.finish(sinkhorn, progress)
+                break
+            if idle == _MOST_IDLE or sinkhorn.eta < problem.cost.least_eta:
+                break
+            gap, eta, tol = progress.gap, sinkhorn.eta / 2, sinkhorn.error / 2
+        return sinkhorn.outcome()._replace(obstacle=_STALLED)
+
+    def _has_lp(self, problem: Problem, is_last_resort: bool) -> bool:
+        """Two measures have the network simplex at any size."""
+        return True
+
+    def _check(self, sinkhorn: Sinkhorn, rounding: Rounding) -> Rounded:
+        assert isinstance(sinkhorn, GridSinkhorn)
+        if limit := sinkhorn.extrapolated(0.0):
+            self.bound(sinkhorn.problem, sinkhorn.progress, limit, -np.inf)
+        return super()._check(sinkhorn, rounding)
+
+
+class GridSupportMethod(GridMethod):
+    sinkhorn = GridSupportSinkhorn
+    columns = TreeColumns
+
+    def _has_lp(self, problem: Problem, is_last_resort: bool) -> bool:
+        """Once Sinkhorn has stalled, a program of twice the usual size is bearable."""
+        return sum(problem.cost.axes) <= self.most_points_of_an_lp * (2 if is_last_resort else 1)
+
+
+def _first_stage(sinkhorn: Sinkhorn, start: Start | None) -> tuple[float, float]:
+    """Run eps-scaling; return the eta to check at first, and an error that the gap can afford."""
+    problem, goal, estimates = sinkhorn.problem, goal_of(sinkhorn, 0.0), []
+    resolved = min(problem.cost.step_cost, problem.highest_price / 100)  # or entropy sets the mass
+    floor = min(_FIRST_ETA * resolved, problem.sharpness.eta)
+
+    def aim(estimate: float) -> float:
+        estimates.append(estimate)  # a coarser problem's, until this one has run
+        return max(goal(estimate), floor)
+
+    eta = eps_scaling(sinkhorn, aim, start) or sinkhorn.eta
+    affordable = max(sinkhorn.progress.target(estimates[-1], 1.0), eta) / problem.scale.random
+    return eta, max(2, len(problem.cost.terms)) * min(affordable, _LARGEST_ERROR)
+
+
+def _offer_overlap(problem: Problem[GridCost], progress: Progress) -> None:
+    """The plan that moves nothing. Sinkhorn would near its cost of 0, but never meet a gap."""
+    cost, m = problem.cost, len(problem.weights)
+    places, place_of = unique_rows(np.vstack([cost.points[k] for k in range(len(cost.axes))]))
+    owners = np.split(place_of, np.cumsum(cost.axes)[:-1])
+    tuples, weights = np.full((len(places), len(owners)), -1), np.zeros((m, len(places)))
+    for k, own in enumerate(owners):
+        tuples[own, k] = np.arange(len(own))
+    for row, own, r in zip(weights, owners, problem.weights, strict=False):
+        row[own] = r
+    is_common = (tuples >= 0).all(axis=1)
+    shared = weights.min(axis=0) * is_common
+    if problem.price is not None or problem.is_whole(shared.sum()):
+        masses = shared[is_common] / max(shared.sum(), 1.0)
+        progress.offer_plan([SparsePart(cost.axes, tuples[is_common], masses)], 0.0)
+    if problem.price is not None:  # at each place, the scarcest measures pay the price
+        shares = np.array([term.weight for term in cost.terms.values()])[:, None]
+        pays = shares * (weights == shared) * is_common
+        f = (1 / m - ratio(pays, pays.sum(axis=0))) * problem.price
+        progress.offer_dual(certify(problem, list(map(np.take, f, owners)), -np.inf))

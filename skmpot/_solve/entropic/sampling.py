@@ -1,0 +1,214 @@
+"""A given eta on pair terms whose tuples are too many to sum over.
+
+The entropic plan is the Gibbs distribution ``P[v] = exp((sum(F[k][v[k]]) - C[v]) / eta)``. Given
+the other points of a tuple, the law of its point in measure k takes one row of each term at k, so
+a Gibbs sampler (Geman and Geman 1984) can draw from P. It serves in two ways:
+
+- At a small eta a list of tuples holds nearly all of P. The sampler finds those tuples, and
+  estimates the mass that the list lacks. Sinkhorn then runs on the list.
+- Otherwise the result is a sample of P, scaled to be feasible, and the fit has not converged.
+"""
+
+from bisect import bisect_right
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from skmpot._core.parts import SparsePart
+from skmpot._solve.common.pair_sum import PairSum
+from skmpot._solve.common.problem import Outcome, Problem, Start
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.request import BYTES_PER_ENTRY, Candidate, Request
+from skmpot._solve.common.rounding import cost_of
+from skmpot._solve.common.settings import Settings
+from skmpot._solve.common.sinkhorn import Sinkhorn, eps_scaling
+from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation, to_gap
+from skmpot._utils.arrays import (
+    FORBIDDEN,
+    Array,
+    gibbs_rows,
+    row_blocks,
+    sum_at,
+    to_mass,
+    unique_rows,
+)
+from skmpot._utils.memory import memory_limit
+
+from .dense import DenseCost
+from .elimination import MOST_WORK, elimination_work
+from .sparse import ListedCost, ListedMethod
+
+_MOST_MISSING = 0.01  # of the mass, outside a list that stands for the entropic plan
+_CHAINS_PER_POINT, _FEWEST_CHAINS = 2, 2000
+_ROUGH_TOL, _MOST_ROUGH_SWEEPS = 3e-3, 1000  # of a Sinkhorn solve that only guides the sampler
+
+_MOST_ROUNDS, _SWEEPS_PER_ROUND = 20, 2  # in which a list grows
+_TUPLES_PER_CHAIN = 200  # the most that a list may hold
+_LEAST_ODDS = 1e-3  # of a chain's next tuple against its likeliest one, for it to join the list
+
+_SWEEPS = 20  # of the sampler; the first half is burn-in
+_PATIENCE = 30  # Sinkhorn sweeps that may fail to halve the error
+_MOST_ENTRIES = 2**24  # of the matrix between the chains and one measure
+_SHARE_OF_FIRST_PLAN = 1e-3  # in a sample, so that its tuples are sure to hold a feasible plan
+
+
+def sampling(request: Request) -> Candidate | None:
+    """Pair terms on three or more measures."""
+    candidate = pair_relaxation(request) if request.terms else None
+    return candidate and candidate._replace(strategy=_sample_at_eta)
+
+
+def _sample_at_eta(
+    problem: Problem,
+    progress: Progress,
+    settings: Settings,
+    start: Start | None,
+) -> Outcome:
+    """A list or a sample of the entropic plan. The pair relaxation gives a start and the bound."""
+    sharp = Progress(problem, Settings.gap_rtol, 0.0, Settings.max_iter)
+    try:
+        to_gap(problem, sharp, replace(settings, eta="auto", sparse=True), None)
+        (plan,) = sharp.parts
+        assert isinstance(plan, SparsePart)
+        sampler, potentials = _Sampler(problem, settings), sharp.dual.shifted()
+        complete = sampler.complete_list(plan, potentials)
+        listed = Problem(complete or sampler.weighted_list(plan, potentials), problem.weights)
+        on_list = progress.for_surrogate(listed)
+        outcome = ListedMethod().at_eta(listed, on_list, settings, None)
+        progress.offer_plan(on_list.parts, sum(cost_of(problem, part) for part in on_list.parts))
+    finally:  # max_time may end any of these steps
+        progress.offer_dual(sharp.dual)
+        if not progress.has_plan:
+            progress.offer_plan(sharp.parts, sharp.cost)
+    progress.record_check()
+    if complete:
+        return outcome._replace(obstacle=None)
+    return outcome._replace(start=None, obstacle=_obstacle(problem))
+
+
+def _obstacle(problem: Problem) -> tuple[str, str]:
+    m = len(problem.weights)
+    most = bisect_right(range(1, 10**4), MOST_WORK, key=lambda n: elimination_work([n] * m))
+    cause = (
+        "At this eta the entropic plan spreads over more tuples than can be summed or listed. So "
+        "plan_ is only a sample of it, and cost_ an estimate of its cost"
+    )
+    if max(problem.cost.shape) <= most or m == 3:
+        return cause, "Use eta='auto', or raise max_memory"
+    fewer = f"at most {most} points in each measure" if most > 2 else "fewer measures"
+    return cause, f"Use eta='auto', or {fewer}"
+
+
+class _Sampler:
+    """Markov chains on tuples, which redraw their point in one measure at a time."""
+
+    def __init__(self, problem: Problem[PairSum], settings: Settings) -> None:
+        self._problem, self._eta, self._shape = problem, float(settings.eta), problem.cost.shape
+        self._rng = np.random.default_rng(0)
+        self._n_chains = max(_FEWEST_CHAINS, _CHAINS_PER_POINT * max(self._shape))
+        self._room = int(min(memory_limit(settings.max_memory) / BYTES_PER_ENTRY, _MOST_ENTRIES))
+
+    def complete_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost | None:
+        """Grow the plan's tuples into a list that holds nearly all of the mass, if one does.
+
+        Chains start from the entropic plan on the list, and the share of them that leave it
+        estimates the mass outside. The likely tuples that they pass show that mass from below.
+        """
+        cost, eta, tuples = self._problem.cost, self._eta, plan.tuples
+        longest = min(_TUPLES_PER_CHAIN * self._n_chains, self._room // len(self._shape))
+        listed = None
+        for _ in range(_MOST_ROUNDS):
+            chains = plan.sample(self._n_chains, self._rng)
+            found = self._likely_neighbours(chains, potentials, longest - len(tuples))
+            if found is None:
+                return None
+            if listed is not None:
+                escaped = np.isinf(listed.at(chains)).mean()
+                new = found[np.isinf(listed.at(found))]
+                seen = to_mass((sum_at(potentials, new) - cost.at(new)) / eta).sum()
+                if max(escaped, seen) <= _MOST_MISSING:
+                    return listed
+            tuples, _ = unique_rows(np.vstack([tuples, found]))
+            listed = ListedCost(self._shape, tuples, cost.at(tuples))
+            sinkhorn = _rough_sinkhorn(Problem(listed, self._problem.weights))
+            eps_scaling(sinkhorn, lambda _: eta)
+            sinkhorn.run_stage(eta, _ROUGH_TOL)
+            potentials = sinkhorn.with_weights(eta)
+            plan = listed.gibbs(potentials, eta)
+        return None
+
+    def weighted_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost:
+        """A sample, with the costs at which its tuples' Gibbs masses are their frequencies.
+
+        The potentials are not known. So each step solves a two-measure entropic problem, between
+        the chains and the measure to be redrawn, and draws from its plan.
+        """
+        eta, rng, weights = self._eta, self._rng, self._problem.weights
+        n = min(self._n_chains, max(self._room // max(self._shape), 100))
+        chains, potentials, drawn = plan.sample(n, rng), list(potentials), []
+        gibbs_potentials = list(potentials)  # with their term eta * log(weight)
+        for n_sweeps in range(_SWEEPS):
+            for k, r in enumerate(weights):
+                step = Problem(DenseCost(self._costs(chains, k)), [np.full(n, 1 / n), r])
+                sinkhorn = _rough_sinkhorn(step)
+                sinkhorn.restart([np.zeros(n), potentials[k]])
+                sinkhorn.run(eta, _ROUGH_TOL, patience=_PATIENCE)
+                potentials[k], joint = sinkhorn.potentials[1], sinkhorn.gibbs()
+                gibbs_potentials[k] = sinkhorn.with_weights(eta)[1]
+                if n_sweeps >= _SWEEPS // 2:
+                    drawn.append(_redrawn(chains, k, joint.sample(self._n_chains, rng)))
+                chains = _redrawn(chains, k, joint.sample(n, rng))
+        tuples = np.vstack(drawn)
+        sample = SparsePart(self._shape, tuples, np.full(len(tuples), 1 / len(tuples)))
+        sample = sample.merged(replace(plan, masses=_SHARE_OF_FIRST_PLAN * plan.masses))
+        costs = sum_at(gibbs_potentials, sample.tuples) - eta * np.log(sample.masses)
+        return ListedCost(self._shape, sample.tuples, costs)
+
+    def _likely_neighbours(
+        self, chains: Array, potentials: Sequence[Array], most: int
+    ) -> Array | None:
+        """Move the chains, in place; return the tuples that they met or nearly drew, if few."""
+        found = np.empty((0, len(self._shape)), dtype=np.intp)
+        for k in [*range(len(self._shape))] * _SWEEPS_PER_ROUND:
+            met = [found]
+            for rows in row_blocks(len(chains), self._shape[k], 1 << 20):
+                reduced = self._costs(chains[rows], k) - potentials[k]
+                odds = gibbs_rows(reduced, self._eta, reduced.min(axis=1))
+                met.append(_redrawn(chains[rows], k, np.argwhere(odds > _LEAST_ODDS)))
+                if sum(map(len, met[1:])) > most:
+                    return None
+                reached = np.cumsum(odds, axis=1)
+                levels = reached[:, -1:] * self._rng.random((len(odds), 1))
+                chains[rows, k] = (reached < levels).sum(axis=1)
+            found, _ = unique_rows(np.vstack([*met, chains]))
+            if len(found) > most:
+                return None
+        return found[self._problem.cost.at(found) < FORBIDDEN]
+
+    def _costs(self, chains: Array, k: int) -> Array:
+        """Each chain's cost with each point of measure ``k``, less a constant for the chain."""
+        terms = self._problem.cost.terms.items()
+        at_k = [(t, chains[:, i]) for (i, j), t in terms if j == k and t.weight]
+        at_k += [(t.T, chains[:, j]) for (i, j), t in terms if i == k and t.weight]
+        if at_k and at_k[0][0].metric.function == "sqeuclidean":  # one term, from the others' mean
+            weight = sum(term.weight for term, _ in at_k)
+            means = np.sum([term.weight / weight * term.X[own] for term, own in at_k], axis=0)
+            return replace(at_k[0][0], X=means, weight=weight, stored=None).rows(slice(None))
+        costs = np.zeros((len(chains), self._shape[k]))
+        for rows in row_blocks(*costs.shape):
+            for term, own in at_k:
+                costs[rows] += term.rows(own[rows])
+        return costs
+
+
+def _redrawn(chains: Array, k: int, pairs: Array) -> Array:
+    """For each pair of a chain and a point of measure ``k``, that chain's tuple with that point."""
+    tuples = chains[pairs[:, 0]]
+    tuples[:, k] = pairs[:, 1]
+    return tuples
+
+
+def _rough_sinkhorn(problem: Problem) -> Sinkhorn:
+    """A Sinkhorn whose sweeps do not count towards the user's iterations."""
+    return Sinkhorn(problem, Progress(problem, 0.0, 0.0, _MOST_ROUGH_SWEEPS))

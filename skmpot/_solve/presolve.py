@@ -1,0 +1,184 @@
+"""Presolve and postsolve: pose a smaller or better conditioned problem, and carry its answer back.
+
+Each step leaves the optimum as it is, and the entropic plan at a given eta too.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
+
+from skmpot._core.objectives import Barycentric, Objective, OnPoints, Pairwise
+from skmpot._core.parts import Part, SharedPart, SparsePart, sum_marginals
+from skmpot._primitives.north_west import staircase
+from skmpot._utils.arrays import Array, ratio
+
+from .common.certificate import dual_of
+from .common.problem import Problem
+from .common.progress import Progress
+
+# In diameters of the widest measure. At the second, the kept parts are still the facing ones.
+_FARTHEST, _NEARER = 1e5, 1e3
+_CRUMB = 1e-12  # of both a tuple's mass and a copy's: a smaller overlap is a rounding error
+
+
+class Reduced:
+    """The problem on distinct points of positive weight.
+
+    ``indices[k]`` are the points that stay in measure ``k``, before copies are merged.
+    """
+
+    def __init__(self, objective: Objective, weights: Sequence[Array], merges: bool) -> None:
+        self.objective, self.weights = objective, list(weights)
+        self._sizes = [len(r) for r in weights]
+        self.indices = [np.arange(n) for n in self._sizes]
+        self._copies: dict[int, _Copies] = {}
+        if not isinstance(objective, OnPoints):
+            return
+        points = list(objective.points)
+        for k, r in enumerate(weights):
+            # Where no cost is negative, a point of no weight has a feasible potential unseen.
+            if np.count_nonzero(r) < len(r) and objective.is_non_negative:
+                self.indices[k] = np.flatnonzero(r)
+                points[k], self.weights[k] = points[k][self.indices[k]], r[self.indices[k]]
+            if merges and (found := _find_copies(points[k])):
+                firsts, groups = found
+                totals = np.bincount(groups, self.weights[k])
+                self._copies[k] = _Copies(groups, ratio(self.weights[k], totals[groups]))
+                points[k], self.weights[k] = points[k][firsts], totals
+        self.objective = replace(objective, points=points)
+
+    def restore_part(self, part: Part, axes: Sequence[int]) -> Part:
+        """The part on the points of ``indices``, with the same fraction of each copy's weight."""
+        if not self._copies:
+            return part
+        if isinstance(part, SparsePart):
+            for k, copies in self._copies.items():
+                part = copies.split(part, k)
+            return part
+        sides = [
+            self._copies.get(k) or _Copies(np.arange(n), np.ones(n)) for k, n in enumerate(axes)
+        ]
+        return SharedPart(part, [own.groups for own in sides], [own.shares for own in sides])
+
+    def restore_marginals(self, sent: Sequence[Array]) -> list[Array]:
+        restored = self._restore(sent, 0.0)
+        for k, copies in self._copies.items():
+            restored[k][self.indices[k]] *= copies.shares
+        return restored
+
+    def restore_potentials(self, potentials: Sequence[Array], price: float) -> list[Array]:
+        return self._restore(potentials, min(0.0, -price))
+
+    def _restore(self, values: Sequence[Array], of_weightless: float) -> list[Array]:
+        restored = [np.full(n, of_weightless) for n in self._sizes]
+        for k, (whole, own) in enumerate(zip(restored, values, strict=False)):
+            whole[self.indices[k]] = own[self._copies[k].groups] if k in self._copies else own
+        return restored
+
+
+@dataclass(frozen=True)
+class _Copies:
+    groups: Array  # for each point, its place among the distinct ones
+    shares: Array  # of its group's weight
+
+    def split(self, part: SparsePart, k: int) -> SparsePart:
+        """Deal each group's tuples to its copies by the north-west corner rule, to stay sparse."""
+        at, sizes = part.tuples[:, k], np.bincount(self.groups)
+        sent = np.bincount(at, part.masses, len(sizes))
+        is_single = sizes[at] == 1
+        alone = part.tuples[is_single]
+        member = np.empty(len(sizes), dtype=np.intp)
+        member[self.groups] = np.arange(len(self.groups))
+        alone[:, k] = member[alone[:, k]]
+
+        rows, points = np.flatnonzero(~is_single), np.flatnonzero(sizes[self.groups] > 1)
+        rows = rows[np.argsort(at[rows], kind="stable")]
+        points = points[np.argsort(self.groups[points], kind="stable")]
+        due = self.shares[points] * sent[self.groups[points]]
+        (left, right), masses = staircase([part.masses[rows], due])
+        rows, points = rows[left], points[right]
+        is_real = masses > _CRUMB * np.minimum(part.masses[rows], due[right])
+        is_real &= at[rows] == self.groups[points]
+        dealt = part.tuples[rows[is_real]]
+        dealt[:, k] = points[is_real]
+        return SparsePart(
+            (*part.shape[:k], len(self.groups), *part.shape[k + 1 :]),
+            np.vstack([alone, dealt]),
+            np.append(part.masses[is_single], masses[is_real]),
+        )
+
+
+def _find_copies(X: Array) -> tuple[Array, Array] | None:
+    """Where each distinct point first occurs, and each point's place among those; or None.
+
+    Sorting one feature, and then a hash of all, rules out copies far sooner than sorting the rows.
+    """
+    if not _has_ties(X[:, 0]):
+        return None
+    bits = np.ascontiguousarray(X + 0.0, dtype=float).view(np.uint64)  # -0.0 becomes 0.0
+    factors = np.random.default_rng(0).integers(2**63, size=X.shape[1], dtype=np.uint64) * 2 + 1
+    keys = (bits ^ (bits >> np.uint64(32))) @ factors
+    if not _has_ties(keys):
+        return None
+    _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
+    first, own = firsts[groups], np.arange(len(X))
+    first = np.where((X[first] == X).all(axis=1), first, own)  # two points may share a hash
+    return np.flatnonzero(first == own), (np.cumsum(first == own) - 1)[first]
+
+
+def _has_ties(values: Array) -> bool:
+    ordered = np.sort(values)
+    return bool(np.count_nonzero(ordered[1:] == ordered[:-1]))
+
+
+@dataclass(frozen=True)
+class Recentring:
+    """Measures so far apart that rounding errors would hide their shapes, moved nearer together.
+
+    Under the squared Euclidean cost, the true cost is then ``objective``'s, plus ``constant``, plus
+    the ``tilts`` of a tuple's points.
+    """
+
+    objective: Objective
+    tilts: list[Array]
+    constant: float
+
+    def restore(self, problem: Problem, progress: Progress) -> None:
+        """Turn the cost and the bound into those of the true problem."""
+        tilted = list(map(np.add, progress.dual.potentials, self.tilts))
+        dual = dual_of(problem, tilted, 4 * self.constant)
+        dual = replace(dual, price=dual.price + progress.dual.price + self.constant)
+        sent = sum_marginals(progress.parts)
+        cost = progress.cost + self.constant + float(sum(map(np.dot, sent, self.tilts)))
+        progress.restate(cost, dual)
+
+
+def recentre(objective: Objective) -> Recentring | None:
+    """None where the measures are near enough, or the cost does not allow it."""
+    if not isinstance(objective, Pairwise | Barycentric):
+        return None
+    if objective.metric.function != "sqeuclidean":
+        return None
+    points = objective.points
+    anchors = np.array([X[0] for X in points])
+    distance = np.abs(anchors - anchors[0]).max()
+    if distance <= _FARTHEST * np.abs(points[0][-1] - anchors[0]).max():  # settles most at once
+        return None
+    diameter = max(float(np.ptp(X, axis=0).max()) for X in points)
+    has_support = isinstance(objective, Barycentric) and objective.support is not None
+    if has_support or not 0 < _FARTHEST * diameter < distance:
+        return None
+    # Measures that are near each other move together.
+    _, group = connected_components(cdist(anchors, anchors, "chebyshev") < _NEARER * diameter)
+    origins = anchors[np.unique(group, return_index=True)[1]][group]
+    kept = (origins - origins[0]) * (_NEARER * diameter / distance)
+    nearer = [X - origin + offset for X, origin, offset in zip(points, origins, kept, strict=True)]
+    pairwise = objective.as_pairwise() if isinstance(objective, Barycentric) else objective
+    moves = origins - origins[0] - kept
+    pulls = np.einsum("ij,ijd->id", pairwise.pair_weights, moves[:, None] - moves)
+    constant = float((pairwise.pair_weights * cdist(moves, moves, "sqeuclidean")).sum() / 2)
+    tilts = [2 * X @ pull for X, pull in zip(nearer, pulls, strict=True)]
+    return Recentring(replace(objective, points=nearer), tilts, constant)

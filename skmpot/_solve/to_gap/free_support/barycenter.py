@@ -1,0 +1,229 @@
+"""The entropic barycenter on a support that moves to wherever tuples have a low reduced cost.
+
+On a given support, the *hub*, measure ``k`` has the plan
+``exp((u[k][y] + f[k][i] - |x[k][i] - y|**2) / eta)`` on a few arcs for each point, with
+``shares @ u = 0``. The sweeps are the iterative Bregman projections of Benamou et al. (2015), on
+truncated kernels as in Schmitzer (2019), "Stabilized sparse scaling algorithms for entropy
+regularized transport problems". Potentials, prices and eta are in units of a squared distance.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from skmpot._primitives.c_transform import CTransform, distinct_arcs
+from skmpot._primitives.norms import SQUARED, distances_at
+from skmpot._solve.common.marginal import Marginal
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._utils.arrays import Array, unique_rows
+
+from .cost import FreeSupportCost, plain_levels, squared
+
+# In units of eta:
+_CEILING = 3.0  # a tuple of this reduced cost may yet get mass
+_SAG, _SPACING = 3.0, 1.0  # of the boxes, and of the lattice that thins the hub
+_SLACK = 0.1  # given up to cut c-transforms short
+_TRUST = 20.0  # a potential that must move further, or an arc that is dearer, needs another hub
+_DEPTH = 200.0  # masses and kernels are kept above exp(-_DEPTH), so that no product underflows
+
+_ARCS = 2  # for each point and axis: quicker sweeps, or fewer hubs
+_MOST_SWEEPS, _MOST_HUBS = 150, 5  # on one hub, and at one eta
+_CENTRES_PER_POINT = 2.0  # at most; more are thinned
+_ARC_WORK = 2000  # to find a centre's arcs to one measure takes as long as to visit so many
+_LIGHTEST = 1e-9  # in the error, lighter points count by their mass and not by their number
+_USED = 0.003  # a centre that has this share of a point's mass stays at the next eta
+
+
+@dataclass(frozen=True)
+class Hub:
+    points: Array
+    potentials: Array  # u, a row for each measure
+    levels: Array  # at which each measure's potential is capped; with a price, their mean is that
+    masses: Array
+    means: Array  # of what each centre receives
+    is_used: Array
+    cost: float = np.inf  # of the blurred plan
+    work: float = 0.0  # arcs visited, on this hub and all before it
+
+    @classmethod
+    def first(cls, problem: Problem[FreeSupportCost], price: float) -> "Hub":
+        """One centre, from which the potentials are plain squared distances."""
+        centre = problem.cost.means(np.array([[r.argmax() for r in problem.weights]]))
+        m, one = len(problem.weights), np.ones(1)
+        return cls(centre, np.zeros((m, 1)), np.full(m, price), one, centre, one > 0)
+
+    def settled(
+        self, problem: Problem[FreeSupportCost], eta: float, tolerance: float, progress: Progress
+    ) -> "Hub":
+        """Place a hub and sweep, again while the potentials want to leave its trust region.
+
+        Within one eta no centre is dropped, or the potentials would swing between two hubs.
+        """
+        hub, kept, f, shares = self, self.means[self.is_used], None, problem.cost.shares
+        for _ in range(_MOST_HUBS):
+            potentials = c_transforms(hub.points, hub.potentials, problem.cost.points, _SLACK * eta)
+            levels = hub.levels
+            if problem.price is None:
+                levels = np.maximum(levels, plain_levels(problem, potentials))
+            potentials = list(map(np.minimum, potentials, levels))
+            centres = _low_centres(problem.cost, potentials, kept, eta)
+            support_terms = _Spokes(problem, centres, potentials, levels, eta)
+            f, u, masses, is_settled = support_terms.sweep(f, tolerance, progress)
+            costs, kept = support_terms.averages(f)
+
+            # Constants are free, and those that suited a large eta would eat a small one's digits.
+            shifts = balanced(u[:, masses.argmax()], shares)
+            f, levels = f + np.repeat(shifts, problem.cost.shape), support_terms.levels + shifts
+            is_used = masses > _USED * np.minimum(support_terms.lightest, masses.max())
+            masses /= masses.sum() if problem.price is None else max(masses.sum(), 1.0)
+            cost, work = (
+                problem.cost.strength * float(costs @ masses),
+                hub.work + support_terms.work,
+            )
+            hub = Hub(centres, u - shifts[:, None], levels, masses, kept, is_used, cost, work)
+            if is_settled or not progress.remaining:
+                break
+        return hub
+
+
+def c_transforms(centres: Array, u: Array, points: Sequence[Array], slack: float) -> list[Array]:
+    """The potentials of any points of each measure, from a hub's."""
+    tree = CTransform(squared(centres[:1], centres))
+    return [tree.under(own)(X, 1, slack).least for X, own in zip(points, u, strict=True)]
+
+
+def balanced(potentials: Array, shares: Array) -> Array:
+    return potentials - shares @ potentials
+
+
+def _low_centres(
+    cost: FreeSupportCost, potentials: Sequence[Array], kept: Array, eta: float
+) -> Array:
+    """The ``kept`` centres and the means of tuples of low reduced cost, one in a lattice's cell."""
+    found = cost.violations(potentials, _CEILING * eta, _SAG * eta)
+    means = np.vstack([kept, found.means[np.argsort(found.reduced)]])
+    most, d = _CENTRES_PER_POINT * sum(cost.shape), means.shape[1]
+    side = np.sqrt(4 * _SPACING * eta / d)
+    while True:
+        places = unique_rows(np.floor(means / side))[1]
+        means = means[np.sort(np.unique(places, return_index=True)[1])]
+        if len(means) <= most:
+            return means
+        side *= max(len(means) / most, 1.5) ** (1 / d)
+
+
+class _Spokes:
+    """The kernels between a hub and all measures, as one block-diagonal matrix."""
+
+    def __init__(
+        self,
+        problem: Problem[FreeSupportCost],
+        centres: Array,
+        potentials: Sequence[Array],
+        levels: Array,
+        eta: float,
+    ) -> None:
+        cost, k, slack = problem.cost, _ARCS * centres.shape[1], _SLACK * eta
+        self._cost, self._eta, self._starts = cost, eta, np.cumsum([0, *cost.shape])
+        self._marginals = [
+            Marginal(r, is_full, None if problem.price is None else level)
+            for r, is_full, level in zip(problem.weights, problem.is_full, levels, strict=True)
+        ]
+        weights = [np.clip(r, _LIGHTEST, 1.0) for r in problem.weights]
+        # Half by mass and half by count: light points in the tails may hold most of the cost.
+        self._importance = np.concatenate(
+            [share * (1 + 1 / (len(r) * r)) for share, r in zip(cost.shares, weights, strict=True)]
+        )
+        heavier = [f + eta * np.log(r) for f, r in zip(potentials, weights, strict=True)]
+        self._guess = np.concatenate(heavier)
+        forths = cost.around(centres, heavier, k, slack)
+        u = balanced(np.array([best.least for best in forths]), cost.shares)
+        nearest = [r[best.columns[:, 0]] for r, best in zip(weights, forths, strict=True)]
+        self.lightest = np.min(nearest, axis=0)  # of the points next to each centre
+
+        tree, blocks = CTransform(squared(centres[:1], centres)), []
+        for j, (X, forth) in enumerate(zip(cost.points, forths, strict=True)):
+            back = tree.under(u[j])(X, k, slack)
+            for best in (forth, back):
+                best.columns[:, 2:][best.values[:, 2:] > best.values[:, :1] + _TRUST * eta] = -1
+            rows, columns = distinct_arcs(forth.columns, back.columns)
+            costs = distances_at(SQUARED, centres, X, rows, columns)
+            rows, columns = rows + j * len(centres), columns + self._starts[j]
+            blocks.append((costs, rows.astype(np.int32), columns.astype(np.int32)))
+        costs, rows, columns = map(np.concatenate, zip(*blocks, strict=True))
+        self._costs = sparse.csr_array((costs, (rows, columns)), (u.size, self._starts[-1]))
+        self._kernel, self.work = self._costs.copy(), float(_ARC_WORK * u.size)
+
+    @property
+    def levels(self) -> Array:
+        return np.array([marginal.level for marginal in self._marginals])
+
+    def sweep(
+        self, f: Array | None, tolerance: float, progress: Progress
+    ) -> tuple[Array, Array, Array, bool]:
+        """Go on from ``f``; return it, ``u``, the hub's masses, and whether this hub will do.
+
+        Nesterov's momentum, restarted as in O'Donoghue and Candès (2015), also gathers speed where
+        the dual is flat: for the potentials of a group of points that lies far from all others.
+        """
+        eta, importance = self._eta, self._importance
+        self._absorb(self._guess if f is None else f)
+        self._absorb(f := self._update(self._origin)[0])
+        last, low, high, run = f, f - _TRUST * eta, f + _TRUST * eta, 0
+        for left in reversed(range(_MOST_SWEEPS)):
+            updated, excess, target, logs, masses = self._update(f)
+            after = np.clip(updated, low, high)
+            is_free, errors = after == updated, importance * np.abs(excess)
+            error = float(errors.sum() / (importance @ target + 1e-300))
+            progress.count(eta, error)
+            is_held = error >= tolerance and errors.sum(where=is_free) < errors.sum() / 2
+            if error < tolerance or is_held or not (left and progress.remaining):
+                break
+            step, last = after - last, after
+            run = run + 1 if (excess * is_free) @ step <= 0 else 0
+            f = np.clip(after + run / (run + 3) * step, low, high)
+        u = balanced(self._least - eta * logs, self._cost.shares)
+        return f, u, masses, not is_held
+
+    def averages(self, f: Array) -> tuple[Array, Array]:
+        """The mean cost and the mean place of what each centre receives."""
+        cost, plan = self._cost, self._kernel.copy()
+        plan.data *= np.exp((f - self._origin) / self._eta)[plan.indices]
+        starts, shape = plan.indptr[:-1], self._least.shape
+        shares = cost.shares[:, None] / np.add.reduceat(plan.data, starts).reshape(shape)
+        costs = np.add.reduceat(plan.data * self._costs.data, starts).reshape(shape)
+        places = (plan @ np.vstack(cost.points)).reshape(*shape, -1)
+        return (shares * costs).sum(axis=0), np.einsum("ky,kyd->yd", shares, places)
+
+    def _absorb(self, f: Array) -> None:
+        """Build the kernel around ``f``, with a largest entry of 1 in each row."""
+        costs, shares = self._costs, self._cost.shares
+        values = costs.data - f[costs.indices]
+        least = np.minimum.reduceat(values, costs.indptr[:-1])
+        values -= np.repeat(least, np.diff(costs.indptr))
+        np.exp(np.maximum(values / -self._eta, -_DEPTH), out=self._kernel.data)
+        self._transposed = self._kernel.T
+        self._origin, self._least = f, least.reshape(len(shares), -1)
+        self._log_masses = shares @ self._least / -self._eta
+
+    def _update(self, f: Array) -> tuple[Array, Array, Array, Array, Array]:
+        """Give the hub the geometric mean of what the measures offer, and update these against it.
+
+        Returns their new potentials, the excess of their masses over their targets, the targets,
+        the logs of the kernel's row sums, and the hub's masses.
+        """
+        eta, scalings = self._eta, np.exp((f - self._origin) / self._eta)
+        sums = (self._kernel @ scalings).reshape(self._least.shape)
+        logs = np.log(sums)
+        masses = np.exp(np.clip(self._log_masses + self._cost.shares @ logs, -_DEPTH, _DEPTH))
+        sent = scalings * (self._transposed @ np.divide(masses, sums, out=sums).ravel())
+        minima = np.split(f - eta * np.log(sent), self._starts[1:-1])
+        steps = [own.update(g, eta) for own, g in zip(self._marginals, minima, strict=True)]
+        target, self.work = (
+            np.concatenate([own.target for own in steps]),
+            self.work + self._costs.nnz,
+        )
+        return np.concatenate([own.potential for own in steps]), sent - target, target, logs, masses

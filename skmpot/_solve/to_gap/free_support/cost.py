@@ -1,0 +1,132 @@
+"""The cost of a tuple as its spread about a free centre, and potentials that hold for all."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from skmpot._core.metric import Metric, PairCost
+from skmpot._core.objectives import Barycentric, Objective, Pairwise
+from skmpot._primitives.c_transform import Best, CTransform, c_transform
+from skmpot._primitives.norms import ROUNDING
+from skmpot._solve.common.certificate import Dual, best_levels, dual_of
+from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost
+from skmpot._solve.common.problem import Problem
+from skmpot._utils.arrays import Array, mean_at, row_blocks, sum_at
+from skmpot._utils.sampling import draw
+
+from .boxes import Violations, search_boxes
+
+_VISITS_PER_POINT, _FEWEST_VISITS = 3000, 20_000_000  # in a search, before its boxes grow
+
+
+def centre_weights(objective: Objective) -> Array | None:
+    """The weights of squared distances to a free centre that give the same cost, if any do."""
+    if isinstance(objective, Barycentric):
+        return objective.shares if objective.support is None else None
+    if not isinstance(objective, Pairwise) or objective.metric.function != "sqeuclidean":
+        return None
+    m = len(objective.points)
+    weights = objective.pair_weights[np.triu_indices(m, 1)]
+    if np.ptp(weights) == 0:
+        return np.full(m, m * weights[0])
+    if m == 3 and weights.all():  # the star-triangle transform of electrical networks
+        return (weights @ np.roll(weights, 1)) / weights[::-1]
+    return None
+
+
+def squared(X: Array, Y: Array) -> PairCost:
+    return PairCost(X, Y, Metric("sqeuclidean"))
+
+
+class FreeSupportCost(Cost):
+    """``C[v] = strength * min(sum(shares[k] * |x[k][v[k]] - y|**2) over all y)``.
+
+    Its methods take *plain* potentials, in units of a squared distance: those of a `Dual` are
+    ``strengths[k]`` times as large.
+    """
+
+    def __init__(self, points: Sequence[Array], strengths: Array, structure: str) -> None:
+        self.points, self.shape, self.structure = points, tuple(map(len, points)), structure
+        self.strengths, self.strength = strengths, float(strengths.sum())
+        self.shares = strengths / self.strength
+
+    @property
+    def gains_from_threads(self) -> bool:
+        return False
+
+    def at(self, tuples: Array) -> Array:
+        anchor, variances = int(self.shares.argmax()), np.empty(len(tuples))
+        for rows in row_blocks(len(tuples), len(self.shape) * self.points[0].shape[1]):
+            offsets = np.array([X[own] for X, own in zip(self.points, tuples[rows].T, strict=True)])
+            offsets -= offsets[anchor].copy()  # a mean far from the origin would be coarse
+            offsets -= np.tensordot(self.shares, offsets, 1)
+            variances[rows] = self.shares @ np.einsum("kij,kij->ki", offsets, offsets)
+        return self.strength * variances
+
+    def least(self) -> float:
+        return 0.0
+
+    def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        anchor = int(self.shares.argmax())
+        drawn = [X[draw(r, SAMPLE_SIZE, rng)] for X, r in zip(self.points, weights, strict=True)]
+        return [
+            strength * np.square(X - drawn[anchor]).sum(axis=1)
+            for k, (X, strength) in enumerate(zip(drawn, self.strengths, strict=True))
+            if k != anchor
+        ]
+
+    def means(self, tuples: Array) -> Array:
+        return mean_at(self.points, self.shares, tuples)
+
+    def reduced(self, tuples: Array, potentials: Sequence[Array]) -> Array:
+        weighted = list(map(np.multiply, self.shares, potentials))
+        return self.at(tuples) / self.strength - sum_at(weighted, tuples)
+
+    def around(
+        self, Y: Array, potentials: Sequence[Array], k: int = 1, slack: float = 0.0
+    ) -> list[Best]:
+        """Each measure's ``k`` best points for each centre in ``Y``."""
+        return [tree.under(f)(Y, k, slack) for tree, f in zip(self._trees, potentials, strict=True)]
+
+    def best_tuples(self, Y: Array, potentials: Sequence[Array]) -> Array:
+        return np.hstack([best.columns for best in self.around(Y, potentials)])
+
+    def violations(self, potentials: Sequence[Array], ceiling: float, sag: float) -> Violations:
+        """The first measure of the search is the one of the largest share."""
+        order = np.argsort(-self.shares, kind="stable")
+        points, potentials = ([own[k] for k in order] for own in (self.points, potentials))
+        most_work = max(_FEWEST_VISITS, _VISITS_PER_POINT * sum(self.shape))
+        return search_boxes(points, self.shares[order], potentials, ceiling, sag, most_work)
+
+    @cached_property
+    def _trees(self) -> list[CTransform]:
+        return [CTransform(squared(X[:1], X)) for X in self.points]
+
+
+def plain_levels(problem: Problem[FreeSupportCost], potentials: Sequence[Array]) -> Array:
+    """The levels at which to cap plain potentials for the best bound."""
+    strengths = problem.cost.strengths
+    return best_levels(problem, list(map(np.multiply, strengths, potentials))) / strengths
+
+
+def proved(problem: Problem[FreeSupportCost], potentials: Sequence[Array], sag: float) -> Dual:
+    """Lower one measure's plain potentials until no tuple is violated, at a loss of about ``sag``.
+
+    With the others' mean at ``z``, a point ``x`` of share ``w`` adds ``w * (1 - w) * |x - z|**2``
+    to a tuple's cost. So the lowering is a c-transform over the violations.
+    """
+    cost = problem.cost
+    capped = list(map(np.minimum, potentials, plain_levels(problem, potentials)))
+    found, k = cost.violations(capped, 0.0, sag), int(cost.shares.argmax())
+    if len(found.means):
+        w = cost.shares[k]
+        rest = np.delete(cost.shares, k).sum()
+        offsets = (found.means - found.firsts) / rest
+        lengths, centres = np.linalg.norm(offsets, axis=1), found.firsts + offsets
+        heights = (found.potentials + (found.reduced - found.losses) / w) / rest - lengths**2
+        heights -= ROUNDING * lengths * (lengths + np.abs(centres).max(axis=1)) / rest
+        to_centres = squared(cost.points[k], centres)
+        highest = c_transform(to_centres, -heights, below=capped[k] / rest).least
+        capped[k] = np.minimum(capped[k], rest * highest)
+    return dual_of(problem, list(map(np.multiply, cost.strengths, capped)), 0.0)

@@ -1,0 +1,97 @@
+"""A feasible plan from the masses of a hub: match each measure with it, and glue the plans."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._core.parts import SparsePart
+from skmpot._primitives.basis import Matching
+from skmpot._primitives.multiscale import Hierarchy, Items, bisect
+from skmpot._primitives.network import match_dense
+from skmpot._solve.common.problem import MASS_TOLERANCE, Problem
+from skmpot._solve.common.rounding import fill_greedily, fill_in_order
+from skmpot._utils.arrays import Array, unique_rows
+
+from .cost import FreeSupportCost, plain_levels, squared
+
+_SCATTER = 2.0  # in precisions: the variance that pooling the hub's centres may hide
+_MATCHING_GAP = 0.2  # in precisions
+_MOST_ATOMS = 4  # for each point of the largest measure
+_REFILLS = 5  # each places most of what the last one left
+
+
+def glued_plan(
+    problem: Problem[FreeSupportCost],
+    centres: Array,
+    masses: Array,
+    potentials: Sequence[Array],
+    precision: float,
+) -> SparsePart:
+    """Each matching may drop what would have to travel too far, and cheap tuples make up for it.
+
+    Sinkhorn's masses are a little off. Where groups of points lie far apart beside the costs in
+    use, even a crumb that crossed between them would outweigh the whole cost.
+    """
+    cost, levels = problem.cost, plain_levels(problem, potentials)
+    price = min(
+        2 * max(float(cost.shares @ levels), 0.0) + precision, problem.highest_price / cost.strength
+    )
+    hierarchy, count = Hierarchy(centres, masses), float(max(cost.shape))
+    atoms, most = hierarchy.into(count), _MOST_ATOMS * count
+    while atoms.weights @ atoms.radii**2 > _SCATTER * precision * masses.sum() and count < most:
+        atoms = hierarchy.into(count := 1.42 * count)
+
+    def is_done(matching: Matching) -> bool:
+        return matching.gap <= _MATCHING_GAP * precision * matching.mass
+
+    left, sides, owners = atoms.weights, [], []
+    for X, r, share in zip(cost.points, problem.weights, cost.shares, strict=True):
+        matching = match_dense(
+            squared(atoms.points, X), left, r, price=price / share, is_done=is_done
+        )
+        left = np.bincount(matching.rows, matching.masses, len(left))
+        sides.append(Items(X[matching.columns], matching.masses, matching.rows))
+        owners.append(matching.columns)
+    items, masses = bisect(sides, len(left))
+    tuples = np.column_stack([owner[own] for owner, own in zip(owners, items.T, strict=True)])
+    plan = SparsePart(cost.shape, tuples, masses)
+    return _completed(problem, plan, centres, potentials, cost.strength * price)
+
+
+def _completed(
+    problem: Problem[FreeSupportCost],
+    plan: SparsePart,
+    centres: Array,
+    ranks: Sequence[Array],
+    price: float,
+) -> SparsePart:
+    """Add the cheapest tuples around the centres that have room, and then any that are needed."""
+    cost = problem.cost
+    if problem.price is not None:
+        plan.masses[cost.at(plan.tuples) >= price] = 0.0
+    for _ in range(_REFILLS):
+        if (missing := 1 - plan.masses.sum()) <= MASS_TOLERANCE / 2:
+            return plan.merged()
+        room = _room(problem, plan)
+        if not all(own.any() for own in room):
+            break
+        tuples = cost.best_tuples(centres, [np.where(own > 0, 0.0, -np.inf) for own in room])
+        tuples = unique_rows(tuples)[0]
+        costs = cost.at(tuples)
+        tuples = tuples[np.argsort(costs, kind="stable")[: np.count_nonzero(costs < price)]]
+        if not len(tuples):
+            break
+        added = fill_greedily(tuples, room, missing)
+        plan, centres = plan.merged(SparsePart(cost.shape, tuples, added)), cost.means(tuples)
+    if problem.price is not None or (missing := 1 - plan.masses.sum()) <= MASS_TOLERANCE / 2:
+        return plan.merged()
+    sides = [
+        Items(X, fill_in_order(room, rank, missing), np.zeros(len(X), np.intp))
+        for X, room, rank in zip(cost.points, _room(problem, plan), ranks, strict=True)
+    ]
+    return plan.merged(SparsePart(cost.shape, *bisect(sides, 1)))
+
+
+def _room(problem: Problem, plan: SparsePart) -> list[Array]:
+    pairs = zip(problem.weights, plan.marginals(), strict=True)
+    return [np.where(sent < r * (1 - 1e-11), r - sent, 0.0) for r, sent in pairs]

@@ -1,0 +1,60 @@
+"""A sum of pair terms on any connected graph, whose nodes are the measures and perhaps a hub."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._core.metric import PairCost
+from skmpot._primitives.c_transform import MOST_TREE_FEATURES, CTransform, coordinates
+from skmpot._solve.common.pair_sum import PairSum, Terms
+from skmpot._solve.common.problem import AMPLE_WEIGHT
+from skmpot._utils.arrays import Array
+
+Pair = tuple[int, int]
+
+_SMALL_TERM = 1 << 16  # entries; a scan of so few is over before a k-d tree is set up
+
+
+class GraphCost(PairSum):
+    """The terms must join all the nodes, if need be by terms of no weight.
+
+    With a fixed support, node ``n_measures`` is the hub. ``room`` is the memory, in bytes, that
+    stored terms and the search's table may take.
+    """
+
+    def __init__(self, terms: Terms, n_measures: int, room: float) -> None:
+        if 16 * sum(np.prod(term.shape, dtype=float) for term in terms.values()) <= room:
+            terms = {pair: _stored_if_quicker(term) for pair, term in terms.items()}
+        super().__init__(terms, n_measures)
+        self.room = room
+        self.neighbours = [
+            sorted(sum(pair) - k for pair in terms if k in pair) for k in range(len(self.points))
+        ]
+        self.has_hub = len(self.points) > n_measures
+        self.is_tree = len(terms) < len(self.points)
+        self.structure = "hub" if self.has_hub else "tree" if self.is_tree else "graph"
+        self._transforms: dict[Pair, CTransform] = {}
+
+    def term(self, k: int, j: int) -> PairCost:
+        """With a row for each point of ``k``."""
+        return self.terms[k, j] if (k, j) in self.terms else self.terms[j, k].T
+
+    def transform(self, k: int, j: int) -> CTransform:
+        """From a potential on ``j`` to one on ``k``."""
+        if (k, j) not in self._transforms:
+            self._transforms[k, j] = CTransform(self.term(k, j))
+        return self._transforms[k, j]
+
+    def node_weights(self, weights: Sequence[Array]) -> list[Array]:
+        """The measures' weights, and then a hub's."""
+        return [*weights, *(np.full(n, AMPLE_WEIGHT) for n in self.axes[len(weights) :])]
+
+    def subset(self, indices: Sequence[Array]) -> "GraphCost":
+        terms = {(i, j): term.subset(indices[i], indices[j]) for (i, j), term in self.terms.items()}
+        return GraphCost(terms, len(self.shape), self.room)
+
+
+def _stored_if_quicker(term: PairCost) -> PairCost:
+    most = _SMALL_TERM * (8 if term.X.shape[1] > MOST_TREE_FEATURES else 1)
+    is_scanned = len(term.X) * len(term.Y) <= most
+    return term.in_memory() if is_scanned or coordinates(term) is None else term

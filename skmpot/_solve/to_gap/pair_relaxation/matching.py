@@ -1,0 +1,249 @@
+"""Matching tuples with the points of one more node, by the network simplex."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from skmpot._core.metric import Metric, PairCost
+from skmpot._primitives.basis import Matching
+from skmpot._primitives.c_transform import (
+    Coordinates,
+    Matrix,
+    Pricing,
+    Stored,
+    coordinates,
+    distinct_arcs,
+)
+from skmpot._primitives.network import match_arcs
+from skmpot._primitives.norms import SQUARED, add_distances
+from skmpot._primitives.north_west import staircase
+from skmpot._utils.arrays import Array, ratio, unique_rows
+
+from .arcs import N_ARCS, SLACK
+from .cost import GraphCost
+
+_NEW_ARCS = 3  # for each point, in a round of pricing
+_FIRST_GAIN = 10.0  # in eta; the most that a point gains by being matched, in the first solve
+_MOST_STORED_BYTES = 1 << 25  # of the costs between tuples and places; more are computed as read
+
+
+class PartialTuples(NamedTuple):
+    points: Array
+    masses: Array
+    estimates: Array  # of the whole cost, with stand-ins for the terms of the nodes to come
+
+
+class Places(NamedTuple):
+    """Where one node can take mass. A point may have two places, at different ``penalties``."""
+
+    node: int
+    points: Array
+    room: Array
+    penalties: Array
+    stand_ins: Array
+    guide: Array  # a potential, under which good arcs are cheap
+
+
+@dataclass(frozen=True)
+class Extender:
+    """Its arcs are sampled at ``eta``, and no arc costs more than ``dear``."""
+
+    cost: GraphCost
+    eta: float
+    dear: float
+    n_rounds: int  # of pricing, after the sampled arcs
+
+    def extend(
+        self,
+        tuples: PartialTuples,
+        partners: list[int],
+        places: Places,
+        price: float | None,
+        most: float,
+    ) -> PartialTuples:
+        """Give the tuples a place each, for the terms with ``partners``, up to the mass ``most``.
+
+        Those whose estimate would exceed the price are dropped. Without a price they have a place
+        already, and all are kept.
+        """
+        if not len(tuples.masses) or not len(places.points):
+            return PartialTuples._make(own[:0] for own in tuples)
+        # Tuples that agree in the partners are one row of the matching.
+        rests, row_of = unique_rows(tuples.points[:, partners])
+        supply = np.bincount(row_of, tuples.masses)
+        estimates = ratio(np.bincount(row_of, tuples.masses * tuples.estimates), supply)
+        matrix, variances = _joining(self.cost, dict(zip(partners, rests.T, strict=True)), places)
+        sure: list[Array] = [np.empty(0, np.intp)] * 2  # arcs that can carry the mass
+        if price is None:
+            sure = [row_of, tuples.points[:, places.node]]
+        elif price > self.dear:  # then even forbidden pairs will do
+            sure = staircase([supply, places.room])[0]
+        matching = self._match(matrix, estimates + variances, supply, places, sure, price, most)
+
+        # Each row's cheapest tuples take its arcs, by the north-west corner rule; the rest go.
+        lost = supply - np.bincount(matching.rows, matching.masses, len(supply))
+        rows = np.append(matching.rows, np.arange(len(supply)))
+        by_cost = np.lexsort([np.append(matching.costs, np.full(len(lost), np.inf)), rows])
+        by_estimate = np.lexsort([tuples.estimates, row_of])
+        leaving = np.append(matching.masses, lost)[by_cost]
+        (old, arcs), masses = staircase([tuples.masses[by_estimate], leaving])
+        old, arcs = by_estimate[old], by_cost[arcs]
+        is_kept = (arcs < len(matching.rows)) & (rows[arcs] == row_of[old])
+        old, arcs, masses = old[is_kept], arcs[is_kept], masses[is_kept]
+        points, columns = tuples.points[old], matching.columns[arcs]
+        points[:, places.node] = places.points[columns]
+        added = matching.costs[arcs] - estimates[row_of[old]] - places.penalties[columns]
+        return PartialTuples(points, masses, tuples.estimates[old] + added)
+
+    def _match(
+        self,
+        matrix: Matrix,
+        row_costs: Array,
+        supply: Array,
+        places: Places,
+        sure: list[Array],
+        price: float | None,
+        most: float,
+    ) -> Matching:
+        pricing, rng = Pricing(matrix), np.random.default_rng(0)
+        column_costs = places.stand_ins + places.penalties
+
+        def with_costs(rows: Array, columns: Array) -> tuple[Array, Array, Array]:
+            costs = np.minimum(pricing.at(rows, columns), self.dear)
+            return rows, columns, costs + row_costs[rows] + column_costs[columns]
+
+        sampling: dict[str, Any] = {"slack": SLACK * self.eta, "eta": self.eta, "rng": rng}
+        forth = pricing.of_rows(places.guide, N_ARCS, **sampling)
+        f = np.minimum(forth.least, self.dear)
+        back = pricing.of_columns(f, N_ARCS, **sampling)
+        rows, columns, costs = with_costs(
+            *map(np.append, distinct_arcs(forth.columns, back.columns), sure)
+        )
+        mass, matching = min(most, float(supply.sum())), None
+        solve = partial(
+            match_arcs, a=supply, b=places.room, mass=mass, price=price, allow_less=True
+        )
+        if self.eta and price is not None:
+            # On the reduced costs the first pivots make good pairs, and not the shortest ones.
+            guide, cap = places.guide + column_costs, _FIRST_GAIN * self.eta
+            row_gains, column_gains = price - guide.max() - row_costs - f, guide.max() - guide
+            cut = (row_gains - cap).clip(0)[rows] + (column_gains - cap).clip(0)[columns]
+            matching = solve(rows, columns, costs + cut)
+        matching = solve(rows, columns, costs, start=matching)
+        for _ in range(self.n_rounds):
+            f, g = matching.price + matching.f - row_costs, matching.g - column_costs
+            found = with_costs(*pricing(f, g, _NEW_ARCS, -self.eta - matching.resolution, self.eta))
+            if not len(found[0]):
+                break
+            rows, columns, costs = map(np.append, (rows, columns, costs), found)
+            matching = solve(rows, columns, costs, start=matching)
+        return matching
+
+
+def _joining(cost: GraphCost, partners: dict[int, Array], places: Places) -> tuple[Matrix, Array]:
+    """The terms between some tuples (rows) and the places: a matrix, plus a number for each row.
+
+    A sum of squared distances is the squared distance from the mean, plus the variance.
+    """
+    whole = tuple(cost.term(j, places.node) for j in partners)
+    none = np.zeros(len(next(iter(partners.values()))))
+    is_stored = len(whole) > 1 and all(term.stored is not None for term in whole)
+    if is_stored and 8 * len(none) * len(places.points) <= min(_MOST_STORED_BYTES, cost.room / 4):
+        return Stored(_sum_of_rows(whole, list(partners.values()), places.points)), none
+    terms = [
+        term.subset(own, places.points) for term, own in zip(whole, partners.values(), strict=True)
+    ]
+    forms = [form for term in terms if term.weight > 0 and (form := coordinates(term))]
+    if not forms or len(forms) < sum(term.weight > 0 for term in terms):
+        return _Gathered(whole, partners, places.points), none
+    if len(terms) == 1:
+        return terms[0], none
+    if forms[0].norm != SQUARED:
+        return _SummedNorms(tuple(forms)), none
+    weight, first = sum(form.weight for form in forms), forms[0].X
+    mean = first + sum(form.weight / weight * (form.X - first) for form in forms)
+    variances = sum((form.weight * np.square(form.X - mean).sum(axis=1) for form in forms), none)
+    return PairCost(mean, forms[0].Y, Metric("sqeuclidean"), weight), variances
+
+
+def _sum_of_rows(terms: Sequence[PairCost], rows: Sequence[Array], columns: Array) -> Array:
+    """Each term's own ``rows``, added up by a sparse product."""
+    stacked = np.vstack([term.rows(slice(None)) for term in terms]).take(columns, axis=1)
+    firsts = np.cumsum([0, *(term.shape[0] for term in terms[:-1])])
+    chosen = (np.column_stack(rows) + firsts).ravel()
+    entries = np.ones(len(chosen)), chosen, np.arange(0, len(chosen) + 1, len(terms))
+    return csr_array(entries, (len(rows[0]), len(stacked))) @ stacked
+
+
+@dataclass(frozen=True)
+class _SummedNorms:
+    """A `Matrix` that is a sum of distances."""
+
+    forms: tuple[Coordinates, ...]
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.forms[0].X), len(self.forms[0].Y)
+
+    @property
+    def T(self) -> "_SummedNorms":
+        return _SummedNorms(tuple(form._replace(X=form.Y, Y=form.X) for form in self.forms))
+
+    def rows(self, rows: slice) -> Array:
+        weights, X, Y_transposed = self._stacked
+        total = np.zeros((len(X[rows]), self.shape[1]))
+        add_distances(self.forms[0].norm, weights, X[rows], Y_transposed, total)
+        return total
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        return np.sum([form.at(rows, columns) for form in self.forms], axis=0)
+
+    def subset(self, rows: Array | slice, columns: Array | slice) -> "_SummedNorms":
+        return _SummedNorms(tuple(f._replace(X=f.X[rows], Y=f.Y[columns]) for f in self.forms))
+
+    @cached_property
+    def _stacked(self) -> tuple[Array, Array, Array]:
+        weights = np.array([form.weight for form in self.forms])
+        X = np.stack([form.X for form in self.forms], axis=1)
+        return weights, X, np.array([form.Y.T for form in self.forms], order="C")
+
+
+@dataclass(frozen=True)
+class _Gathered:
+    """A `Matrix` that sums any ``terms``, each at its own rows and at the same ``columns``."""
+
+    terms: tuple[PairCost, ...]
+    partners: dict[int, Array]
+    columns: Array
+    is_transposed: bool = False
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        shape = len(next(iter(self.partners.values()))), len(self.columns)
+        return shape[::-1] if self.is_transposed else shape
+
+    @property
+    def T(self) -> "_Gathered":
+        return replace(self, is_transposed=not self.is_transposed)
+
+    def rows(self, rows: slice) -> Array:
+        some, pairs = self.subset(rows, slice(None)), zip(self.terms, self.partners, strict=True)
+        if self.is_transposed:
+            blocks = (term.T.rows(some.columns)[:, some.partners[j]] for term, j in pairs)
+        else:
+            blocks = (term.rows(some.partners[j])[:, some.columns] for term, j in pairs)
+        return sum(blocks, np.zeros(some.shape))
+
+    def at(self, rows: Array, columns: Array) -> Array:
+        tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
+        pairs = zip(self.terms, self.partners.values(), strict=True)
+        return np.sum([term.at(own[tuples], self.columns[points]) for term, own in pairs], axis=0)
+
+    def subset(self, rows: Array | slice, columns: Array | slice) -> "_Gathered":
+        tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
+        partners = {j: own[tuples] for j, own in self.partners.items()}
+        return replace(self, partners=partners, columns=self.columns[points])

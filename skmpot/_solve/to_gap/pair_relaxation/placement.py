@@ -1,0 +1,197 @@
+"""A feasible plan, built by matching one node after another with the tuples so far.
+
+Each matching is exact, by the network simplex, and has a price: a tuple is dropped once the
+estimate of its whole cost exceeds it. So a remnant never travels far. The mass that is then
+lacking comes from the cheapest tuples that the spare weights allow.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from skmpot._core.parts import SparsePart
+from skmpot._primitives.c_transform import c_transform
+from skmpot._solve.common.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.rounding import cost_of, fill_in_order, trim
+from skmpot._utils.arrays import FORBIDDEN, Array, ratio
+
+from .cost import GraphCost
+from .matching import Extender, PartialTuples, Places
+from .relaxation import PairDual, PairPotentials, PairRelaxation
+
+_MARGIN = 0.1  # of the price; a tuple this much dearer is kept, as any other would be too
+_SNAP = 0.01  # a point that sends all but this share of its weight sends all, and likewise none
+_PENALTY = 10.0  # in eta, for sending more than the relaxation did
+_SURPLUS = 4.0  # times the lacking mass is set out with, as some is dropped on the way
+_DEAR = 1e9  # in random costs. A forbidden pair costs this, until a later matching parts it
+_CRUMB = MASS_TOLERANCE / 10  # a plan may lack this mass, rather than give it a tuple
+_GRAIN = 2.0**-52  # sums of its multiples are exact; each rounding error would become a tuple
+
+
+class Placement:
+    def __init__(self, problem: Problem[GraphCost], progress: Progress) -> None:
+        self._problem, self._progress, self._cost = problem, progress, problem.cost
+        self._weights = list(map(_in_grains, problem.cost.node_weights(problem.weights)))
+        self._dear = _DEAR * problem.scale.random
+        order = [len(self._weights) - 1 if self._cost.has_hub else 0]
+        for k in order:  # it grows, so that each node has a term with an earlier one
+            order += [j for j in self._cost.neighbours[k] if j not in order]
+        self._order = order
+        self._earlier = {
+            k: [j for j in self._cost.neighbours[k] if j in order[:place]]
+            for place, k in enumerate(order)
+        }
+
+    def offer(self, plan: SparsePart) -> None:
+        """Offer ``plan`` unless forbidden pairs have left it short."""
+        if self._problem.admits(plan.marginals()):
+            self._progress.offer_plan([plan], cost_of(self._problem, plan))
+        self._progress.record_check()
+
+    def build(self, relaxation: PairRelaxation, dual: PairDual) -> SparsePart:
+        """A plan whose marginals follow the relaxation's, and whose tuples follow its dual."""
+        self._dual, self._eta = dual, relaxation.eta
+        u, root = dual.potentials, self._order[0]
+        stand_ins, levels = {}, list(dual.levels)
+        for k in self._order[:0:-1]:  # each node hands its level on to the earlier ones
+            for j in self._earlier[k]:
+                levels[j] += (share := levels[k] / len(self._earlier[k]))
+                stand_ins[j, k] = relaxation.c_transform(j, k, u) + share
+        targets = self._rounded(relaxation.targets)
+        places = {}
+        for k in self._order[1:]:
+            future = self._future(k, stand_ins)
+            # Only a node with terms to come has a reason to keep to its target.
+            first = targets[k] if future.any() else self._weights[k]
+            room = np.concatenate([first, self._weights[k] - first])
+            tier, points = np.divmod(np.flatnonzero(room), len(first))
+            penalties = _PENALTY * self._eta * tier
+            guide = np.sum([u[k, j] for j in self._earlier[k]], axis=0)[points] - penalties
+            places[k] = Places(k, points, room[room > 0], penalties, future[points], guide)
+        price = sum(dual.levels) + self._margin
+        plan = self._assemble(targets[root], places, stand_ins, price, np.inf, self._eta)
+        return self.complete(plan)
+
+    def complete(self, part: SparsePart) -> SparsePart:
+        """Add to ``part``, which is trimmed in place, until it has its mass; keep the cheapest."""
+        problem, margin, growth = self._problem, self._margin, 4.0
+        trim(part, self._weights)
+        missing = 1 - float(part.masses.sum())
+        # Many points have a little to spare, and matching that would take long for nothing.
+        crumb, unit = min(2 * _SNAP, missing), float(self._weights[0].max())
+        while True:
+            rooms = zip(self._weights, part.marginals(), strict=True)
+            spare = [_in_grains((r - sent) * (r - sent > max(crumb, 0.0) * r)) for r, sent in rooms]
+            most = _SURPLUS * max(missing, unit * np.ceil(_SNAP / _SURPLUS / unit))
+            part = part.merged(self._fill(spare, self._price(margin), most))
+            before, missing = missing, 1 - float(part.masses.sum())
+            if missing < _CRUMB:
+                break
+            if problem.price is not None:
+                if before - missing < 1e-3 * (1 - missing):
+                    break
+                continue
+            if margin > self._dear:
+                if not (crumb or missing < before / 2):
+                    break
+                crumb = 0.0
+            elif missing > before / 2:
+                margin, growth, crumb = margin * growth, 2 * growth, 0.0
+            # The less is missing, the less it matters what it costs.
+            margin = max(margin, 0.02 * self._progress.target(self._progress.dual.bound) / missing)
+        costs = self._cost.at(part.tuples)
+        masses = fill_in_order(part.masses * (costs < problem.highest_price), costs, 1.0)
+        masses[(masses < part.masses) & (masses < _CRUMB)] = 0.0
+        if problem.price is None and not costs.max(initial=0.0) < FORBIDDEN:
+            masses = part.masses
+        return SparsePart(part.shape, part.tuples[masses > 0], masses[masses > 0])
+
+    def improve(self, plan: SparsePart) -> SparsePart:
+        """Free each measure in turn, and match it again."""
+        extender, u = Extender(self._cost, self._eta, self._dear, 0), self._dual.potentials
+        tuples = PartialTuples(plan.tuples, _in_grains(plan.masses), np.zeros(len(plan.masses)))
+        for k, partners in enumerate(self._cost.neighbours[: len(self._problem.weights)]):
+            points, none = np.arange(plan.shape[k]), np.zeros(plan.shape[k])
+            guide = np.sum([u[k, j] for j in partners], axis=0)
+            places = Places(k, points, self._weights[k], none, none, guide)
+            tuples = extender.extend(tuples, partners, places, None, np.inf)
+        return SparsePart(plan.shape, tuples.points, tuples.masses).merged()
+
+    def _rounded(self, targets: list[Array]) -> list[Array]:
+        """Marginals without Sinkhorn's crumbs.
+
+        They take whole points where the relaxation is only a guide, or where all points weigh the
+        same, since an optimum then matches them one to one.
+        """
+        weights = self._weights
+        rounded: list[Array] = []
+        takes_whole_points = not self._cost.is_tree or np.ptp(np.concatenate(weights)) == 0
+        for target, r in zip(targets, weights, strict=True):
+            shares = ratio(target, r)
+            if len(rounded) == len(self._cost.shape):  # a hub
+                rounded.append(target * (target > _SNAP / max(self._cost.axes)))
+            elif takes_whole_points:
+                filled = fill_in_order(r, -shares, float(target.sum()))
+                rounded.append(r * (filled > _SNAP * r))
+            else:
+                rounded.append(np.where(shares > 1 - _SNAP, r, target * (shares > _SNAP)))
+        return list(map(_in_grains, rounded))
+
+    @property
+    def _margin(self) -> float:
+        span = self._progress.dual.price - self._problem.least
+        return _MARGIN * max(span, 0.0) + _PENALTY * self._eta * len(self._cost.terms)
+
+    def _price(self, margin: float) -> float:
+        price = self._problem.price
+        return self._progress.dual.price + margin if price is None else price
+
+    def _future(self, k: int, stand_ins: PairPotentials) -> Array:
+        later = (stand_ins[k, j] for j in self._cost.neighbours[k] if j not in self._earlier[k])
+        return sum(later, np.zeros(len(self._weights[k])))
+
+    def _fill(self, spare: Sequence[Array], price: float, most: float) -> SparsePart:
+        """Cheap tuples within the ``spare`` weights. The stand-ins are the nearest spare points."""
+        available = [np.flatnonzero(room) for room in spare]
+        stand_ins: PairPotentials = {}
+        places = {}
+        for k in self._order[:0:-1]:
+            points, earlier = available[k], self._earlier[k]
+            future = self._future(k, stand_ins)[points]
+            places[k] = Places(k, points, spare[k][points], np.zeros(len(points)), future, -future)
+            for j in earlier:
+                term = self._cost.term(j, k).subset(available[j], points)
+                stand_ins[j, k] = np.zeros(len(spare[j]))
+                least = c_transform(term, future / -len(earlier)).least
+                stand_ins[j, k][available[j]] = np.minimum(least, self._dear)
+        return self._assemble(spare[self._order[0]], places, stand_ins, price, most, 0.0)
+
+    def _assemble(
+        self,
+        masses: Array,
+        places: dict[int, Places],
+        stand_ins: PairPotentials,
+        price: float,
+        most: float,
+        eta: float,
+    ) -> SparsePart:
+        """At most the mass ``most``, in tuples that start from these ``masses`` at the root."""
+        root, estimates = self._order[0], self._future(self._order[0], stand_ins)
+        used = np.flatnonzero((masses > 0) & (estimates < price))
+        tuples = PartialTuples(
+            np.zeros((len(used), len(self._order)), np.intp), masses[used], estimates[used]
+        )
+        tuples.points[:, root] = used
+        # With cycles the first plan is rough anyway, and each round scans many terms.
+        extender = Extender(self._cost, eta, self._dear, 1 if eta and not self._cost.is_tree else 2)
+        for k in self._order[1:]:
+            for j in self._earlier[k]:
+                tuples.estimates[:] -= stand_ins[j, k][tuples.points[:, j]]
+            tuples = extender.extend(tuples, self._earlier[k], places[k], price, most)
+        return SparsePart(self._cost.axes, tuples.points, tuples.masses)
+
+
+def _in_grains(masses: Array) -> Array:
+    """Rounded down to multiples of a grain."""
+    return np.floor(np.minimum(masses, AMPLE_WEIGHT) / _GRAIN) * _GRAIN

@@ -1,0 +1,284 @@
+"""The pair relaxation: each term has its own plan, but all the terms of a node share a marginal.
+
+Its dual has a potential for each end of each term, with ``u[k, j][a] + u[j, k][b] <= C[a, b]``.
+The sums ``F[k] = sum(u[k, j] over j)`` are then feasible for the tuples. On a tree it is exact.
+
+Sinkhorn solves it with eps-scaling, from coarse cells to the points, and on a few arcs for each
+point that are renewed by a c-transform (Schmitzer 2019, "Stabilized sparse scaling algorithms for
+entropy regularized transport problems"). The arcs are a weighted sample, not a truncation, so that
+they stay few where the kernel is wide.
+"""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skmpot._primitives.c_transform import c_transform
+from skmpot._primitives.eps_scaling import has_reached, next_eta
+from skmpot._primitives.multiscale import Hierarchy
+from skmpot._solve.common.certificate import Dual, dual_of
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._utils.arrays import Array, weighted_quantile
+
+from .arcs import Arcs, sample_arcs
+from .cost import GraphCost, Pair
+from .sweeps import Node, Sweeps
+
+# At (k, j), the potential of node k in its term with node j.
+PairPotentials = dict[Pair, Array]
+
+_FIRST_CELLS, _MORE_CELLS = 200, 4  # of a node, and their growth from one level to the next
+# The share of the mass on arcs that were likely to be sampled. Above the first, the cells are
+# divided; above the second, the arcs will do for another stage.
+_RESOLVED, _CAPTURED = 0.7, 0.95
+_WIDENING = 1.7  # of the sampled kernel, which must cover the errors that the last stage left
+_REACH = 50.0  # in eta, of a potential in a stage; further, the sample is stale
+_SWEEPS = 250  # of a stage
+# Its tolerance is the first number; near the last eta, where an error costs less, up to the second.
+_SETTLED, _ROUGHLY_SETTLED = 0.002, 0.03
+# A stage is run again, on new arcs, if it ends at so many tolerances or at the second error.
+_UNSETTLED, _FAILED, _MOST_REPEATS = 3.0, 0.05, 12
+_RISE = 10.0  # of eta where even the first stage fails: mass must cross costs far above the usual
+# The most that eta falls: as a rule, after a stage that left hardly any error, and on finer cells.
+_FACTOR, _EASY_FACTOR, _FINER_FACTOR = 3.0, 5.0, 1.5
+_LAST_ETA = 0.5  # in a term's share of the target gap; the bound loses about a quarter of eta
+_HIGHEST_RISE = 100.0  # in random costs; an outlier's potentials would drown the others' digits
+
+
+class PairDual(NamedTuple):
+    """Feasible potentials, with no ``F[k]`` above its level."""
+
+    potentials: PairPotentials
+    levels: list[float]
+
+    def sums(self) -> list[Array]:
+        ends: list[list[Array]] = [[] for _ in self.levels]
+        for (k, _), u in self.potentials.items():
+            ends[k].append(u)
+        return [np.sum(own, axis=0) for own in ends]
+
+    @property
+    def size(self) -> float:
+        """Of the numbers whose rounding errors a bound from these potentials carries."""
+        return sum(float(np.abs(u).max()) for u in self.potentials.values())
+
+    def of_tuples(self, problem: Problem) -> Dual:
+        F, m = self.sums(), len(problem.weights)
+        F[0] = F[0] + sum(hub.min() for hub in F[m:])
+        return dual_of(problem, F[:m], self.size)
+
+
+def share_excess(minima: Sequence[Array], weights: Array, mass: float) -> tuple[Array, float]:
+    """Lower one node's minima evenly until their sum is nowhere above its level; return both."""
+    total = np.sum(minima, axis=0)
+    level = weighted_quantile(total, weights, mass)
+    return np.array(minima) - np.maximum(total - level, 0.0) / len(minima), level
+
+
+class PairRelaxation:
+    """A term's plan is ``r[a] * r[b] * exp((u[a] + u[b] - C[a, b]) / eta)``."""
+
+    def __init__(self, problem: Problem[GraphCost], progress: Progress, least_rtol: float) -> None:
+        """A gap below ``least_rtol`` is left to the steps that follow."""
+        self._problem, self._progress, self._least_rtol = problem, progress, least_rtol
+        self._neighbours, self._rng = problem.cost.neighbours, np.random.default_rng(0)
+        self._hierarchies: dict[int, Hierarchy] = {}
+        self._use_cells(_FIRST_CELLS)
+        self._u = {
+            (k, j): np.zeros(n) for k, n in enumerate(self._cost.axes) for j in self._neighbours[k]
+        }
+        # No tuple dearer than the price matters.
+        span = (problem.highest_price - problem.least) / len(problem.cost.terms)
+        self.eta = min(problem.scale.term, span) / _FACTOR
+        self.targets: list[Array] = []  # the mass that each point sends
+        self._mass, self._last_eta, self._precision = 1.0, 0.0, 1.0
+        self._error = 0.0
+        self._mean_cost = self._information = 0.0  # of a unit of mass, summed over the terms
+
+    def solve(self) -> None:
+        """Lower eta until its blur fits in the target gap."""
+        eta, repeats, has_settled = self.eta, 0, self._precision < 1
+        reserve = self._progress.remaining // 2  # for the steps that follow
+        while True:
+            self._run_stage(eta)
+            may_go_on = self._progress.remaining > reserve
+            is_settled = self._error <= min(_UNSETTLED * self._tolerance, _FAILED)
+            if not is_settled and repeats < _MOST_REPEATS and may_go_on:
+                eta *= 1.0 if has_settled or self._error < _FAILED else _RISE
+                repeats += 1
+                continue
+            has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
+            if self._cost is not self._problem.cost and (is_last or self._captured > _RESOLVED):
+                self._refine(np.inf if is_last else self._n_cells * _MORE_CELLS)
+                eta = eta if is_last else next_eta(eta, self._last_eta, _FINER_FACTOR)
+            elif is_last:
+                return
+            else:
+                factor = _FACTOR if self._error > _SETTLED / 4 else _EASY_FACTOR
+                eta = next_eta(eta, self._last_eta, factor)
+
+    def sharpen(self, least_rtol: float) -> bool:
+        """Go on to a smaller ``least_rtol``; return whether that took any stage."""
+        self._least_rtol = least_rtol
+        if has_reached(self.eta, goal := self._goal()):
+            return False
+        self.eta = next_eta(self.eta, goal, _FACTOR)
+        self.solve()
+        return True
+
+    def solve_again(self, gap: float) -> None:
+        """Halve the blur and the error, where they left this ``gap``.
+
+        An error that no sweep reduces is mass that waits for a potential to creep. That loses the
+        error times the way still to go, so eta starts where a stage can go that far.
+        """
+        way = min(gap / self._mass / max(self._error, _SETTLED / 10), self._problem.scale.random)
+        self._precision, self._is_fresh = self._precision / 2, False
+        self.eta = max(way / _REACH, self.eta / 2)
+        self.solve()
+
+    def dual(self) -> PairDual:
+        """Replace each node's potentials in turn by c-transforms, a hub's first."""
+        u, levels = dict(self._u), [0.0] * len(self._weights)
+        for k in reversed(range(len(levels))):
+            minima = [self.c_transform(k, j, u) for j in self._neighbours[k]]
+            shares, levels[k] = share_excess(minima, self._weights[k], self._mass)
+            u |= self._ends(k, shares)
+        return PairDual(u, levels)
+
+    def highest(self, dual: PairDual) -> PairDual:
+        """Feasible potentials with no excess left in the terms, which suit a search best."""
+        raised = dict(dual.potentials)
+        for k, j in raised:
+            raised[k, j] = self.c_transform(k, j, raised)
+        return dual._replace(potentials=raised)
+
+    def c_transform(self, k: int, j: int, u: PairPotentials) -> Array:
+        """The highest feasible potential of ``k`` in its term with ``j``."""
+        return self._cost.transform(k, j)(u[j, k], below=u[k, j] + self._highest_rise).least
+
+    def _run_stage(self, eta: float) -> None:
+        """Sweep at one eta. Arcs serve for two stages at most."""
+        self.eta = eta
+        is_current = self._captured > _CAPTURED and self._error < _SETTLED / 2
+        self._is_fresh = not (self._is_fresh and is_current)
+        if self._is_fresh:
+            self._arcs = {pair: self._sample(*pair) for pair in self._cost.terms}
+        places = dict(zip(self._u, np.cumsum([0, *map(len, self._u.values())]), strict=False))
+        nodes = (self._node(k, places) for k in range(len(self._weights)))
+        sweeps = Sweeps(nodes, eta, self._levels(), _REACH)
+        most = int(_SWEEPS / self._precision)
+        self._error = sweeps.run(self._progress, self._tolerance, most)
+        for k, potentials in enumerate(sweeps.potentials()):
+            self._u |= self._ends(k, potentials)
+        self.targets = sweeps.targets()
+        if self._problem.price is not None:
+            self._mass = float(np.clip(np.mean([own.sum() for own in self.targets]), 1e-9, 1.0))
+        self._weigh_arcs()
+        self._last_eta = self._goal()
+
+    def _goal(self) -> float:
+        """The eta to end at."""
+        problem, mass, transport = self._problem, self._mass, self._mass * self._mean_cost
+        gap = self._progress.target(transport + problem.cost_of_unmatched(mass), mass)
+        gap = max(gap, min(self._least_rtol * abs(transport), problem.sharpness.gap * mass))
+        eta = self._precision * _LAST_ETA * gap / mass / len(self._cost.terms)
+        if self._cost.has_hub:  # its masses are Sinkhorn's own, with their blur
+            eta = min(eta, problem.sharpness.eta)
+        return max(eta, 1e-13 * max(float(np.abs(u).max()) for u in self._u.values()))
+
+    def _levels(self) -> list[float] | None:
+        """They add up to the price, and to what the entropy adds to a tuple's cost."""
+        if (price := self._problem.price) is None:
+            return None
+        # Any split will do, but a measure that cannot run out must keep a level near its costs.
+        shares = 1 / (np.array([r.sum() for r in self._weights]) - 1).clip(1e-9)
+        return ((price + self.eta * self._information) * shares / shares.sum()).tolist()
+
+    def _ends(self, k: int, potentials: Array) -> PairPotentials:
+        return {(k, j): u for j, u in zip(self._neighbours[k], potentials, strict=True)}
+
+    @property
+    def _tolerance(self) -> float:
+        rough = min(0.05 * self._last_eta / self.eta, _ROUGHLY_SETTLED)
+        return self._precision * max(_SETTLED, rough)
+
+    @property
+    def _highest_rise(self) -> float:
+        return _HIGHEST_RISE * max(self._problem.scale.random, self.eta)
+
+    def _use_cells(self, count: float) -> None:
+        """Let about ``count`` points of each node stand for all."""
+        cost = self._problem.cost
+        self._n_cells, self._points, self._weights = count, [], []
+        for k, r in enumerate(cost.node_weights(self._problem.weights)):
+            points = np.arange(len(r))
+            if 2 * count < len(r):
+                with np.errstate(all="ignore"):  # any cells will do for points of 1e200
+                    if k not in self._hierarchies:
+                        self._hierarchies[k] = Hierarchy(cost.points[k], np.minimum(r, 1.0))
+                    points, cell_of = self._hierarchies[k].representatives(count)
+                r = np.bincount(cell_of, r)
+            self._points.append(points)
+            self._weights.append(np.maximum(r, 1e-16))
+        is_finest = tuple(map(len, self._points)) == cost.axes
+        self._cost = cost if is_finest else cost.subset(self._points)
+        self._log_weights = list(map(np.log, self._weights))
+        self._kept: dict[Pair, Arcs] = {}
+        self._is_fresh, self._captured = False, 0.0
+
+    def _refine(self, count: float) -> None:
+        """Carry the potentials to smaller cells, by c-transforms."""
+        coarse, u = self._points, self._u
+        self._use_cells(count)
+        self._u = {}
+        for k, points in enumerate(self._points):
+            minima = []
+            for j in self._neighbours[k]:
+                below = u[k, j].max() + self._highest_rise
+                if j < k:  # it is refined already
+                    minima.append(self._cost.transform(k, j)(self._u[j, k], below=below).least)
+                else:
+                    term = self._problem.cost.term(k, j).subset(points, coarse[j])
+                    minima.append(c_transform(term, u[j, k], below=below).least)
+            self._u |= self._ends(k, share_excess(minima, self._weights[k], self._mass)[0])
+
+    def _sample(self, i: int, j: int) -> Arcs:
+        eta, ends = _WIDENING * self.eta, [(i, j), (j, i)]
+        arcs, minima = sample_arcs(
+            [self._cost.transform(*end) for end in ends],
+            [self._u[other, k] + eta * self._log_weights[other] for k, other in ends],
+            [self._u[end] + self._highest_rise for end in ends],
+            eta,
+            self._rng,
+            self._kept.get((i, j)),
+        )
+        for end, least in zip(ends, minima, strict=True):  # sweeps lower a potential only so far
+            self._u[end] = np.minimum(self._u[end], least + _REACH * self.eta)
+        return arcs
+
+    def _node(self, k: int, places: dict[Pair, int]) -> Node:
+        n, entries = len(self._weights[k]), []
+        for slot, j in enumerate(self._neighbours[k]):
+            arcs = self._arcs[k, j] if (k, j) in self._arcs else self._arcs[j, k].T
+            potential = self._u[j, k] + self.eta * self._log_weights[j]
+            values = arcs.costs + self.eta * arcs.log_chances - potential[arcs.columns]
+            entries.append((arcs.rows + slot * n, arcs.columns + places[j, k], values))
+        own = np.array([self._u[k, j] for j in self._neighbours[k]])
+        rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
+        return Node(self._weights[k], own, own + self._highest_rise, rows, columns, values)
+
+    def _weigh_arcs(self) -> None:
+        """Measure the plans, and keep the arcs that they need."""
+        self._mean_cost = self._information = self._captured = 0.0
+        for (i, j), arcs in self._arcs.items():
+            logs = (self._u[i, j][arcs.rows] + self._u[j, i][arcs.columns] - arcs.costs) / self.eta
+            weights = self._log_weights[i][arcs.rows], self._log_weights[j][arcs.columns]
+            masses = arcs.shares(logs + weights[0] + weights[1])
+            self._mean_cost += float(masses @ arcs.costs)
+            self._information += float(masses @ logs)
+            self._captured += float(masses @ (arcs.log_chances > -1)) / len(self._arcs)
+            of_points = self._mass * masses / np.exp(np.minimum(*weights))
+            self._kept[i, j] = arcs.thinned(of_points, self._rng)

@@ -1,0 +1,254 @@
+"""Two measures, by the network simplex: to the optimum, or for large ones until the gap is met.
+
+Large measures with coordinates are matched on ever finer cells. Where cells are narrow beside the
+distances that mass travels, their plan and potentials meet the gap on the points long before the
+last level. `_primitives.network` has the formulas and the reference.
+"""
+
+from collections.abc import Sequence
+from functools import partial
+from math import prod
+
+import numpy as np
+
+from skmpot._core.metric import PairCost
+from skmpot._core.objectives import Function, Tensor
+from skmpot._core.parts import Part, SparsePart
+from skmpot._primitives.basis import Matching
+from skmpot._primitives.c_transform import MOST_TREE_FEATURES, Matrix, Stored, coordinates
+from skmpot._primitives.multiscale import expand
+from skmpot._primitives.network import (
+    FIRST_CELLS,
+    GROWTH,
+    MOST_LISTED_PAIRS,
+    Level,
+    Multiscale,
+    NoMatchingError,
+    match_dense,
+)
+from skmpot._solve.common.certificate import Dual, dual_of
+from skmpot._solve.common.columns import Columns
+from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost
+from skmpot._solve.common.pair_sum import PairSum
+from skmpot._solve.common.problem import InfeasibleError, Outcome, Problem, Start
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.request import Candidate, Request, obstacle_to_finer_cells
+from skmpot._solve.common.settings import Settings
+from skmpot._solve.common.strategies import Method
+from skmpot._solve.entropic.coarsening import CoarseningMethod
+from skmpot._utils.arrays import Array, row_blocks, sum_at
+from skmpot._utils.deadline import has_time_limit
+from skmpot._utils.sampling import draw
+
+# Up to both of these, the optimum takes hardly longer than a gap of 1%.
+_MOST_EXACT_PAIRS, _MOST_EXACT_POINTS = 5_000_000, 4000
+_MOST_STORED_PAIRS = 40_000_000  # beyond, a named metric is quicker computed anew in each pass
+_MOST_UNSTORED_FEATURES = 100  # with more, a pass over the points is far slower than over a matrix
+_POINT_BYTES, _COORDINATE_BYTES, _CELL_BYTES = 200, 48, 700  # at the peak; a cell's are its arcs'
+
+_FEWEST_CELLS = 2500  # of a measure, whatever the gap: they are quick, and keep maps sharp
+_EARLY_CELLS = 800  # enough for a fair plan, where time may run out
+_LEAST_GROWTH = 1.4  # of the cells; a smaller step gains too little for another solve
+# The simplex's work, pivots times cells, grows as this power of the cells. Each unit of max_iter
+# allows this much of it on one level, so the default ends at about 100,000 cells in each measure.
+_WORK_EXPONENT, _WORK_PER_ITERATION = 2.4, 1e8
+
+
+def two_measures(request: Request) -> Candidate | None:
+    """Two measures. Under a metric the matrix is stored only where that is quicker, and fits."""
+    objective, terms, n_pairs = request.objective, request.terms, request.n_tuples
+    if request.m != 2:
+        return None
+    if isinstance(objective, Tensor | Function):
+        remedy = "Use fewer points, or a metric in place of the cost"
+        return Candidate(
+            16 * n_pairs,
+            lambda: MatrixCost(Stored(objective.tensor()), "dense"),
+            match_pair,
+            remedy,
+        )
+    if terms is None:
+        return None
+    term, least = terms.term(0, 1), 0.0 if terms.metric.is_non_negative else None
+    is_searched = n_pairs > MOST_LISTED_PAIRS or _is_large(term)
+    is_norm = is_searched and coordinates(term) is not None
+    is_stored = not is_norm or request.n_features > _MOST_UNSTORED_FEATURES
+    is_stored &= n_pairs <= _MOST_STORED_PAIRS or not terms.metric.is_named
+    is_stored &= 16 * n_pairs <= request.limit
+
+    def build() -> MatrixCost:
+        if is_stored:
+            return MatrixCost(Stored(term.rows(slice(None))), "pair", least)
+        return MatrixCost(term, "pooled" if is_norm and _is_large(term) else "pair", least)
+
+    n_bytes = sum(request.shape) * (_POINT_BYTES + _COORDINATE_BYTES * request.n_features)
+    return Candidate(n_bytes, build, match_pair)
+
+
+def _is_large(matrix: Matrix) -> bool:
+    return prod(matrix.shape) >= _MOST_EXACT_PAIRS or max(matrix.shape) > _MOST_EXACT_POINTS
+
+
+class MatrixCost(Cost):
+    """The costs between two measures, stored or not."""
+
+    def __init__(self, matrix: Matrix, structure: str, least: float | None = None) -> None:
+        self.matrix, self.structure, self.shape = matrix, structure, matrix.shape
+        self._least = least  # where it is known unseen
+
+    @property
+    def gains_from_threads(self) -> bool:
+        matrix = self.matrix
+        has_products = isinstance(matrix, PairCost) and matrix.X.shape[1] > MOST_TREE_FEATURES
+        return has_products and super().gains_from_threads
+
+    def at(self, tuples: Array) -> Array:
+        blocks = [tuples[rows] for rows in row_blocks(len(tuples), 2)]
+        return np.concatenate([np.empty(0), *(self.matrix.at(*own.T) for own in blocks)])
+
+    def least(self) -> float:
+        if self._least is not None:
+            return self._least
+        return min(float(self.matrix.rows(rows).min()) for rows in row_blocks(*self.matrix.shape))
+
+    def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        return [self.at(np.column_stack([draw(r, SAMPLE_SIZE, rng) for r in weights]))]
+
+
+def match_pair(
+    problem: Problem[MatrixCost], progress: Progress, settings: Settings, start: Start | None
+) -> Outcome:
+    matrix = problem.cost.matrix
+    if problem.cost.structure != "pooled" or (own := coordinates(matrix)) is None:
+        _match(matrix, problem, progress)
+        return Outcome()
+    mass = 1.0 if problem.price is None else None
+    scales = Multiscale(matrix, own, problem.weights[0], problem.weights[1], mass, problem.price)
+    level, count = None, float(FIRST_CELLS)
+    while True:
+        cells = scales.cells(count)
+        if level is not None and (obstacle := _obstacle(level, sum(map(len, cells)), settings)):
+            _offer_level(scales, level, problem, progress)
+            return Outcome(obstacle=obstacle)
+        if all(side.is_finest for side in cells):
+            matching = scales.match_points(level, partial(_accepts, problem, progress))
+            if matching.is_optimal:
+                offer_matching(matching, problem, progress)
+            return Outcome()
+
+        level = scales.match_cells(cells, level)
+        progress.count(0.0, 0.0)
+        gap = scales.hidden_gap(level)
+        cost, matched = level.matching.cost, level.matching.mass
+        wanted = progress.target(cost + problem.cost_of_unmatched(matched), matched)
+        # Equal measures have equal cells, whose plan of no cost is as good on the points.
+        is_promising = matched > 0 and (gap <= wanted or cost <= progress.target(0.0, 1.0))
+        is_urgent = has_time_limit() and count >= _EARLY_CELLS and not progress.parts
+        if is_urgent:  # a plan alone is quick, and a bound may not be
+            ranks = [np.zeros(n) for n in matrix.shape]
+            plan = expand(level.plan, cells, scales.points, np.full(2, 0.5), ranks)
+            _offer_plan(scales, plan, problem, progress)
+        is_due = is_urgent or (is_promising and count >= _FEWEST_CELLS)
+        if is_due or not progress.remaining:
+            _offer_level(scales, level, problem, progress)
+            if progress.is_over:
+                return Outcome()
+            _emphasise_gap(scales, level, problem, progress)
+            gap = progress.gap
+
+        # The gap falls as the cells' squared width.
+        excess = min(gap / wanted, GROWTH**2) if wanted and matched else GROWTH**2
+        growth = max(excess ** min(own.X.shape[1] / 2, 4), _FEWEST_CELLS / count)
+        count *= np.clip(growth, _LEAST_GROWTH, GROWTH)
+
+
+def _obstacle(level: Level, n_cells: int, settings: Settings) -> tuple[str, str] | None:
+    """Why a finer level cannot be solved, and the remedy."""
+    basis = level.matching.basis
+    work = basis.n_pivots * basis.source * (n_cells / basis.source) ** _WORK_EXPONENT
+    return obstacle_to_finer_cells(work / _WORK_PER_ITERATION, _CELL_BYTES * n_cells, settings)
+
+
+def _offer_level(scales: Multiscale, level: Level, problem: Problem, progress: Progress) -> None:
+    """Carry a level's plan and potentials to all the points."""
+    F, back, plan = scales.refine(level, scales.points)
+    potentials = [np.empty(n) for n in plan.shape]
+    for potential, order, ordered in zip(potentials, scales.orders, (F, back.least), strict=True):
+        potential[order] = ordered
+    progress.offer_dual(dual_of(problem, potentials, 0.0))
+    _offer_plan(scales, plan, problem, progress)
+
+
+def _offer_plan(scales: Multiscale, plan: SparsePart, problem: Problem, progress: Progress) -> None:
+    """The pairs of a plan on the ordered points that are worth their price."""
+    tuples = np.column_stack([order[plan.tuples[:, k]] for k, order in enumerate(scales.orders)])
+    costs = problem.cost.at(tuples)
+    masses = plan.masses[pays := costs < problem.highest_price]
+    progress.offer_plan([SparsePart(plan.shape, tuples[pays], masses)], float(masses @ costs[pays]))
+    progress.record_check()
+
+
+def _emphasise_gap(scales: Multiscale, level: Level, problem: Problem, progress: Progress) -> None:
+    """Refine first where the best plan and the best dual break complementary slackness."""
+    for plan in progress.parts:
+        assert isinstance(plan, SparsePart)
+        reduced = problem.cost.at(plan.tuples) - sum_at(progress.dual.shifted(), plan.tuples)
+        shared = np.maximum(reduced, 0.0) * plan.masses / 2
+        for k, (own, sent) in enumerate(zip(scales.hierarchies, plan.marginals(), strict=True)):
+            unused = np.maximum(problem.weights[k] - sent, 0.0) * progress.dual.potentials[k]
+            gaps = np.bincount(plan.tuples[:, k], shared, len(sent)) - unused
+            own.emphasise(level.cells[k], np.add.reduceat(gaps[own.order], level.cells[k].starts))
+
+
+def _match(matrix: Matrix, problem: Problem, progress: Progress) -> None:
+    is_done = partial(_accepts, problem, progress) if _is_large(matrix) else None
+    try:
+        matching = match_dense(matrix, *problem.weights, **problem.mass_or_price, is_done=is_done)
+    except NoMatchingError:
+        raise InfeasibleError from None
+    if matching.is_optimal:
+        offer_matching(matching, problem, progress)
+
+
+def _accepts(problem: Problem, progress: Progress, matching: Matching) -> bool:
+    offer_matching(matching, problem, progress)
+    return progress.is_over
+
+
+def offer_matching(matching: Matching, problem: Problem, progress: Progress) -> None:
+    """Its plan and its dual, as one iteration. Rounding errors do not put an optimum second."""
+    price = min(matching.price - matching.resolution, problem.highest_price)
+    dual = Dual([matching.f, matching.g], price, problem.weights, matching.resolution)
+    if matching.is_optimal:
+        progress.discard_plan()
+        progress.dual = dual
+    else:
+        progress.offer_dual(dual)
+    tuples = np.column_stack([matching.rows, matching.columns])
+    progress.offer_plan([SparsePart(problem.cost.shape, tuples, matching.masses)], matching.cost)
+    progress.count(0.0, 0.0)
+    progress.record_check()
+
+
+class _Simplex(Columns):
+    """Repairs Sinkhorn's plan, or takes over where it stalls."""
+
+    def first_tuples(self, part: Part, potentials: Sequence[Array], eta: float) -> Array:
+        return np.empty((0, 2), np.intp)
+
+    def generate(self, potentials: Sequence[Array], tuples: Array, eta: float) -> None:
+        cost = self.problem.cost
+        if isinstance(cost, PairSum):
+            term = cost.terms[0, 1]
+            matrix: Matrix = term if term.stored is None else Stored(term.stored)
+        else:
+            matrix = Stored(cost.tensor)
+        _match(matrix, self.problem, self.progress)
+
+
+class PairMethod(CoarseningMethod):
+    columns = _Simplex
+
+
+class DensePairMethod(Method):
+    columns = _Simplex

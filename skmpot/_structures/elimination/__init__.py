@@ -1,1 +1,0 @@
-"""Pair terms with cycles, summed over all tuples by matrix products."""

@@ -1,0 +1,1 @@
+"""MultiMarginalPartialOT and PartialBarycenter, and what is built on their fits."""

@@ -1,0 +1,1 @@
+"""The matrix of transport costs between many measures."""

@@ -1,0 +1,1 @@
+"""Helpers that know nothing of transport: arrays, kernels, time, memory, threads and warnings."""

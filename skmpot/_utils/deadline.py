@@ -1,0 +1,112 @@
+"""The time limit of a fit, which every loop below it can see without being handed it.
+
+It acts twice. Once the time is up, `is_late` tells the methods to finish with what they have. If
+that takes too long, `stop_if_overdue` raises `OutOfTimeError` in whatever loop is running, but only
+inside `interruptible`, whose caller falls back on its best result so far.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
+from importlib import import_module
+from time import monotonic
+
+from .threads import away_from_signals
+
+# The time to finish in: so many seconds, or this share of the limit if that is longer.
+_GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.1
+
+
+class OutOfTimeError(Exception):
+    """The time limit and its grace have passed."""
+
+
+class _Deadline:
+    def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
+        self.clock, self.due = clock, clock() + seconds
+        self.overdue = self.due + max(_GRACE_SECONDS, _GRACE_SHARE * seconds)
+        self.seconds, self.has_acted = seconds, False
+        self.may_interrupt = False
+
+
+_current: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
+
+
+@contextmanager
+def time_limit(seconds: float | None) -> Iterator[None]:
+    """Give the block so many seconds, not counting those in which Numba compiles or loads code."""
+    if seconds is None:
+        yield
+        return
+    with _clock_without_compiling() as clock:
+        token = _current.set(_Deadline(seconds, clock))
+        try:
+            yield
+        finally:
+            _current.reset(token)
+
+
+def has_time_limit() -> bool:
+    return _current.get() is not None
+
+
+def is_late() -> bool:
+    """Whether the time is up. Ask only where the answer changes what happens next."""
+    if (deadline := _current.get()) is None:
+        return False
+    deadline.has_acted = deadline.has_acted or deadline.clock() > deadline.due
+    return deadline.has_acted
+
+
+def pacer(n_steps: int) -> Callable[[], None]:
+    """A function to call after each step of a loop, if what follows takes ``n_steps`` such steps.
+
+    It makes `is_late` true early enough to end within the grace, but not before half of the limit.
+    """
+    deadline, times = _current.get(), deque[float](maxlen=3)
+
+    def step() -> None:
+        if deadline is not None:
+            times.append(now := deadline.clock())
+            if len(times) == 3 and now > deadline.due - deadline.seconds / 2:
+                needed = n_steps * min(times[1] - times[0], now - times[1])
+                deadline.has_acted |= now + needed > deadline.overdue
+
+    return step
+
+
+def was_cut_short() -> bool:
+    """Whether the limit has changed the course of the fit, which must then say so."""
+    return (deadline := _current.get()) is not None and deadline.has_acted
+
+
+def stop_if_overdue() -> None:
+    """Call this in any loop that may run for long."""
+    deadline = _current.get()
+    if deadline is not None and deadline.may_interrupt and deadline.clock() > deadline.overdue:
+        deadline.has_acted = True
+        raise OutOfTimeError
+
+
+@contextmanager
+def interruptible() -> Iterator[None]:
+    """Leave the block early once it is overdue."""
+    if (deadline := _current.get()) is None:
+        yield
+        return
+    outer, deadline.may_interrupt = deadline.may_interrupt, True
+    try:
+        yield
+    except OutOfTimeError:
+        pass
+    finally:
+        deadline.may_interrupt = outer
+
+
+@contextmanager
+def _clock_without_compiling() -> Iterator[Callable[[], float]]:
+    event = away_from_signals(import_module, "numba.core.event")
+    compiling = event.TimingListener()
+    with event.install_listener("numba:compiler_lock", compiling):
+        yield lambda: monotonic() - (compiling.duration if compiling.done else 0.0)

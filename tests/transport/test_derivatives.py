@@ -1,0 +1,271 @@
+"""Derivatives of the cost, against finite differences. POT's are in test_loss.py."""
+
+import pickle
+import tracemalloc
+from unittest import mock
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
+from scipy.special import xlogy
+from sklearn.base import clone
+from sklearn.exceptions import NotFittedError
+
+from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
+from skmpot._solve import router
+from skmpot._transport.loss import _value_and_weight_gradient
+from tests.checks import CYCLE, hub_minimum, pair_sum, spread, uneven_shares
+from tests.oracle import full_lp
+
+METRICS = ["sqeuclidean", "euclidean", "cityblock", "cosine"]
+SUPPORT = np.random.default_rng(1).normal(size=(5, 2)) + 1
+GRID = Measure.from_grid(np.ones((3, 3))).points
+STEP = 1e-5
+
+
+def measures(m, d=2, seed=0):
+    rng = np.random.default_rng(seed)
+    points = [rng.normal(size=(n, d)) + 1 for n in rng.integers(4, 7, m)]
+    return points, [rng.dirichlet(np.full(len(X), 3)) * rng.uniform(1, 2) for X in points]
+
+
+def fitted(estimator, points, weights):
+    return clone(estimator).fit(list(map(Measure, points, weights)))
+
+
+def optimum(estimator, points, weights):
+    """What the estimator minimises, by the whole linear program."""
+    m, metric, skip_cost = len(points), estimator.metric, getattr(estimator, "skip_cost", None)
+    s, price = estimator.s, estimator.max_cost
+    if s is None and price is None and skip_cost:
+        price = skip_cost / 2
+    if s is None or estimator.relative_s:
+        s = (s or 1) * min(r.sum() for r in weights)
+    if isinstance(estimator, MultiMarginalPartialOT):
+        chain = np.eye(m, k=1) if estimator.cost == "chain" else estimator.pair_weights
+        C = pair_sum(points, chain, metric)
+    elif estimator.support is None:
+        C = pair_sum(points, np.outer(uneven_shares(m), uneven_shares(m)))
+    elif skip_cost is None:
+        C = hub_minimum(points, uneven_shares(m), estimator.support, metric)
+    else:
+        support_terms = [
+            share * np.pad(cdist(SUPPORT, X, metric), [(0, 0), (0, 1)], constant_values=skip_cost)
+            for share, X in zip(uneven_shares(m), points, strict=True)
+        ]
+        C = np.min([sum(np.ix_(*rows)) for rows in zip(*support_terms, strict=True)], axis=0)
+        weights = [np.append(r, 10.0) for r in weights]
+    if price is None:
+        return full_lp(C, weights, s)[0]
+    # A free tuple of further points takes the mass that is not worth matching.
+    C = np.pad(C - price, (0, 1), constant_values=np.inf)
+    C.flat[-1] = 0.0
+    return full_lp(C, [np.append(r, 10.0) for r in weights], 10.0)[0]
+
+
+def minimised(estimator, points, weights):
+    if estimator.eta == "auto":
+        return optimum(estimator, points, weights)
+    return _value_and_weight_gradient(fitted(estimator, points, weights))[0]
+
+
+def assert_slope(gradients, estimator, problem, side):
+    """Along a random direction of the points (side 0) or the weights (side 1)."""
+    rng, values = np.random.default_rng(0), []
+    moves = [rng.normal(size=G.shape) for G in gradients]
+    for step in (STEP, -STEP):
+        moved = list(problem)
+        moved[side] = [own + step * move for own, move in zip(moved[side], moves, strict=True)]
+        values.append(minimised(estimator, *moved))
+    size, slope = np.linalg.norm(np.concatenate(gradients)), sum(map(np.vdot, gradients, moves))
+    assert size > 1e-3
+    assert slope == pytest.approx((values[0] - values[1]) / (2 * STEP), abs=1e-4 * size)
+
+
+def assert_derivatives(estimator, points, weights, fit):
+    value, of_weights = _value_and_weight_gradient(fit)
+    assert value == pytest.approx(minimised(estimator, points, weights), rel=1e-6)
+    for side, gradients in enumerate([fit.cost_gradient(), of_weights]):
+        assert_slope(gradients, estimator, (points, weights), side)
+
+
+def barycenter(m, **params):
+    return PartialBarycenter(measure_weights=uneven_shares(m), **params)
+
+
+class NotServedError(Exception):
+    pass
+
+
+def only(method):
+    def or_raise(request):
+        if (candidate := method(request)) is None:
+            raise NotServedError
+        return candidate
+
+    return mock.patch.object(router, "ROUTES", [router.Route(or_raise)])
+
+
+def problems(settings):
+    transport = MultiMarginalPartialOT(**settings)
+    yield transport, *measures(2)
+    yield transport, *measures(3, d=1)
+    yield clone(transport).set_params(metric="euclidean"), *measures(3)
+    yield transport, *measures(4)
+    yield clone(transport).set_params(cost="chain", metric="cityblock"), *measures(4)
+    yield clone(transport).set_params(pair_weights=CYCLE), *measures(4)
+    yield barycenter(3, support=SUPPORT, **settings), *measures(3)
+    if "eta" in settings:  # without it, a grid's many ties are kinks of the cost
+        weights = list(np.random.default_rng(0).uniform(0.1, 0.3, (2, 9)))
+        yield transport, [GRID, GRID + 0.5], weights
+        yield barycenter(2, support=GRID, **settings), [GRID, GRID], weights
+    else:
+        yield barycenter(3, **settings), *measures(3)
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("method", [r.method for r in router.ROUTES], ids=lambda f: f.__name__)
+def test_every_structure(method):
+    n_served = 0
+    for settings in [{"solver": "exact"}, {"gap_rtol": 1e-7}, {"eta": 0.4, "tol": 1e-10}]:
+        for estimator, points, weights in problems({"s": 0.8, "relative_s": True, **settings}):
+            try:
+                with only(method):
+                    fit = fitted(estimator, points, weights)
+            except NotServedError:
+                continue
+            # At a given eta, a list of tuples may lack 1% of the mass.
+            is_list = "eta" in settings and method.__name__ == "graph"
+            if not is_list:
+                assert_derivatives(estimator, points, weights, fit)
+            n_served += 1
+    assert n_served or method.__name__ in ("listed", "all_tuples")  # these have no metric
+
+
+MASSES = [{}, {"s": 0.7}, {"s": 0.7, "relative_s": True}, {"max_cost": 0.9}]
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize("solver", [{"solver": "exact"}, {"eta": 0.3, "tol": 1e-10}], ids=str)
+@pytest.mark.parametrize("mass", MASSES, ids=str)
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("job", ["pair", "chain", "pairwise", "support"])
+def test_every_metric_and_way_to_set_the_mass(job, metric, mass, solver):
+    params = {"metric": metric, **mass, **solver}
+    if "max_cost" in mass:
+        params["max_cost"] *= {"pair": 1, "chain": 2, "pairwise": 3, "support": 1}[job]
+    estimator = MultiMarginalPartialOT(cost="chain" if job == "chain" else "pairwise", **params)
+    if job == "support":
+        estimator = barycenter(3, support=SUPPORT, **params)
+    problem = measures(2 if job == "pair" else 3)
+    fit = fitted(estimator, *problem)
+    if "max_cost" in mass and "eta" in solver:  # the mass is found first, and then held
+        assert_slope(fit.cost_gradient(), estimator.set_params(max_cost=None, s=fit.s_), problem, 0)
+    else:
+        assert_derivatives(estimator, *problem, fit)
+
+
+@pytest.mark.parametrize("mass", [{}, {"s": 2.5}, {"s": 1.2, "relative_s": True}], ids=str)
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+def test_atoms_that_skip_a_measure(metric, mass):
+    estimator = barycenter(3, support=SUPPORT, skip_cost=1.3, metric=metric, solver="exact", **mass)
+    points, weights = measures(3)
+    points[0] += 1.5
+    fit = fitted(estimator, points, weights)
+    assert (fit.plan_.tuples()[0] == -1).any()
+    assert_derivatives(estimator, points, weights, fit)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+def test_smooth_atoms_that_skip_nothing_are_ordinary(metric):
+    estimator = barycenter(3, s=0.7, support=SUPPORT, metric=metric, eta=0.3, tol=1e-10)
+    plain = fitted(estimator, *measures(3))
+    skipping = fitted(estimator.set_params(skip_cost=1e3), *measures(3))
+    assert_allclose(
+        np.vstack(skipping.cost_gradient()), np.vstack(plain.cost_gradient()), atol=1e-7
+    )
+    with pytest.raises(ValueError, match="not known with skip_cost"):
+        _value_and_weight_gradient(skipping)
+
+
+def test_the_regularised_cost_is_the_documented_sum():
+    (points, weights), eta, s = measures(3), 0.3, 0.7
+    fit = fitted(MultiMarginalPartialOT(s, eta=eta, tol=1e-10), points, weights)
+    P, product = fit.plan_.toarray(), np.einsum("i,j,k", *weights)
+    left, whole = np.concatenate(weights) - np.concatenate(fit.marginals_), np.concatenate(weights)
+    entropy = xlogy(P, P * s**2 / product).sum() + xlogy(left, left / whole).sum()
+    assert _value_and_weight_gradient(fit)[0] == pytest.approx(fit.cost_ + eta * entropy)
+
+
+@pytest.mark.parametrize("settings", [{"solver": "exact"}, {"eta": 0.3, "tol": 1e-10}], ids=str)
+@pytest.mark.parametrize("metric", METRICS)
+def test_copies_weightless_points_and_an_offset(metric, settings):
+    (X, Y), (a, b) = measures(2)
+    estimator = MultiMarginalPartialOT(0.7, metric=metric, **settings)
+    of_X, of_Y = fitted(estimator, [X, Y], [a, b]).cost_gradient()
+    offset = 0.0 if metric == "cosine" else 2.0**25
+    points = [np.vstack([[0, 0], X, X]) + offset, Y + offset]
+    found = fitted(estimator, points, [np.r_[0, a / 4, 3 * a / 4], b]).cost_gradient()
+    weightless, light, heavy = np.split(found[0], [1, 1 + len(X)])
+    assert not weightless.any()
+    assert_allclose(light + heavy, of_X, atol=1e-7)
+    if "eta" in settings:  # otherwise the copies may have different partners
+        assert_allclose(3 * light, heavy, atol=1e-7)
+    assert_allclose(found[1], of_Y, atol=1e-7)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+def test_points_that_coincide_and_an_empty_plan(metric):
+    X = measures(1)[0][0]
+    for s, other in [(1.0, X), (0.0, X + 1)]:
+        fit = MultiMarginalPartialOT(s, metric=metric).fit([X, other])
+        assert_allclose(fit.cost_gradient(), np.zeros((2, *X.shape)), atol=1e-15)
+
+
+def test_the_shapes_follow_the_input_also_after_pickling():
+    fit = MultiMarginalPartialOT().fit([Measure([0.0, 1.0]), [[3.0], [2.0], [5.0]]])
+    assert [G.shape for G in pickle.loads(pickle.dumps(fit)).cost_gradient()] == [(2,), (3, 1)]
+    fit.fit([[5.0], [1.0], [2.0], [0.0]], sample_measure=list("baba"))
+    assert_allclose(fit.cost_gradient(), [[[-4], [-2]], [[4], [2]]])
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+def test_no_matrix_is_built_that_the_fit_did_without(metric):
+    points = list(np.random.default_rng(0).normal(size=(2, 2500, 2)))
+    fit = MultiMarginalPartialOT(0.8, eta=3.0, metric=metric, max_memory=2e7).fit(points)
+    fit.cost_gradient()  # compiles
+    tracemalloc.start()
+    try:
+        fit.cost_gradient()
+        assert tracemalloc.get_traced_memory()[1] < 8 * 2500**2
+    finally:
+        tracemalloc.stop()
+
+
+@pytest.mark.parametrize(
+    ("params", "named"),
+    [
+        ({"metric": "chebyshev"}, "'chebyshev'"),
+        ({"metric_params": {"w": [1, 2]}}, "'weighted sqeuclidean'"),
+        ({"metric": lambda x, y: abs(x - y).sum()}, "a callable"),
+        ({"cost": spread}, "a callable"),
+    ],
+)
+def test_other_costs_are_refused(params, named):
+    with pytest.raises(ValueError, match=f"need one of the metrics .* {named}"):
+        fitted(MultiMarginalPartialOT(**params), *measures(2)).cost_gradient()
+
+
+def test_it_needs_a_fit_on_points():
+    estimator = MultiMarginalPartialOT(cost="precomputed")
+    with pytest.raises(NotFittedError):
+        estimator.cost_gradient()
+    with pytest.raises(ValueError, match="cost_gradient needs points"):
+        estimator.fit([[1.0], [1.0]], cost_tensor=[[2.0]]).cost_gradient()
+
+
+def test_a_sampled_plan_warns():
+    with pytest.warns(UserWarning, match="noisy estimate"):
+        fitted(PartialBarycenter(eta=0.3), *measures(2)).cost_gradient()
