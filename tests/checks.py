@@ -1,19 +1,14 @@
 """Every route through the solvers, each with its own cost tensor, and what a fit must satisfy."""
 
-from contextlib import ExitStack
 from functools import reduce
 from itertools import combinations
-from unittest import mock
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._primitives import network
 from skmpot._solve.common.settings import override_settings
-from skmpot._solve.to_gap import two_measures as pair
-from skmpot._solve.to_gap.free_support import method as free_hub
 
 # The number of measures, the structure that the default solver must use, and the methods to name.
 ROUTES = {
@@ -119,17 +114,8 @@ def using(*methods):
 
 def as_if_large(route):
     """Send a small problem down one of the ``ROUTES``."""
-    stack = ExitStack()
-    stack.enter_context(using(*ROUTES[route][2]))
-    if route == "streamed":  # nor room for a kernel
-        stack.enter_context(mock.patch("skmpot._solve.entropic.tree.method._LARGEST_KERNEL", 0))
-    if route.startswith("pooled"):  # from so few cells that a small problem has several levels
-        few = {"FIRST_CELLS": 2, "_FEWEST_CELLS": 0, "_MOST_EXACT_PAIRS": 0}
-        stack.enter_context(mock.patch.multiple(pair, **few))
-        few = {"FIRST_CELLS": 2, "_FIRST_ARCS": 2, "MOST_LISTED_PAIRS": 4}
-        stack.enter_context(mock.patch.multiple(network, **few))
-        stack.enter_context(mock.patch.multiple(free_hub, _FEWEST_CELLS=0, _FEWEST_POOLED=0))
-    return stack
+    is_large = route == "streamed" or route.startswith("pooled")
+    return override_settings(methods=tuple(ROUTES[route][2]), as_if_large=is_large)
 
 
 def random_problem(route, seed, n_features=2):

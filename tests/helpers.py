@@ -1,7 +1,10 @@
 """Data and independent calculations for the estimators' tests."""
 
+import os
+
 import numpy as np
 import pytest
+from hypothesis import HealthCheck, settings
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter
 from tests.checks import pair_sum
@@ -38,3 +41,12 @@ def assert_brackets(estimator, optimum):
     slack = 1e-7 * abs(optimum)
     assert estimator.lower_bound_ - slack <= optimum <= estimator.cost_ + slack
     assert estimator.gap_ <= estimator.gap_rtol * abs(estimator.cost_)
+
+
+seeded = settings(
+    max_examples=int(os.environ.get("SKMPOT_EXAMPLES", 60)),
+    derandomize=True,
+    database=None,
+    deadline=None,
+    suppress_health_check=list(HealthCheck),
+)

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
+from scipy.special import logsumexp
 
 _OPTIONS = {
     "primal_feasibility_tolerance": 1e-10,
@@ -50,3 +51,27 @@ def full_lp(C, weights, s):
         raise RuntimeError(result.message)
     plan[allowed] = s * np.maximum(result.x, 0.0)
     return float(costs @ plan[allowed]), plan
+
+
+def priced_lp(C, weights, price):
+    """The least ``<C - price, P>``, and the mass of a plan that attains it."""
+    cheap = np.nonzero(price > C)
+    if not len(cheap[0]):
+        return 0.0, 0.0
+    rows = np.vstack([np.arange(n)[:, None] == own for n, own in zip(C.shape, cheap, strict=True)])
+    result = linprog(C[cheap] - price, A_ub=rows, b_ub=np.concatenate(weights))
+    return result.fun, result.x.sum()
+
+
+def plain_sinkhorn(C, weights, eta):
+    log_plan = -C / eta
+    for _ in range(100_000):
+        error = 0.0
+        for k, r in enumerate(weights):
+            others = tuple(axis for axis in range(C.ndim) if axis != k)
+            sent = logsumexp(log_plan, axis=others)
+            error += np.abs(np.exp(sent) - r).sum()
+            log_plan = log_plan + np.expand_dims(np.log(r) - sent, others)
+        if error < 1e-11:
+            return np.exp(log_plan)
+    raise AssertionError("the reference did not converge")

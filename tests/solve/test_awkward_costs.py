@@ -7,6 +7,7 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
+from tests.awkward import METRICS, MODES, TENSORS, check_against_lp, fit_quietly_if_approximate
 from tests.checks import (
     ROUTES,
     as_if_large,
@@ -18,54 +19,6 @@ from tests.checks import (
     tensor_of,
 )
 from tests.oracle import full_lp
-
-MODES = {
-    "auto": {},
-    "exact": {"solver": "exact"},
-    "eta": {"eta": 0.05},
-    "approx_mpot": {"solver": "approx_mpot", "max_iter": 50},
-}
-TENSORS = {
-    "negative": lambda C, rng: C - 3,
-    "both_signs": lambda C, rng: C - 0.2,
-    "constant": lambda C, rng: np.full_like(C, 2.5),
-    "zero": lambda C, rng: np.zeros_like(C),
-    "tied": lambda C, rng: np.round(2 * C),
-    "some_huge": lambda C, rng: np.where(rng.random(C.shape) < 0.3, 1e30, C),
-    "mostly_huge": lambda C, rng: np.where(rng.random(C.shape) < 0.7, 1e30, C),
-    "some_forbidden": lambda C, rng: np.where(rng.random(C.shape) < 0.3, np.inf, C),
-    "mostly_forbidden": lambda C, rng: np.where(rng.random(C.shape) < 0.8, np.inf, C),
-    "forbidden_point": lambda C, rng: np.where(np.indices(C.shape)[1] == 0, np.inf, C),
-}
-
-
-def fit_quietly_if_approximate(mode, do_fit):
-    with warnings.catch_warnings():
-        if mode == "approx_mpot":
-            warnings.simplefilter("ignore", ConvergenceWarning)
-        return do_fit()
-
-
-def check_against_lp(mode, do_fit, C, weights, s):
-    """Huge costs must act as forbidden ones wherever a plan can avoid them."""
-    try:
-        optimum, _ = full_lp(np.where(C < 1e30, C, np.inf), weights, s)
-    except ValueError:
-        if np.isinf(C).any():
-            with pytest.raises(ValueError, match="No plan of mass .* avoids the forbidden tuples"):
-                do_fit()
-            return
-        optimum = 1e30 * full_lp(C == 1e30, weights, s)[0]
-        if mode == "eta":  # far below the rounding error of such costs
-            with pytest.warns(ConvergenceWarning, match="rounding errors stopped Sinkhorn"):
-                assert_certified(do_fit(), C, weights, optimum)
-            return
-    estimator = fit_quietly_if_approximate(mode, do_fit)
-    assert_certified(estimator, C, weights, optimum)
-    if optimum < 1e20:
-        assert not estimator.plan_.toarray()[C >= 1e30].any()
-    if mode == "exact":
-        assert estimator.cost_ == pytest.approx(optimum, rel=1e-7, abs=1e-12)
 
 
 @pytest.mark.parametrize("mode", MODES)
@@ -80,15 +33,6 @@ def test_awkward_tensors(kind, route, share, mode, seed=0):
     estimator = MultiMarginalPartialOT(share, cost="precomputed", **MODES[mode])
     with as_if_large(route):
         check_against_lp(mode, lambda: estimator.fit(weights, cost_tensor=C), C, weights, share)
-
-
-METRICS = {
-    "asymmetric": lambda x, y: np.maximum(x - y, 0).sum() + 0.1 * np.abs(x - y).sum(),
-    "negative": lambda x, y: -x @ y,
-    "forbidding": lambda x, y: np.inf if abs(x[0] - y[0]) > 1.6 else np.abs(x - y).sum(),
-    "huge": lambda x, y: 1e30 if abs(x[0] - y[0]) > 2 else np.abs(x - y).sum(),
-    "cityblock": "cityblock",
-}
 
 
 @pytest.mark.parametrize("mode", MODES)

@@ -6,7 +6,6 @@ from functools import reduce
 import numpy as np
 import pytest
 from scipy import sparse
-from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
@@ -20,19 +19,9 @@ from tests.checks import (
     random_problem,
     tensor_of,
 )
-from tests.oracle import full_lp
+from tests.oracle import full_lp, priced_lp
 
 SOLVERS = ["sinkhorn", "exact"]
-
-
-def priced_lp(C, weights, price):
-    """The least ``<C - price, P>``, and the mass of a plan that attains it."""
-    cheap = np.nonzero(price > C)
-    if not len(cheap[0]):
-        return 0.0, 0.0
-    rows = np.vstack([np.arange(n)[:, None] == own for n, own in zip(C.shape, cheap, strict=True)])
-    result = linprog(C[cheap] - price, A_ub=rows, b_ub=np.concatenate(weights))
-    return result.fun, result.x.sum()
 
 
 def assert_best_at_price(model, C, weights, price):

@@ -1,24 +1,17 @@
 """Properties over shapes, masses, scales and ties. SKMPOT_EXAMPLES sets a longer campaign."""
 
-import os
 import warnings
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 from sklearn.exceptions import ConvergenceWarning
 
 from tests.checks import ON_SUPPORT, ROUTES, assert_certified, fit, tensor_of
+from tests.helpers import seeded
 from tests.oracle import full_lp
 
-seeded = settings(
-    max_examples=int(os.environ.get("SKMPOT_EXAMPLES", 60)),
-    derandomize=True,
-    database=None,
-    deadline=None,
-    suppress_health_check=list(HealthCheck),
-)
 SYMMETRIC = [
     "pair",
     "streamed",

@@ -14,8 +14,8 @@ from skmpot._solve.common.request import Request
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.router import choose
 from tests.checks import assert_certified, pair_sum, spread
+from tests.helpers import seeded
 from tests.oracle import full_lp
-from tests.solve.test_properties import seeded
 
 
 def clouds(m, n):

@@ -11,8 +11,7 @@ from scipy.spatial.distance import cdist
 from sklearn.neighbors import KNeighborsClassifier
 
 from skmpot import Measure, pairwise_costs
-from tests.oracle import full_lp
-from tests.solve.test_priced import priced_lp
+from tests.oracle import full_lp, priced_lp
 
 
 def clouds(count, seed=0):

@@ -18,21 +18,7 @@ from tests.checks import (
     tensor_of,
     using,
 )
-from tests.oracle import full_lp
-
-
-def plain_sinkhorn(C, weights, eta):
-    log_plan = -C / eta
-    for _ in range(100_000):
-        error = 0.0
-        for k, r in enumerate(weights):
-            others = tuple(axis for axis in range(C.ndim) if axis != k)
-            sent = logsumexp(log_plan, axis=others)
-            error += np.abs(np.exp(sent) - r).sum()
-            log_plan = log_plan + np.expand_dims(np.log(r) - sent, others)
-        if error < 1e-11:
-            return np.exp(log_plan)
-    raise AssertionError("the reference did not converge")
+from tests.oracle import full_lp, plain_sinkhorn
 
 
 @pytest.mark.parametrize("form", ["first", "second"])

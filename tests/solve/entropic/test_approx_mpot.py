@@ -6,8 +6,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import MultiMarginalPartialOT, forms
 from tests.checks import assert_certified
-from tests.oracle import full_lp
-from tests.solve.common.test_sinkhorn import plain_sinkhorn
+from tests.oracle import full_lp, plain_sinkhorn
 
 
 def problem(m):

@@ -20,11 +20,10 @@ from skmpot._primitives.lattice import Lattice
 from skmpot._primitives.separable import Separable
 from skmpot._solve.entropic.grid import method
 from skmpot._solve.entropic.grid.cost import GridEdge
+from tests.awkward import KINDS, all_single_points, far_clusters, far_clusters_apart
 from tests.checks import assert_certified, hub_minimum, uneven_shares, using
 from tests.make_pickles import check_fixture
-from tests.oracle import full_lp
-from tests.solve.test_awkward import KINDS, all_single_points, far_clusters, far_clusters_apart
-from tests.solve.test_priced import priced_lp
+from tests.oracle import full_lp, priced_lp
 
 METRICS = ["sqeuclidean", "cityblock"]
 

@@ -9,8 +9,8 @@ from scipy import sparse
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import MultiMarginalPartialOT
+from tests.awkward import MODES, TENSORS, check_against_lp
 from tests.oracle import full_lp
-from tests.solve.test_awkward_costs import MODES, TENSORS, check_against_lp
 
 HALVES = [np.full(2, 0.5)] * 2
 needs_many_axes = pytest.mark.skipif(

@@ -11,6 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._solve.to_gap.line import method
+from tests.awkward import KINDS, far_clusters_apart
 from tests.checks import (
     assert_certified,
     hub_minimum,
@@ -19,9 +20,7 @@ from tests.checks import (
     uneven_shares,
     using,
 )
-from tests.oracle import full_lp
-from tests.solve.test_awkward import KINDS, far_clusters_apart
-from tests.solve.test_priced import priced_lp
+from tests.oracle import full_lp, priced_lp
 
 CASES = ["pair", "pair modulus", "cycle", "cycle modulus", "free", "fixed", "fixed modulus"]
 CYCLE = np.array([[0, 2, 0, 1], [2, 0, 0.1, 0], [0, 0.1, 0, 5], [1, 0, 5, 0]])

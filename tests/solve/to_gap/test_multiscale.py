@@ -14,6 +14,7 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.to_gap import two_measures as pair
 from skmpot._solve.to_gap.free_support import boxes, method
 from skmpot._solve.to_gap.free_support.cost import FreeSupportCost, proved
+from tests.awkward import KINDS, far_clusters_apart
 from tests.checks import (
     as_if_large,
     assert_certified,
@@ -23,7 +24,6 @@ from tests.checks import (
     using,
 )
 from tests.oracle import full_lp
-from tests.solve.test_awkward import KINDS, far_clusters_apart
 
 
 @pytest.fixture

@@ -22,9 +22,9 @@ from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation
 from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual
 from skmpot._solve.to_gap.pair_relaxation.search import ReducedTerms, Search
+from tests.awkward import METRICS, check_against_lp
 from tests.checks import CYCLE, assert_certified, pair_sum, using
 from tests.oracle import full_lp
-from tests.solve.test_awkward_costs import METRICS, check_against_lp
 
 TABLES = {"double": {}, "16_bits": {"search._MOST_EXACT_ENTRIES": 0}, "coordinates": {}}
 NO_TABLE = {"search.ReducedTerms.fits": lambda cost: False}
@@ -112,7 +112,9 @@ def test_a_forbidden_first_pair_does_not_reach_measures_without_a_term():
     estimator = MultiMarginalPartialOT(0.5, metric=metric, pair_weights=CYCLE, solver="exact")
     assert_certified(fit(estimator, points, weights), C, weights, full_lp(C, weights, 0.5)[0])
     with forced():
-        cost = pair_relaxation(Request(Pairwise(points, Metric(metric), CYCLE), weights, Settings())).build()
+        cost = pair_relaxation(
+            Request(Pairwise(points, Metric(metric), CYCLE), weights, Settings())
+        ).build()
     zeros = {(k, j): np.zeros(len(points[k])) for k, j in np.argwhere(CYCLE).tolist()}
     search = Search(
         ReducedTerms(cost, PairDual(zeros, []), 1.0, True), range(4), np.ones((4, 4)), 0.0, None
