@@ -29,7 +29,10 @@ from .router import choose
 from .sharpness import find_sharpness
 from .shortfall import describe_shortfall
 
+# The relative gap that solver="exact" must prove; a tighter one drowns in rounding errors.
 EXACT_RTOL = 1e-7
+# In transported masses. A heavier point acts the same, and would only bring overflow closer.
+_HEAVIEST_WEIGHT = 1e30
 
 _NO_TIME_LEFT = (
     "max_time ended once the mass was found, so the plan is not smoothed. Raise max_time."
@@ -38,6 +41,8 @@ _NO_TIME_LEFT = (
 
 @dataclass(frozen=True)
 class Solution:
+    """The values of the fitted attributes, in the user's units."""
+
     plan: TransportPlan
     mass: float
     cost: float
@@ -70,9 +75,9 @@ def solve(
 ) -> Solution:
     """Transport the mass ``s``, at most the smallest total of the checked ``weights``."""
     settings = replace(settings, form=_resolve_form(settings.form, weights, s))
-    posed = PresolvedProblem(objective, weights, settings, s=s)
+    presolved = PresolvedProblem(objective, weights, settings, s=s)
     try:
-        return posed.solve(start, report)
+        return presolved.solve(start, report)
     except InfeasibleError:
         raise InfeasibleError(
             f"No plan of mass s={s:.9g} avoids the forbidden tuples (of cost inf, or above 1e150). "
@@ -104,25 +109,25 @@ class PresolvedProblem:
         self._reduced = Reduced(objective, weights, merges=settings.solver != "approx_mpot")
         self._objective = self._reduced.objective
         self._unit = unit = s or min(float(r.sum()) for r in weights)
-        # Beyond 1e30 times the mass, a point's weight only brings overflow closer.
-        shares = [np.minimum(r, 1e30 * unit) / unit for r in self._reduced.weights]
+        scaled = [np.minimum(r, _HEAVIEST_WEIGHT * unit) / unit for r in self._reduced.weights]
         has_free_support = isinstance(objective, Barycentric) and objective.support is None
         settings = replace(settings.overridden(), sparse=has_free_support)
         self._recentring = recentre(self._objective) if s and settings.given_eta is None else None
         solved = self._recentring.objective if self._recentring else self._objective
-        self._request = Request(solved, shares, settings, price)
+        self._request = Request(solved, scaled, settings, price)
 
     def solve(self, start: Start | None, report: Report | None) -> Solution:
+        """Run the router's method, and its fallback if that stalls. Then postsolve."""
         request, settings = self._request, self._request.settings
         candidate, fallback = choose(request)
         problem = Problem(candidate.build(), request.weights, price=request.price)
-        detail = partial(find_sharpness, request.objective, problem, settings)
-        problem = replace(problem, find_sharpness=detail)
+        sharpness = partial(find_sharpness, request.objective, problem, settings)
+        problem = replace(problem, find_sharpness=sharpness)
         (rtol, atol), report = gap_asked(settings), _in_units(report, self._unit)
         progress = Progress(problem, rtol, atol / self._unit, settings.max_iter, report)
         outcome, shortfall = Outcome(settings.given_eta or 0.0, start=start), None
         if self._is_empty:
-            return self._read_off(problem, progress, outcome, shortfall)
+            return self._postsolve(problem, progress, outcome, shortfall)
 
         with _blas_limit(problem):
             if (has_time_limit() or report) and (spare := first_plan(request.objective, problem)):
@@ -145,9 +150,9 @@ class PresolvedProblem:
                 shortfall = describe_shortfall(progress, settings, outcome, self._unit)
         if settings.solver == "approx_mpot":
             progress.parts = on_support(self._objective, progress.parts)
-        return self._read_off(problem, progress, outcome, shortfall)
+        return self._postsolve(problem, progress, outcome, shortfall)
 
-    def _read_off(
+    def _postsolve(
         self, problem: Problem, progress: Progress, outcome: Outcome, shortfall: str | None
     ) -> Solution:
         """The solution in the user's units, and on all the points."""
@@ -254,8 +259,8 @@ def on_support(objective: Objective, parts: list[Part]) -> list[Part]:
     if not isinstance(objective, Barycentric) or objective.support is None:
         return parts
     tensor = np.sum([part.toarray(len(objective.points)) for part in parts], axis=0)
-    hub = FixedSupportCost([support_term.in_memory() for support_term in objective.support_terms()])
-    return [SparsePart(hub.axes, hub.with_support_point(np.argwhere(tensor)), tensor[tensor > 0])]
+    cost = FixedSupportCost([term.in_memory() for term in objective.support_terms()])
+    return [SparsePart(cost.axes, cost.with_support_point(np.argwhere(tensor)), tensor[tensor > 0])]
 
 
 def solve_priced(
@@ -266,40 +271,45 @@ def solve_priced(
     start: Start | None = None,
     report: Report | None = None,
 ) -> tuple[float, Solution]:
-    """Minimise ``<C - price, P>`` at any mass; return that, and the plan with a dual of the price.
+    """Minimise ``<C - price, P>`` over plans of any mass. Return that mass, and the solution.
 
     A given eta, and the paper's algorithm, run at the mass that the default solver finds.
     """
     is_regularised = settings.given_eta is not None or settings.solver == "approx_mpot"
     plain = replace(settings, eta="auto", solver="sinkhorn") if is_regularised else settings
-    found = PresolvedProblem(objective, weights, plain, price=price).solve(start, report)
-    if (is_regularised or _is_blurred(objective, found, plain)) and not is_late():
+    priced = PresolvedProblem(objective, weights, plain, price=price).solve(start, report)
+    if (is_regularised or _needs_solve_at_mass(objective, priced, plain)) and not is_late():
         try:
-            again = solve(objective, weights, found.mass, settings, found.start, report)
-        except InfeasibleError:  # by the rounding errors of the plan that had this mass
-            again = solve(objective, weights, found.mass * (1 - 1e-9), settings, None, report)
-        again = _with_dual_at_price(again, found, weights)
-        found = replace(again, shortfall=again.shortfall or found.shortfall)
-    elif is_regularised and found.converged:
-        found = replace(found, shortfall=_NO_TIME_LEFT)
-    return found.mass, found
+            at_mass = solve(objective, weights, priced.mass, settings, priced.start, report)
+        except InfeasibleError:  # the first plan reached this mass only by its rounding errors
+            at_mass = solve(objective, weights, priced.mass * (1 - 1e-9), settings, None, report)
+        at_mass = _with_dual_at_price(at_mass, priced, weights)
+        priced = replace(at_mass, shortfall=at_mass.shortfall or priced.shortfall)
+    elif is_regularised and priced.converged:
+        priced = replace(priced, shortfall=_NO_TIME_LEFT)
+    return priced.mass, priced
 
 
-def _with_dual_at_price(again: Solution, priced: Solution, weights: Sequence[Array]) -> Solution:
-    """The plan of ``again``, with the better of the two duals at the price of ``priced``."""
-    price, s = priced.mass_price, again.mass
-    rise, totals = price - again.mass_price, [float(r.sum()) for r in weights]
-    own = again.lower_bound - (rise * (min(totals) - s) if rise > 0 else -rise * s)
-    theirs = priced.lower_bound + price * (s - priced.mass)
-    potentials = raise_price(again.potentials, rise, weights) if own > theirs else priced.potentials
-    bound = min(max(own, theirs), again.cost)
-    return replace(again, lower_bound=bound, potentials=potentials, mass_price=price)
+def _with_dual_at_price(at_mass: Solution, priced: Solution, weights: Sequence[Array]) -> Solution:
+    """The plan of ``at_mass``, with the better of the two duals at the price of ``priced``."""
+    price, s = priced.mass_price, at_mass.mass
+    rise, totals = price - at_mass.mass_price, [float(r.sum()) for r in weights]
+    # Each dual, moved to the other's price or mass, still bounds the cost at this mass.
+    moved_bound = at_mass.lower_bound - (rise * (min(totals) - s) if rise > 0 else -rise * s)
+    priced_bound = priced.lower_bound + price * (s - priced.mass)
+    potentials = (
+        raise_price(at_mass.potentials, rise, weights)
+        if moved_bound > priced_bound
+        else priced.potentials
+    )
+    bound = min(max(moved_bound, priced_bound), at_mass.cost)
+    return replace(at_mass, lower_bound=bound, potentials=potentials, mass_price=price)
 
 
-def _is_blurred(objective: Objective, found: Solution, settings: Settings) -> bool:
-    """Whether a huge price or distance hid the differences among the costs, if not the mass."""
+def _needs_solve_at_mass(objective: Objective, priced: Solution, settings: Settings) -> bool:
+    """Whether the plan needs a second solve, as a huge price or distance swamped its costs."""
     rtol, atol = gap_asked(settings)
-    if not (found.converged and found.cost and rtol):
+    if not (priced.converged and priced.cost and rtol):
         return False
-    is_open = found.cost - found.lower_bound > max(atol, rtol * abs(found.cost))
+    is_open = priced.cost - priced.lower_bound > max(atol, rtol * abs(priced.cost))
     return is_open or recentre(objective) is not None

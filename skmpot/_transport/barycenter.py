@@ -80,7 +80,7 @@ class PartialBarycenter(BaseTransport):
         At a given ``eta``, Sinkhorn stops when the L1 error of the marginals, over ``s``, is
         below this.
     max_iter : int, default=10_000
-        The most iterations: sweeps, or rounds of another method. To limit time, use ``max_time``.
+        The budget of work; see :ref:`max_iter`. To limit time, use ``max_time``.
     max_time : float, default=None
         Seconds, compilation aside, after which ``fit`` stops with the best plan and bound so far,
         and warns. Only such a fit may differ from run to run.
@@ -131,7 +131,7 @@ class PartialBarycenter(BaseTransport):
     form_ : str
         ``"first"`` or ``"second"``.
     structure_ : str
-        The method that was used. The names describe, and may change between releases.
+        The method that was used; see :ref:`structure`. The names may change between releases.
     n_iter_ : int
         The number of iterations: sweeps, and rounds of the other methods.
     converged_ : bool
@@ -337,12 +337,10 @@ class PartialBarycenter(BaseTransport):
             means = mean_at(objective.points, objective.shares, tuples)
             distances = Nearest(objective.support).query(means)[0]
             return objective.as_pairwise().at(tuples) + distances**2
-        support_terms, costs = objective.support_terms(), np.empty(len(tuples))
+        terms, costs = objective.support_terms(), np.empty(len(tuples))
         for rows in row_blocks(len(tuples), len(objective.support)):
-            terms = zip(support_terms, tuples[rows].T, strict=True)
-            costs[rows] = np.min(
-                sum(support_term.T.rows(drawn) for support_term, drawn in terms), axis=1
-            )
+            by_measure = zip(terms, tuples[rows].T, strict=True)
+            costs[rows] = np.min(sum(term.T.rows(points) for term, points in by_measure), axis=1)
         return costs
 
     def _centres(self) -> AtomCentres:

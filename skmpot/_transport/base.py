@@ -28,7 +28,7 @@ from .maps.methods import MapMethods
 from .maps.transfer import cheapest_tuples
 from .scoring.methods import ScoreMethods
 
-# Rounding of float32 weights can put a total this far under the s that was meant to equal it.
+# Relative error of a total of float32 weights, by which s may exceed a total meant to equal it.
 MASS_ROUNDING = 5e-7
 
 
