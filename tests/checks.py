@@ -2,6 +2,7 @@
 
 from functools import reduce
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -10,36 +11,41 @@ from scipy.spatial.distance import cdist
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._solve.common.settings import override_settings
 
-# The number of measures, the structure that the default solver must use, and the methods to name.
+
+class Route(NamedTuple):
+    """A number of measures, and the methods that a small problem of them is steered to."""
+
+    m: int
+    for_gap: str
+    at_eta: str
+    as_if_large: bool = False
+
+
 ROUTES = {
-    "pair": (2, "pair", ["two_measures", "tree"]),
-    "streamed": (2, "pair", ["two_measures", "streamed_pair"]),
-    "smooth_pair": (2, "pair", ["tree"]),
-    "triangle": (3, "triangle", ["triangle"]),
-    "chain": (4, "tree", ["tree"]),
-    "star": (4, "tree", ["tree"]),
-    "dense": (4, "dense", ["dense"]),
-    "callable": (3, "dense", ["dense"]),
-    "precomputed": (3, "dense", ["dense"]),
-    "free_hub": (4, "free_hub", ["free_support"]),
-    "free_support": (3, "triangle", ["triangle"]),
-    "fixed_support": (4, "hub", ["fixed_support"]),
-    "small_triangle": (3, "triangle", ["small_lp"]),
-    "small_dense": (4, "dense", ["small_lp"]),
-    "graph_chain": (4, "tree", ["pair_relaxation"]),
-    "graph_support": (4, "hub", ["pair_relaxation"]),
-    "graph": (4, "graph", ["pair_relaxation"]),
-    "cycle": (4, "graph", ["pair_relaxation"]),
-    "sparse": (3, "sparse", ["sparse_tensor"]),
-    "sparse_pair": (2, "sparse", ["sparse_pair"]),
-    "line": (3, "line", ["line"]),
-    "line_pair": (2, "line", ["line"]),
-    "grid": (2, "grid", ["grid"]),
-    "grid_support": (3, "grid", ["grid"]),
-    "pooled": (3, "pooled", ["free_support"]),
-    "pooled_pair": (2, "pooled", ["two_measures"]),
+    "pair": Route(2, "two_measures", "tree"),
+    "streamed": Route(2, "two_measures", "streamed_pair", as_if_large=True),
+    "triangle": Route(3, "pair_relaxation", "triangle"),
+    "chain": Route(4, "pair_relaxation", "tree"),
+    "star": Route(4, "pair_relaxation", "tree"),
+    "graph": Route(4, "pair_relaxation", "dense"),
+    "cycle": Route(4, "pair_relaxation", "elimination"),
+    "dense": Route(4, "dense", "dense"),
+    "callable": Route(3, "dense", "dense"),
+    "precomputed": Route(3, "dense", "dense"),
+    "free_hub": Route(4, "free_support", "elimination"),
+    "pooled": Route(3, "free_support", "triangle", as_if_large=True),
+    "free_support": Route(3, "pair_relaxation", "triangle"),
+    "fixed_support": Route(4, "pair_relaxation", "fixed_support"),
+    "small_triangle": Route(3, "small_lp", "dense"),
+    "small_dense": Route(4, "small_lp", "dense"),
+    "sparse": Route(3, "sparse_tensor", "sparse_tensor"),
+    "sparse_pair": Route(2, "sparse_pair", "sparse_pair"),
+    "line": Route(3, "line", "triangle"),
+    "line_pair": Route(2, "line", "tree", as_if_large=True),
+    "grid": Route(2, "grid", "grid"),
+    "grid_support": Route(3, "grid", "grid"),
 }
-ON_SUPPORT = ("fixed_support", "graph_support", "grid_support")
+ON_SUPPORT = ("fixed_support", "grid_support")
 STAR = np.array([[0, 2, 0, 0], [2, 0, 1, 0.5], [0, 1, 0, 0], [0, 0.5, 0, 0]])
 CYCLE = np.array([[0, 2, 0, 1], [2, 0, 1, 0], [0, 1, 0, 0.1], [1, 0, 0.1, 0]])
 
@@ -75,8 +81,8 @@ def tensor_of(route, points):
     m, shares = len(points), uneven_shares(len(points))
     if route in ON_SUPPORT:
         return hub_minimum(points, shares, np.vstack([X[:2] for X in points]))
-    weights = {"chain": np.eye(m, k=1), "star": STAR, "free_support": np.outer(shares, shares)}
-    weights |= {"graph_chain": weights["chain"], "cycle": CYCLE}
+    weights = {"chain": np.eye(m, k=1), "star": STAR, "cycle": CYCLE}
+    weights["free_support"] = np.outer(shares, shares)
     return pair_sum(points, weights.get(route))
 
 
@@ -95,34 +101,33 @@ def fit(route, points, weights, s, **params):
         shares = uneven_shares(len(points))
         estimator = PartialBarycenter(s, measure_weights=shares, support=support, **params)
     else:
-        own = {
+        cost = {
             "chain": {"cost": "chain"},
-            "graph_chain": {"cost": "chain"},
             "star": {"pair_weights": STAR},
             "cycle": {"pair_weights": CYCLE},
             "callable": {"cost": spread},
         }
-        estimator = MultiMarginalPartialOT(s, **own.get(route, {}), **params)
+        estimator = MultiMarginalPartialOT(s, **cost.get(route, {}), **params)
     with as_if_large(route):
         return estimator.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
 
 
 def using(*methods):
-    """Give these methods the first turn, at any size. A name is that of a `Route`'s method."""
+    """Give these methods the first turn, at any size. The names are those in the router's tables."""
     return override_settings(methods=methods)
 
 
 def as_if_large(route):
     """Send a small problem down one of the ``ROUTES``."""
-    is_large = route == "streamed" or route.startswith("pooled")
-    return override_settings(methods=tuple(ROUTES[route][2]), as_if_large=is_large)
+    _, for_gap, at_eta, is_large = ROUTES[route]
+    return override_settings(methods=(for_gap, at_eta), as_if_large=is_large)
 
 
 def random_problem(route, seed, n_features=2):
     """Measures of unequal sizes and masses, and a mass to move."""
     rng = np.random.default_rng(seed)
     n_features = 1 if route.startswith("line") else n_features
-    sizes = rng.integers(3, 8, ROUTES[route][0])
+    sizes = rng.integers(3, 8, ROUTES[route].m)
     points = [rng.normal(size=(n, n_features)) + rng.normal(size=n_features) for n in sizes]
     weights = [rng.dirichlet(np.full(n, 3)) * rng.uniform(1, 2) for n in sizes]
     return points, weights, rng.uniform(0.3, 0.95) * min(r.sum() for r in weights)

@@ -24,7 +24,6 @@ SYMMETRIC = [
     "line",
     "grid",
     "pooled",
-    "pooled_pair",
 ]
 # The fixed support of the checks is made of the first points, so it would move with them.
 POINT_ORDER_FREE = [route for route in ROUTES if route not in ON_SUPPORT]
@@ -39,7 +38,7 @@ def problems(draw, routes=tuple(ROUTES)):
     n_features = 1 if route.startswith("line") else n_features
     tied, mass = draw(st.booleans()), 10.0 ** draw(st.sampled_from([0, 0, -7, 7]))
     points, weights = [], []
-    for _ in range(ROUTES[route][0]):
+    for _ in range(ROUTES[route].m):
         n = draw(st.integers(1, 6))
         X = rng.normal(size=(n, n_features)) * draw(st.sampled_from([1, 1, 0.1, 10]))
         points.append(unit * (np.round(X) if tied else X))
