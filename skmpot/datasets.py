@@ -3,16 +3,11 @@
 from numbers import Integral, Real
 
 import numpy as np
-from numpy.typing import NDArray
 from sklearn.utils import check_random_state, check_scalar
 
-__all__ = ["make_contaminated_clouds", "make_contaminated_histograms", "make_uniform_costs"]
+from skmpot._utils.arrays import Array
 
-_INLIER_CENTRES = np.array([(0, 0), (1, 1), (-1, 1)])
-_OUTLIER_CENTRES = np.array([(0, 5), (5, 5), (-5, 5)])
-# Pairs of mean and variance.
-_SIGNALS = np.array([(50, 25), (45, 25), (55, 9)])
-_NOISES = np.array([(5, 4), (90, 4), (10, 9)])
+__all__ = ["make_contaminated_clouds", "make_contaminated_histograms", "make_uniform_costs"]
 
 
 def make_contaminated_clouds(
@@ -20,7 +15,7 @@ def make_contaminated_clouds(
     n_outliers: int = 1,
     *,
     random_state: int | np.random.RandomState | None = None,
-) -> list[NDArray[np.float64]]:
+) -> list[Array]:
     """Draw three clouds in the plane, each with a group of outliers.
 
     The inliers are unit Gaussians around (0, 0), (1, 1) and (-1, 1), and the outliers around
@@ -51,14 +46,14 @@ def make_contaminated_clouds(
     check_scalar(n_outliers, "n_outliers", Integral, min_val=0)
     # Rows vary slowest, so more of them only lengthen the random stream.
     points = check_random_state(random_state).standard_normal((n_inliers + n_outliers, 3, 2))
-    points[:n_inliers] += _INLIER_CENTRES
-    points[n_inliers:] += _OUTLIER_CENTRES
+    points[:n_inliers] += [(0, 0), (1, 1), (-1, 1)]
+    points[n_inliers:] += [(0, 5), (5, 5), (-5, 5)]
     return [points[:, k].copy() for k in range(3)]
 
 
 def make_contaminated_histograms(
     n_bins: int = 100, *, contamination: float = 0.1
-) -> tuple[NDArray[np.float64], NDArray[np.float64]]:
+) -> tuple[Array, Array]:
     """Build three Gaussian histograms, each with a small second mode far from the first.
 
     In terms of mean and variance, the main modes are N(50, 25), N(45, 25) and N(55, 9), and the
@@ -91,7 +86,8 @@ def make_contaminated_histograms(
     if not 0 <= contamination <= 1:
         raise ValueError(f"contamination must lie between 0 and 1; got {contamination}.")
     grid = np.linspace(0.0, 100.0, n_bins, endpoint=False)
-    signal, noise = _gaussians(grid, _SIGNALS), _gaussians(grid, _NOISES)
+    signal = _gaussians(grid, means=[50, 45, 55], variances=[25, 25, 9])
+    noise = _gaussians(grid, means=[5, 90, 10], variances=[4, 4, 9])
     return grid, (1 - contamination) * signal + contamination * noise
 
 
@@ -100,7 +96,7 @@ def make_uniform_costs(
     n_points: int = 10,
     *,
     random_state: int | np.random.RandomState | None = None,
-) -> tuple[list[NDArray[np.float64]], NDArray[np.float64]]:
+) -> tuple[list[Array], Array]:
     """Draw a problem for ``cost="precomputed"``, with costs uniform in [0, 1).
 
     The default sizes are those of the paper's experiment on convergence. The paper does not
@@ -135,7 +131,6 @@ def make_uniform_costs(
     return [np.full(n_points, 1 / n_points) for _ in range(n_measures)], cost_tensor
 
 
-def _gaussians(grid: NDArray[np.float64], modes: NDArray[np.int64]) -> NDArray[np.float64]:
-    means, variances = modes.T[:, :, np.newaxis]
-    densities = np.exp(-((grid - means) ** 2) / (2 * variances))
+def _gaussians(grid: Array, means: list[int], variances: list[int]) -> Array:
+    densities = np.exp(-((grid - np.c_[means]) ** 2) / (2 * np.c_[variances]))
     return densities / densities.sum(axis=1, keepdims=True)

@@ -20,7 +20,8 @@ _Floats = NDArray[np.float64]
 
 # Weights are often normalised in single precision, so equal masses differ by about this share.
 _MASS_ROUNDING = float(np.finfo(np.float32).eps)
-_ROUNDING = 16 * float(np.finfo(np.float64).eps)
+# Relative error of a short sum in double precision.
+_SUM_ROUNDING = 16 * float(np.finfo(np.float64).eps)
 
 
 def select_form(weights: Iterable[ArrayLike], s: float) -> Literal["first", "second"]:
@@ -118,7 +119,7 @@ def extend(
         layers = _default_layer_costs(resolved, cost.ndim, largest)
     else:
         layers = _check_layer_costs(layer_costs, resolved, cost.ndim, largest)
-    dummies = _dummy_masses(resolved, _masses(checked), s)
+    dummies = _dummy_masses(resolved, _totals(checked), s)
     extended_weights = [np.append(r, dummy) for r, dummy in zip(checked, dummies, strict=True)]
     return _add_layers(cost, layers), extended_weights
 
@@ -131,10 +132,10 @@ def _resolve_form(form: str, weights: Sequence[ArrayLike], s: float) -> _Form:
         raise ValueError(f"form must be 'auto', 'first' or 'second'; got {form!r}.")
     if len(weights) == 2:
         return "first"
-    masses = _masses(weights)
+    masses = _totals(weights)
     m, total, heaviest = len(masses), math.fsum(masses), int(masses.argmax())
     needed = (m - 1) * masses[heaviest] + s
-    if needed - total <= m * _MASS_ROUNDING * s + _ROUNDING * total:
+    if needed - total <= m * _MASS_ROUNDING * s + _SUM_ROUNDING * total:
         return "first"
     if form == "auto":
         return "second"
@@ -146,7 +147,7 @@ def _resolve_form(form: str, weights: Sequence[ArrayLike], s: float) -> _Form:
     )
 
 
-def _masses(weights: Iterable[ArrayLike]) -> _Floats:
+def _totals(weights: Iterable[ArrayLike]) -> _Floats:
     return np.array([np.asarray(r).sum(dtype=np.float64) for r in weights])
 
 
@@ -173,9 +174,9 @@ def _default_layer_costs(form: _Form, m: int, largest: float) -> _Floats:
         # Summing twice gives a sequence with the wanted second differences; adding a straight
         # line then fixes D_0 and D_{m-1} and leaves those differences alone.
         differences = [-2.0 * math.factorial(m - 1 - j) for j in range(1, m - 1)]
-        bend = np.cumsum(np.cumsum([0.0, 0.0, *differences]))
-        line = np.linspace(largest / scale, -bend[-1], m)
-        layers = [scale * float(value) for value in (bend + line)[1:]] + [scale]
+        curve = np.cumsum(np.cumsum([0.0, 0.0, *differences]))
+        line = np.linspace(largest / scale, -curve[-1], m)
+        layers = [scale * float(value) for value in (curve + line)[1:]] + [scale]
     if not np.isfinite(layers).all():
         raise ValueError(
             f"The layer costs overflow, as the largest cost is {largest:g}. Scale the costs down."
@@ -189,37 +190,36 @@ def _check_layer_costs(layer_costs: ArrayLike, form: _Form, m: int, largest: flo
         raise ValueError(
             f"layer_costs must be {m} finite numbers, for layers 1 to {m}; got {layers.tolist()}."
         )
-    broken = _first_form_fault(layers) if form == "first" else _second_form_fault(layers, largest)
-    if broken:
+    unmet = _unmet_by_first(layers) if form == "first" else _unmet_by_second(layers, largest)
+    if unmet:
         raise ValueError(
-            f"The {form} form needs {broken}; got layer_costs={layers.tolist()}. Otherwise the "
+            f"The {form} form needs {unmet}; got layer_costs={layers.tolist()}. Otherwise the "
             "cropped plan may not be optimal or of mass s. layer_costs=None gives valid ones."
         )
     return layers
 
 
-def _first_form_fault(layers: _Floats) -> str | None:
+def _unmet_by_first(layers: _Floats) -> str | None:
     """The condition of Theorem 1 that A_1, ..., A_m break, if any."""
-    if layers[0] != 0 or (np.diff(layers) <= 0).any():
-        return "0 = A_1 < A_2 < ... < A_m"
-    return None
+    is_valid = layers[0] == 0 and (np.diff(layers) > 0).all()
+    return None if is_valid else "0 = A_1 < A_2 < ... < A_m"
 
 
-def _second_form_fault(layers: _Floats, largest: float) -> str | None:
+def _unmet_by_second(layers: _Floats, largest: float) -> str | None:
     """The condition of Theorem 2 that D_1, ..., D_m break, if any."""
     m = len(layers)
     if layers[-2] != 0 or layers[-1] <= 0:
         return f"D_{m - 1} = 0 and D_{m} > 0"
     sequence = np.append(largest, layers[:-1])
     d = dict(enumerate(np.diff(sequence, n=2), start=1))
-    noise = _ROUNDING * np.abs(sequence).max()
-    if m > 2 and d[m - 2] >= -noise:
+    rounding = _SUM_ROUNDING * np.abs(sequence).max()
+    if m > 2 and d[m - 2] >= -rounding:
         return (
             f"a strictly concave sequence from D_0 = max C = {largest:g}, but the second "
             f"difference d_{m - 2} = {d[m - 2]:g} is not negative"
         )
     for j in range(1, m - 2):
-        if d[j] > (m - 1 - j) * d[j + 1] + m * noise:
+        if d[j] > (m - 1 - j) * d[j + 1] + m * rounding:
             return (
                 f"second differences with d_{j} <= {m - 1 - j} * d_{j + 1}, but from "
                 f"D_0 = max C = {largest:g} they are d_{j} = {d[j]:g} and d_{j + 1} = {d[j + 1]:g}"
@@ -242,7 +242,7 @@ def _check_weights(weights: Iterable[ArrayLike]) -> list[_Floats]:
 
 
 def _check_mass(s: float, weights: list[_Floats]) -> float:
-    smallest = float(_masses(weights).min())
+    smallest = float(_totals(weights).min())
     if not 0 <= s <= smallest * (1 + 8 * _MASS_ROUNDING):
         raise ValueError(f"s must lie between 0 and the smallest total mass, {smallest}; got {s}.")
     return min(float(s), smallest)

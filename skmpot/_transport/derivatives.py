@@ -23,7 +23,7 @@ from skmpot._utils.reporting import warn
 
 from .fitted import FittedTransport
 
-_METRICS = ("sqeuclidean", "euclidean", "cityblock", "cosine")
+_DIFFERENTIABLE = ("sqeuclidean", "euclidean", "cityblock", "cosine")
 
 
 class GradientMethods(FittedTransport):
@@ -65,23 +65,23 @@ class GradientMethods(FittedTransport):
                 "gradient is a noisy estimate. MultiMarginalPartialOT has the same cost, and the "
                 "whole plan, with pair_weights=np.outer(shares, shares)."
             )
-        terms = self._term_weights_on_axes()
+        w = self._term_weights_on_axes()
         if metric == "cosine":
-            gradients = _of_cosines(self.plan_, points, masses, terms)
+            gradients = _cosine_gradients(self.plan_, points, masses, w)
         elif metric == "sqeuclidean":
-            gradients = _of_squares(self.plan_, _centred(points, masses), masses, terms)
+            gradients = _squared_gradients(self.plan_, _centred(points, masses), masses, w)
         else:
-            gradients = _of_terms(self.plan_, _centred(points, masses), terms, NORMS[metric])
+            gradients = _gradients_by_term(self.plan_, _centred(points, masses), w, NORMS[metric])
         return self._measures.shaped_as_given(gradients)
 
     def _differentiable_metric(self) -> str:
         metric = self._problem.get("metric")
-        if metric not in _METRICS:
+        if metric not in _DIFFERENTIABLE:
             used = f"the metric {metric!r}" if isinstance(metric, str) else "a callable"
             raise ValueError(
-                f"Derivatives in the points need one of the metrics {', '.join(_METRICS)}, and "
-                f"this fit has {used}. Transform the points so that one of those applies, or sum "
-                "your own cost's derivative over plan_.tuples() or plan_.pair(i, j)."
+                f"Derivatives in the points need one of the metrics {', '.join(_DIFFERENTIABLE)}, "
+                f"and this fit has {used}. Transform the points so that one of those applies, or "
+                "sum your cost's derivative over plan_.tuples() or plan_.pair(i, j)."
             )
         return metric
 
@@ -92,116 +92,102 @@ class GradientMethods(FittedTransport):
         shares = self._problem["shares"]
         if not self._problem["fixed_support"]:
             return np.outer(shares, shares) - np.diag(shares**2)
-        terms = np.zeros((len(shares) + 1,) * 2)
-        terms[-1, :-1] = terms[:-1, -1] = shares
-        return terms
+        w = np.zeros((len(shares) + 1,) * 2)
+        w[-1, :-1] = w[:-1, -1] = shares
+        return w
 
 
 def _centred(points: Sequence[Array], masses: Sequence[Array]) -> list[Array]:
-    """About a point that the plan uses, so that a large offset costs no digits."""
+    """Shift the origin to a point that the plan uses, so that a large offset costs no digits."""
     origin = points[-1][masses[-1].argmax()]
     return [X - origin for X in points]
 
 
-def _of_cosines(
-    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], terms: Array
+def _cosine_gradients(
+    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], w: Array
 ) -> list[Array]:
-    """The cosine distance is half the squared distance between ``x / |x|`` and ``y / |y|``."""
+    """The cosine distance is half the squared distance between ``u = x / |x|`` and ``y / |y|``.
+
+    By the chain rule, a gradient ``G`` in ``u`` is ``(G - u * <G, u>) / |x|`` in ``x``.
+    """
     lengths = [np.linalg.norm(X, axis=1, keepdims=True) for X in points]
     directions = list(map(ratio, points, lengths))
-    gradients = _of_squares(plan, _centred(directions, masses), masses, terms / 2)
+    gradients = _squared_gradients(plan, _centred(directions, masses), masses, w / 2)
     return [
         ratio(G - U * (G * U).sum(axis=1, keepdims=True), length)
         for G, U, length in zip(gradients, directions, lengths, strict=False)
     ]
 
 
-def _of_squares(
-    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], terms: Array
+def _squared_gradients(
+    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], w: Array
 ) -> list[Array]:
-    """Where the measures' rows of ``w`` are ``a[i] * b[j]``, one pass gives all the sums over j."""
+    """Squared distances. If ``w[i, j] = a[i] * b[j]``, one pass over the plan serves all terms:
+
+    ``gradient[i] = 2 * a[i] * (sum(b) * masses[i] * x[i] - sum(b[j] * P[i, j] @ x[j] over j))``.
+    """
     m = len(plan.shape)
-    if (factors := _rank_one(terms[:m])) is None:
-        return _of_terms(plan, points, terms, SQUARED)
+    if (factors := _rank_one_factors(w[:m])) is None:
+        return _gradients_by_term(plan, points, w, SQUARED)
     a, b = factors
     moments = plan._moments([share * X for share, X in zip(b, points, strict=True)])
     return [2 * a[k] * (b.sum() * masses[k][:, None] * points[k] - moments[k]) for k in range(m)]
 
 
-def _rank_one(terms: Array) -> tuple[Array, Array] | None:
-    """Vectors with ``terms[i, j] == a[i] * b[j]`` off the diagonal, or None."""
-    m, n = terms.shape
-    b = terms[0].copy()
-    if n == m and terms[1, -1] > 0:
-        b[0] = terms[1, 0] * terms[0, -1] / terms[1, -1]
-    elif n == m:
-        b[0] = terms[1, 0]
-    others = b * (1 - np.eye(m, n))
-    a = ratio(terms.sum(axis=1), others.sum(axis=1))
-    return (a, b) if np.allclose(a[:, None] * others, terms, rtol=1e-12, atol=0) else None
+def _rank_one_factors(w: Array) -> tuple[Array, Array] | None:
+    """Vectors with ``w[i, j] == a[i] * b[j]`` off the diagonal, or None."""
+    m, n = w.shape
+    b = w[0].copy()
+    if n == m:  # b[0] would lie on the diagonal, so take it from the second row
+        b[0] = w[1, 0] * w[0, -1] / w[1, -1] if w[1, -1] > 0 else w[1, 0]
+    off_diagonal = b * (1 - np.eye(m, n))
+    a = ratio(w.sum(axis=1), off_diagonal.sum(axis=1))
+    return (a, b) if np.allclose(a[:, None] * off_diagonal, w, rtol=1e-12, atol=0) else None
 
 
-def _of_terms(plan: TransportPlan, points: Sequence[Array], terms: Array, norm: int) -> list[Array]:
-    """Term by term, from blocks of the pair marginals."""
+def _gradients_by_term(
+    plan: TransportPlan, points: Sequence[Array], w: Array, norm: int
+) -> list[Array]:
+    """Any norm and any ``w``, from blocks of each pair marginal."""
     points = [np.require(X, float, ["C", "W"]) for X in points]
     gradients = [np.zeros(X.shape) for X in points]
-    for i, j in np.argwhere(np.triu(terms)).tolist():
+    for i, j in np.argwhere(np.triu(w)).tolist():
         for rows, columns, block in plan._pair_blocks(i, j):
             sides = points[i], points[j], gradients[i], gradients[j]
-            _add_block(norm, terms[i, j], rows, columns, block, *sides)
+            _add_block(norm, w[i, j] * block, rows, columns, *sides)
     return gradients
 
 
-def _add_block(
-    norm: int, weight: float, rows: Array, columns: Array, block: Any, *sides: Array
-) -> None:
-    X, Y, of_X, of_Y = sides
+def _add_block(norm: int, block: Any, rows: Array, columns: Array, *sides: Array) -> None:
+    """Add the derivative of ``sum(block * c(X[rows], Y[columns]))`` to both gradients."""
+    X, Y, gradient_X, gradient_Y = sides
     if sparse.issparse(block):
         block = block.tocoo()
-        _add_pairs(norm, weight * block.data, rows[block.row], columns[block.col], 0, *sides)
+        _add_pairs(norm, block.data, rows[block.row], columns[block.col], *sides)
     elif norm == CITYBLOCK:
-        _add_pairs(norm, (weight * block).ravel(), rows, columns, len(columns), *sides)
-    else:  # a multiple of x - y for each pair, which matrix products can sum
+        all_pairs = rows.repeat(len(columns)), np.tile(columns, len(rows))
+        _add_pairs(norm, block.ravel(), *all_pairs, *sides)
+    else:  # dc/dx is a multiple of x - y, so matrix products can sum it
         X, Y = X[rows], Y[columns]
-        if norm == EUCLIDEAN:
-            block, weight = _over_distances(block, cdist(X, Y, "sqeuclidean")), weight / 2
-        of_X[rows] += 2 * weight * (block.sum(axis=1)[:, None] * X - block @ Y)
-        of_Y[columns] += 2 * weight * (block.sum(axis=0)[:, None] * Y - block.T @ X)
-
-
-@vector_kernel
-def _over_distances(masses: Array, squares: Array) -> Array:
-    """Replace ``squares`` by the masses over their roots, or by 0 where two points coincide."""
-    for i in range(squares.shape[0]):
-        for j in range(squares.shape[1]):
-            squares[i, j] = masses[i, j] / np.sqrt(squares[i, j]) if squares[i, j] > 0 else 0.0
-    return squares
+        factors = ratio(block, cdist(X, Y)) if norm == EUCLIDEAN else 2 * block
+        gradient_X[rows] += factors.sum(axis=1)[:, None] * X - factors @ Y
+        gradient_Y[columns] += factors.sum(axis=0)[:, None] * Y - factors.T @ X
 
 
 @vector_kernel
 def _add_pairs(
-    norm: int,
-    masses: Array,
-    rows: Array,
-    columns: Array,
-    width: int,
-    X: Array,
-    Y: Array,
-    of_X: Array,
-    of_Y: Array,
+    norm: int, masses: Array, rows: Array, columns: Array, X: Array, Y: Array, GX: Array, GY: Array
 ) -> None:
-    """Add each pair's derivative. With a ``width``, the pairs are all rows times all columns."""
-    for row in range(len(rows)):
-        for column in range(max(width, 1)):
-            pair = row * width + column if width else row
-            i, j, mass = rows[row], columns[column if width else row], masses[pair]
-            if norm == EUCLIDEAN:
-                length = distance(norm, X, i, Y, j)
-                mass = mass / length if length > 0 else 0.0
-            elif norm == SQUARED:
-                mass *= 2
-            for axis in range(X.shape[1]):
-                step = X[i, axis] - Y[j, axis]
-                slope = mass * (1.0 * (step > 0) - (step < 0) if norm == CITYBLOCK else step)
-                of_X[i, axis] += slope
-                of_Y[j, axis] -= slope
+    """For each listed pair, add ``mass * dc/dx`` to the gradient ``GX`` and take it from ``GY``."""
+    for pair in range(len(rows)):
+        i, j, mass = rows[pair], columns[pair], masses[pair]
+        if norm == EUCLIDEAN:
+            length = distance(norm, X, i, Y, j)
+            mass = mass / length if length > 0 else 0.0
+        elif norm == SQUARED:
+            mass *= 2
+        for axis in range(X.shape[1]):
+            step = X[i, axis] - Y[j, axis]
+            slope = mass * (1.0 * (step > 0) - (step < 0) if norm == CITYBLOCK else step)
+            GX[i, axis] += slope
+            GY[j, axis] -= slope

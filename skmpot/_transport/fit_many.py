@@ -22,9 +22,10 @@ from skmpot._utils.reporting import Notice, batch_progress, collected_warnings, 
 from skmpot._utils.sklearn_private import validate_parameters
 from skmpot._validation.conversion import as_vector
 
-# Problems for each worker in a window. More leave workers idle less often, but hold more results.
+# Problems per worker that a generator fits ahead of its reader (a "window"). With more, workers
+# are idle less often, but more results are held in memory.
 _WINDOW_PER_WORKER = 32
-
+# Tells this process from one with the same process id on another machine.
 _IMPORT_ID = uuid.uuid4().hex
 
 FitResult = tuple[Any, list[Notice]]  # a fitted clone or an exception, and the warnings
@@ -41,11 +42,12 @@ def fit_batch(
     """
     n_workers, backend = effective_n_jobs(estimator.n_jobs), get_active_backend()[0]
     total = len(problems) if isinstance(problems, Sized) else None
-    is_lazy = backend.supports_return_generator
-    # Sending a task costs a tenth of a small fit. But workers end together only if tasks are many.
+    can_stream = backend.supports_return_generator
+    # Sending a task costs a tenth of a small fit, so send up to 8 problems in one. Keep 50 tasks
+    # for each worker, so that all finish at about the same time.
     batch_size = min(1 + (total or 0) // (50 * n_workers), 8)
     parallel = Parallel(
-        estimator.n_jobs, return_as="generator" if is_lazy else "list", batch_size=batch_size
+        estimator.n_jobs, return_as="generator" if can_stream else "list", batch_size=batch_size
     )
     template = clone(estimator)
     fit = delayed(partial(_fit_one, template, n_workers, _this_process(), get_config()))
@@ -53,13 +55,13 @@ def fit_batch(
     n_threads = n_workers if getattr(backend, "uses_threads", False) else 1
 
     def results() -> Iterator[Any]:
-        size = n_workers  # the first results come soon
+        size = n_workers  # the window starts small, so that the first results come soon
         with batch_progress(type(template).__name__, template.verbose, total) as advance:
             for first in tasks:
-                window = islice(chain([first], tasks), size if stream or not is_lazy else None)
+                window = islice(chain([first], tasks), None if can_stream and not stream else size)
                 # OpenBLAS has one limit for the process, which worker threads cannot set safely.
-                with _share_of_cores(n_threads):
-                    outcomes = _finish(parallel, window, raise_errors, advance)
+                with _limit_blas_threads(n_threads):
+                    outcomes = _run_window(parallel, window, raise_errors, advance)
                 for result, notices in outcomes:
                     for notice in notices:
                         warn(*notice)
@@ -71,7 +73,7 @@ def fit_batch(
     return results()
 
 
-def _finish(
+def _run_window(
     parallel: Parallel, tasks: Iterator[Any], stop_at_error: bool, advance: Callable[[], object]
 ) -> list[FitResult]:
     """Run the tasks. After an error, only those that have been sent out are waited for."""
@@ -89,7 +91,6 @@ def _finish(
 
 
 def _this_process() -> tuple[str, int]:
-    """A key for this process. Its id alone could recur on another machine."""
     return _IMPORT_ID, os.getpid()
 
 
@@ -102,25 +103,25 @@ def _fit_one(
     index: int,
 ) -> FitResult:
     arguments = problem if isinstance(problem, Mapping) and "X" in problem else {"X": problem}
-    remote = caller != _this_process()
+    is_remote = caller != _this_process()
     with (
         config_context(**config),
-        _share_of_cores(n_workers),
+        _limit_blas_threads(n_workers),
         collected_warnings() as notices,
-        _other_warnings.added_to(notices) if remote else nullcontext(),
+        _foreign_warnings.added_to(notices) if is_remote else nullcontext(),
     ):
         try:
             result = clone(template)  # copies what joblib has mapped to a temporary file
-            result.verbose, result.n_jobs = 0, 1  # the batch has the bar and the cores
+            result.verbose, result.n_jobs = 0, 1  # the batch shows the progress and uses the cores
             result.fit(**arguments)
             result.verbose, result.n_jobs = template.verbose, template.n_jobs
         except Exception as error:
-            result = _named(_portable(error) if remote else error, index)
+            result = _with_index(_picklable(error) if is_remote else error, index)
     return result, [(f"Problem {index}: {text}", kind) for text, kind in dict.fromkeys(notices)]
 
 
-def _portable(error: Exception) -> Exception:
-    """An exception that survives the way back: one that does not would end the whole batch."""
+def _picklable(error: Exception) -> Exception:
+    """The error, or a stand-in if it cannot be unpickled, which would end the whole batch."""
     frames = "".join(traceback.format_tb(error.__traceback__))
     try:
         error = pickle.loads(pickle.dumps(error))
@@ -130,7 +131,7 @@ def _portable(error: Exception) -> Exception:
     return error
 
 
-def _named(error: Exception, index: int) -> Exception:
+def _with_index(error: Exception, index: int) -> Exception:
     if error.args == (str(error),):
         error.args = (f"Problem {index}: {error}",)
     else:  # its arguments are more than a message
@@ -138,22 +139,22 @@ def _named(error: Exception, index: int) -> Exception:
     return error
 
 
-def _share_of_cores(n_workers: int) -> AbstractContextManager[Any]:
+def _limit_blas_threads(n_workers: int) -> AbstractContextManager[Any]:
     """Lower the number of BLAS threads to one worker's share."""
     if n_workers == 1:
         return nullcontext()
-    blas, n_cores = _machine()
+    blas, n_cores = _blas_and_cores()
     in_use = [library.num_threads for library in blas.lib_controllers]
     return blas.limit(limits=min([max(1, n_cores // n_workers), *in_use]))
 
 
 @cache
-def _machine() -> tuple[ThreadpoolController, int]:
+def _blas_and_cores() -> tuple[ThreadpoolController, int]:
     """The BLAS libraries and the number of cores; finding them takes longer than a small fit."""
     return ThreadpoolController().select(user_api="blas"), cpu_count()
 
 
-class _OtherWarnings:
+class _ForeignWarnings:
     """Catches what other code, such as a user's cost, warns about in a worker process.
 
     A Dask worker may run several fits at once, and ``catch_warnings`` acts on the whole process.
@@ -185,13 +186,13 @@ class _OtherWarnings:
                     self._catching.close()
 
 
-_other_warnings = _OtherWarnings()
+_foreign_warnings = _ForeignWarnings()
 
 
 class BatchMethods(BaseEstimator):
     """``fit_many`` and ``fit_path``."""
 
-    _start: dict[str, Any]  # where a warm start begins
+    _start: dict[str, Any]  # the solver's state, from which a warm start begins
 
     def fit_many(
         self, problems: Iterable[Any], *, on_error: str = "raise", return_as: str = "list"

@@ -12,8 +12,8 @@ from skmpot._utils.arrays import Array
 
 from .base import MASS_ROUNDING, BaseTransport
 
-# A fit finds no potential for a point of weight 0, so it is given this share of the mean weight.
-_TRACE = 1e-9
+# Share of the mean weight that stands in for a weight of 0, for which a fit finds no potential.
+_TINY_WEIGHT = 1e-9
 
 
 def transport_loss(estimator: Any, points: Any, weights: Any = None) -> Any:
@@ -55,7 +55,7 @@ def transport_loss(estimator: Any, points: Any, weights: Any = None) -> Any:
             "with a tensor, or None, for each."
         )
 
-    def is_wanted(tensor: Any) -> bool:
+    def needs_grad(tensor: Any) -> bool:
         return torch.is_grad_enabled() and torch.is_tensor(tensor) and tensor.requires_grad
 
     def values(tensor: Any) -> Any:
@@ -64,21 +64,21 @@ def transport_loss(estimator: Any, points: Any, weights: Any = None) -> Any:
         tensor = tensor.detach().cpu()
         return (tensor.double() if tensor.is_floating_point() else tensor).numpy()
 
-    masses = [_with_traces(values(r)) if is_wanted(r) else values(r) for r in weights]
+    masses = [_without_zeros(values(r)) if needs_grad(r) else values(r) for r in weights]
     fit = clone(estimator).fit(list(map(Measure, map(values, points), masses)))
-    if fit._problem["is_entropic"] and fit.max_cost is not None and any(map(is_wanted, weights)):
+    if fit._problem["is_entropic"] and fit.max_cost is not None and any(map(needs_grad, weights)):
         raise ValueError(
             "With both max_cost and a given eta, the mass comes from another problem than the plan "
             "does, and there is no derivative in the weights. Use eta='auto', or s."
         )
     value, in_weights = _value_and_weight_gradient(fit)
-    in_points = fit.cost_gradient() if any(map(is_wanted, points)) else [None] * len(points)
+    in_points = fit.cost_gradient() if any(map(needs_grad, points)) else [None] * len(points)
 
     given = [*points, *weights]
     floats = [x for x in given if torch.is_tensor(x) and x.is_floating_point()]
     dtype = reduce(torch.promote_types, [x.dtype for x in floats]) if floats else None
     device = next((x.device for x in given if torch.is_tensor(x)), None)
-    wanted = [(x, G) for x, G in zip(given, [*in_points, *in_weights], strict=True) if is_wanted(x)]
+    wanted = [(x, G) for x, G in zip(given, in_points + in_weights, strict=True) if needs_grad(x)]
     return _first_order().apply(
         torch.tensor(value, dtype=dtype, device=device),
         [torch.as_tensor(G, dtype=x.dtype, device=x.device) for x, G in wanted],
@@ -86,8 +86,8 @@ def transport_loss(estimator: Any, points: Any, weights: Any = None) -> Any:
     )
 
 
-def _with_traces(weights: Array) -> Array:
-    return np.where(weights == 0, _TRACE * weights[weights > 0].sum() / weights.size, weights)
+def _without_zeros(weights: Array) -> Array:
+    return np.where(weights == 0, _TINY_WEIGHT * weights[weights > 0].sum() / weights.size, weights)
 
 
 def _value_and_weight_gradient(fit: BaseTransport) -> tuple[float, list[Array]]:
@@ -104,9 +104,9 @@ def _value_and_weight_gradient(fit: BaseTransport) -> tuple[float, list[Array]]:
         return value, potentials
     # s follows the smallest total. Measures that tie for it share the derivative, as in torch.amin.
     totals, smallest = fit._measures.totals, fit._measures.smallest_total
-    follows = (totals > 0) & (totals <= smallest * (1 + MASS_ROUNDING))
-    gains = mass_price * fit.s_ / smallest * follows / follows.sum()
-    return value, list(map(np.add, potentials, gains))
+    is_smallest = (totals > 0) & (totals <= smallest * (1 + MASS_ROUNDING))
+    through_s = mass_price * fit.s_ / smallest * is_smallest / is_smallest.sum()
+    return value, list(map(np.add, potentials, through_s))
 
 
 def _entropic_dual(fit: BaseTransport) -> tuple[float, list[Array], float]:
@@ -149,7 +149,7 @@ def _torch() -> Any:
 def _first_order() -> Any:
     """The autograd function of a value whose gradients are known.
 
-    PyTorch's own ``once_differentiable`` would let such gradients pass for constants, and a second
+    PyTorch's ``once_differentiable`` would let such gradients pass for constants, and a second
     derivative would silently lack their term.
     """
     Function: Any = _torch().autograd.Function
@@ -174,7 +174,7 @@ def _first_order() -> Any:
 
         @staticmethod
         def backward(context: Any, scale: Any) -> Any:
-            gradients = (Gradient.apply(own, *context.inputs) for own in context.gradients)
-            return None, None, *(scale.to(own) * own for own in gradients)
+            gradients = (Gradient.apply(G, *context.inputs) for G in context.gradients)
+            return None, None, *(scale.to(G) * G for G in gradients)
 
     return TransportLoss

@@ -37,7 +37,7 @@ class Kernel:
         try:
             return (self._dispatcher or self._compiled)(*arguments)
         except SystemError as error:
-            # Ctrl-C is noticed while Numba builds the returned tuple, and comes wrapped in these.
+            # Ctrl-C while Numba builds a returned tuple arrives wrapped in SystemErrors.
             cause: BaseException | None = error
             while isinstance(cause, SystemError):
                 cause = cause.__cause__
@@ -45,7 +45,7 @@ class Kernel:
 
     @property
     def _numba_type_(self) -> Any:
-        """Lets one kernel call another."""
+        """Numba reads this attribute when one kernel calls another."""
         return self._compiled._numba_type_
 
     @property
@@ -58,7 +58,7 @@ class Kernel:
         import numba
 
         dispatcher: Any = numba.njit(**self.options)(self.function)
-        if dispatcher is not self.function:  # it is, under NUMBA_DISABLE_JIT
+        if dispatcher is not self.function:  # NUMBA_DISABLE_JIT returns the plain function
             compile_for = dispatcher.compile
             # Numba would compile a kernel again for each constant that another one passes to it.
             dispatcher.compile = lambda types: away_from_signals(
@@ -97,7 +97,7 @@ class _DiskCache:
         context.refresh()
         with suppress(Exception):  # whatever is wrong with the file, compiling is the remedy
             content = self._path(signature, context.codegen()).read_bytes()
-            checksum, code = content[:32], content[32:]
+            checksum, code = content[:32], content[32:]  # SHA-256 has 32 bytes
             if checksum == self._checksum(signature, code):
                 return self._format.rebuild(context, pickle.loads(code))
         return None
@@ -105,14 +105,14 @@ class _DiskCache:
     def save_overload(self, signature: Any, compiled: Any) -> None:
         from numba.core.serialize import dumps
 
-        draft = Path(self.cache_path, f"{uuid.uuid4().hex[:16]}.tmp")
+        temporary = Path(self.cache_path, f"{uuid.uuid4().hex[:16]}.tmp")
         with suppress(Exception):  # the next process compiles again
             if self._format.check_cachable(compiled):
                 code = dumps(self._format.reduce(compiled))
-                draft.write_bytes(self._checksum(signature, code) + code)
-                os.replace(draft, self._path(signature, compiled.codegen))
+                temporary.write_bytes(self._checksum(signature, code) + code)
+                os.replace(temporary, self._path(signature, compiled.codegen))
         with suppress(OSError):
-            draft.unlink()
+            temporary.unlink()
 
     def _path(self, signature: Any, codegen: Any) -> Path:
         import llvmlite
@@ -127,14 +127,14 @@ class _DiskCache:
         return Path(self.cache_path, f"{module}.{function.__name__}.{variant}.nbc")
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
-        sources = [*_ingredients(self._kernel, (), set()), *_field_names(signature)]
+        sources = [*_dependencies(self._kernel, (), set()), *_field_names(signature)]
         return hashlib.sha256(repr(sources).encode() + code).digest()
 
 
-def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
+def _dependencies(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator[Any]:
     """All that compiled code takes from ``value``, in terms that are the same in every process.
 
-    For a kernel that is its options, its bytecode and the ingredients of each global that it
+    For a kernel that is its options, its bytecode and the same for each global that it
     names. Line numbers are left out. ``names`` are the attributes that may be read from a module.
     """
     parts: Any = ()
@@ -143,7 +143,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator
     elif isinstance(value, Kernel):
         seen.add(id(value))
         function = value.function
-        names, scope = _names(function.__code__), function.__globals__
+        names, scope = _names_used(function.__code__), function.__globals__
         parts = [function.__name__, function.__code__, function.__defaults__]
         parts += [*value.options.items(), *((name, scope[name]) for name in names if name in scope)]
         parts += [cell.cell_contents for cell in function.__closure__ or ()]
@@ -151,7 +151,7 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator
         yield value.__name__
         if value.__name__.partition(".")[0] == __name__.partition(".")[0]:
             for name in names:
-                yield from _ingredients(vars(value).get(name), names, seen | {id(value)})
+                yield from _dependencies(vars(value).get(name), names, seen | {id(value)})
     elif isinstance(value, CodeType):
         yield value.co_code, value.co_names, value.co_varnames, value.co_argcount
         parts = value.co_consts
@@ -163,12 +163,12 @@ def _ingredients(value: Any, names: tuple[str, ...], seen: set[int]) -> Iterator
     else:
         yield pickle.dumps(value, protocol=4)
     for part in parts:
-        yield from _ingredients(part, names, seen)
+        yield from _dependencies(part, names, seen)
 
 
-def _names(code: CodeType) -> tuple[str, ...]:
+def _names_used(code: CodeType) -> tuple[str, ...]:
     """The globals and attributes that ``code`` and the functions inside it name."""
-    inner = (_names(each) for each in code.co_consts if isinstance(each, CodeType))
+    inner = (_names_used(each) for each in code.co_consts if isinstance(each, CodeType))
     return sum(inner, code.co_names)
 
 

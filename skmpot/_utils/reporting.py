@@ -13,11 +13,11 @@ from typing import Any
 import sklearn
 from tqdm import tqdm
 
-Report = Callable[[int, float | None, float | None], None]
+Report = Callable[[int, float | None, float | None], None]  # (iterations so far, eta, gap)
 
 
-class _Screen:
-    """Standard error, which may be None or closed, as under pythonw. No bar may end a fit."""
+class _SafeStderr:
+    """Ignores writes where standard error is None or closed, as under pythonw."""
 
     def __init__(self) -> None:
         self._stream = sys.stderr
@@ -35,8 +35,8 @@ class _Screen:
 
 
 def _bar(name: str, unit: str, total: int | None = None) -> tqdm:
-    screen: Any = _Screen()
-    return tqdm(desc=name, unit=unit, total=total, file=screen, dynamic_ncols=True)
+    stream: Any = _SafeStderr()
+    return tqdm(desc=name, unit=unit, total=total, file=stream, dynamic_ncols=True)
 
 
 @contextmanager
@@ -49,10 +49,7 @@ def sweep_progress(name: str, verbose: int) -> Iterator[Report | None]:
         shown: dict[str, float] = {}
 
         def report(n_iter: int, eta: float | None, gap: float | None) -> None:
-            if eta is not None:
-                shown["eta"] = eta
-            if gap is not None:
-                shown["gap"] = gap
+            shown.update((k, v) for k, v in [("eta", eta), ("gap", gap)] if v is not None)
             bar.set_postfix(shown, refresh=False)
             bar.update(n_iter - bar.n)
 
@@ -63,7 +60,7 @@ def sweep_progress(name: str, verbose: int) -> Iterator[Report | None]:
 def batch_progress(
     name: str, verbose: int, total: int | None, unit: str = " fits"
 ) -> Iterator[Callable[[], object]]:
-    """A function to call after each step."""
+    """A function that advances a bar of ``total`` steps by one."""
     if not verbose:
         yield lambda: None
         return
@@ -71,12 +68,10 @@ def batch_progress(
         yield bar.update
 
 
-Notice = tuple[str, type[Warning]]
+Notice = tuple[str, type[Warning]]  # a warning's message and category
 
-_LIBRARIES = (
-    str(Path(__file__).parents[1]) + os.sep,
-    os.path.dirname(sklearn.__file__) + os.sep,
-)
+# A warning is attributed to the first caller outside these folders.
+_LIBRARIES = (f"{Path(__file__).parents[1]}{os.sep}", f"{Path(sklearn.__file__).parent}{os.sep}")
 
 # warnings.catch_warnings is shared by all threads, so it cannot tell concurrent fits apart.
 _collected: ContextVar[list[Notice] | None] = ContextVar("collected", default=None)

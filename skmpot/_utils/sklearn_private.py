@@ -21,13 +21,13 @@ __all__ = [
 
 @cache
 def _defaults(kind: type) -> dict[str, Any]:
-    """By sorted name. Reading the signature anew would take longer than a small solve."""
+    """Each parameter's default, by sorted name. Reading a signature outlasts a small solve."""
     parameters = sorted(inspect.signature(kind).parameters.items())
-    return {name: own.default for name, own in parameters if own.kind != own.VAR_KEYWORD}
+    return {name: p.default for name, p in parameters if p.kind != p.VAR_KEYWORD}
 
 
 class QuickParameters:
-    """Speeds up ``get_params``, ``set_params`` and ``clone``."""
+    """Caches the parameters' names, to speed up ``get_params``, ``set_params`` and ``clone``."""
 
     @classmethod
     def _get_param_names(cls) -> list[str]:

@@ -13,7 +13,8 @@ from joblib.parallel import get_active_backend
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_TASKS_AHEAD = 8  # for each thread, so that one slow task does not leave the others idle
+# Tasks queued per thread, so that one slow task does not leave the other threads idle.
+_TASKS_AHEAD = 8
 
 
 def thread_count(n_jobs: int | None) -> int:
@@ -61,13 +62,13 @@ def away_from_signals(function: Callable[..., Result], *arguments: Any) -> Resul
     """
     if threading.current_thread() is not threading.main_thread():
         return function(*arguments)
-    helper = ThreadPoolExecutor(1)
+    executor = ThreadPoolExecutor(1)
     try:
-        outcome = helper.submit(function, *arguments)
+        outcome = executor.submit(function, *arguments)
     except RuntimeError:  # no thread can be started, as when Python is exiting
         return function(*arguments)
     finally:  # after Ctrl-C too, or an idle thread would keep Python from exiting
-        helper.shutdown(wait=False)
+        executor.shutdown(wait=False)
     while not outcome.done():
         wait([outcome], timeout=0.1)  # on Windows, Ctrl-C cannot end a wait without a timeout
     return outcome.result()

@@ -17,9 +17,18 @@ from ._common import as_columns, axes_or_new, choose_features, fitted_measures, 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# Bins of the histograms on a line, where the measures share no grid.
 _DEFAULT_BINS = 40
+# Area of the marker of a point of typical weight, in square points.
 _TYPICAL_MARKER_AREA = 20.0
-_MOST_AVOIDED = 20_000  # points; among more, finding the legend's emptiest corner takes seconds
+# Points, beyond which matplotlib takes seconds to find the emptiest corner for the legend.
+_LEGEND_POINTS = 20_000
+# Pixels, below which markers show a support as well as an image does.
+_FEWEST_PIXELS = 64
+# Grid nodes per point, beyond which a grid is so empty that it is drawn as a cloud.
+_NODES_PER_POINT = 2
+# Blank space between the thumbnails of the inputs, as a share of their size.
+_MARGIN = 0.06
 
 
 class BarycenterDisplay:
@@ -169,7 +178,7 @@ class BarycenterDisplay:
         axes = ("ylabel", "xlabel") if images else ("xlabel", "ylabel")
         ax.set(**dict(zip(axes, self.feature_names or (), strict=False)))
         if not images:
-            ax.legend(loc="best" if sum(map(len, points)) <= _MOST_AVOIDED else "upper right")
+            ax.legend(loc="best" if sum(map(len, points)) <= _LEGEND_POINTS else "upper right")
         self.ax_, self.figure_ = ax, ax.figure
         return self
 
@@ -208,13 +217,8 @@ def _draw_markers(
     return artists
 
 
-_FEWEST_PIXELS = 64  # markers show a smaller support as well
-_NODES_PER_POINT = 2  # an emptier grid is a cloud
-_MARGIN = 0.06  # of a small image's place
-
-
 class _Image(NamedTuple):
-    rows: Array
+    rows: Array  # the pixels' edges
     columns: Array
     masses: Array
 
@@ -235,7 +239,7 @@ def _as_images(points: list[Array], weights: list[Array]) -> list[_Image] | None
 
 
 def _draw_images(ax: Axes, images: list[_Image], entries: list[str | None]) -> list[Any]:
-    """The last image at its coordinates, and the others small beside it."""
+    """The last image at its coordinates, and the others as thumbnails beside it."""
     *inputs, average = images
     corner, size = _extent(average)
     n_rows = ceil(sqrt(2 * len(inputs))) if len(inputs) > 4 else len(inputs)
@@ -243,10 +247,10 @@ def _draw_images(ax: Axes, images: list[_Image], entries: list[str | None]) -> l
     for k, (image, entry) in enumerate(zip(inputs, entries, strict=True)):
         column, row = divmod(k, n_rows)
         place = corner + size * [row / n_rows, 1 + (column + _MARGIN) / n_rows]
-        own_corner, own_size = _extent(image)
-        scale = (1 - _MARGIN) / n_rows * min(size / own_size)
-        artists.append(_draw_image(ax, image, place - scale * own_corner, scale))
-        bottom, middle = place + scale * own_size * [1, 0.5]
+        image_corner, image_size = _extent(image)
+        scale = (1 - _MARGIN) / n_rows * min(size / image_size)
+        artists.append(_draw_image(ax, image, place - scale * image_corner, scale))
+        bottom, middle = place + scale * image_size * [1, 0.5]
         ax.text(middle, bottom, entry or "", size="x-small", ha="center", va="bottom")
     artists.append(_draw_image(ax, average, np.zeros(2), 1.0))
     ax.set(aspect="equal", ylim=(corner[0] + size[0], corner[0]), frame_on=False)
@@ -255,21 +259,18 @@ def _draw_images(ax: Axes, images: list[_Image], entries: list[str | None]) -> l
 
 
 def _image(points: Array, weights: Array, most_nodes: int) -> _Image | None:
-    """Copies of a point, as in the projection of a volume, add up."""
+    """The measure as an image, if it lies on a grid. The weights of repeated points add up."""
     places, place_of = unique_rows(points)
     lattice = Lattice.of(places, most_nodes) if len(places) else None
     if lattice is None or min(lattice.shape) < 2:
         return None
     masses = np.bincount(lattice.nodes[place_of], weights, prod(lattice.shape))
-    return _Image(
-        _edges_around(lattice.axes[0]),
-        _edges_around(lattice.axes[1]),
-        masses.reshape(lattice.shape),
-    )
+    rows, columns = map(_edges_around, lattice.axes)
+    return _Image(rows, columns, masses.reshape(lattice.shape))
 
 
 def _edges_around(centres: Array) -> Array:
-    """The edges of a bin for each of two or more rising ``centres``."""
+    """The edges of a bin for each of two or more increasing ``centres``."""
     middles = (centres[1:] + centres[:-1]) / 2
     return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
 

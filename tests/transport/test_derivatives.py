@@ -2,12 +2,10 @@
 
 import pickle
 import tracemalloc
-from unittest import mock
 
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.spatial.distance import cdist
 from scipy.special import xlogy
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
@@ -15,53 +13,15 @@ from sklearn.exceptions import NotFittedError
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._solve import router
 from skmpot._transport.loss import _value_and_weight_gradient
-from tests.checks import CYCLE, hub_minimum, pair_sum, spread, uneven_shares
-from tests.oracle import full_lp
+from tests.checks import CYCLE, spread, uneven_shares, using
+from tests.transport.problems import METRICS, SUPPORT, measures, optimum
 
-METRICS = ["sqeuclidean", "euclidean", "cityblock", "cosine"]
-SUPPORT = np.random.default_rng(1).normal(size=(5, 2)) + 1
 GRID = Measure.from_grid(np.ones((3, 3))).points
 STEP = 1e-5
 
 
-def measures(m, d=2, seed=0):
-    rng = np.random.default_rng(seed)
-    points = [rng.normal(size=(n, d)) + 1 for n in rng.integers(4, 7, m)]
-    return points, [rng.dirichlet(np.full(len(X), 3)) * rng.uniform(1, 2) for X in points]
-
-
 def fitted(estimator, points, weights):
     return clone(estimator).fit(list(map(Measure, points, weights)))
-
-
-def optimum(estimator, points, weights):
-    """What the estimator minimises, by the whole linear program."""
-    m, metric, skip_cost = len(points), estimator.metric, getattr(estimator, "skip_cost", None)
-    s, price = estimator.s, estimator.max_cost
-    if s is None and price is None and skip_cost:
-        price = skip_cost / 2
-    if s is None or estimator.relative_s:
-        s = (s or 1) * min(r.sum() for r in weights)
-    if isinstance(estimator, MultiMarginalPartialOT):
-        chain = np.eye(m, k=1) if estimator.cost == "chain" else estimator.pair_weights
-        C = pair_sum(points, chain, metric)
-    elif estimator.support is None:
-        C = pair_sum(points, np.outer(uneven_shares(m), uneven_shares(m)))
-    elif skip_cost is None:
-        C = hub_minimum(points, uneven_shares(m), estimator.support, metric)
-    else:
-        support_terms = [
-            share * np.pad(cdist(SUPPORT, X, metric), [(0, 0), (0, 1)], constant_values=skip_cost)
-            for share, X in zip(uneven_shares(m), points, strict=True)
-        ]
-        C = np.min([sum(np.ix_(*rows)) for rows in zip(*support_terms, strict=True)], axis=0)
-        weights = [np.append(r, 10.0) for r in weights]
-    if price is None:
-        return full_lp(C, weights, s)[0]
-    # A free tuple of further points takes the mass that is not worth matching.
-    C = np.pad(C - price, (0, 1), constant_values=np.inf)
-    C.flat[-1] = 0.0
-    return full_lp(C, [np.append(r, 10.0) for r in weights], 10.0)[0]
 
 
 def minimised(estimator, points, weights):
@@ -76,7 +36,7 @@ def assert_slope(gradients, estimator, problem, side):
     moves = [rng.normal(size=G.shape) for G in gradients]
     for step in (STEP, -STEP):
         moved = list(problem)
-        moved[side] = [own + step * move for own, move in zip(moved[side], moves, strict=True)]
+        moved[side] = [x + step * move for x, move in zip(moved[side], moves, strict=True)]
         values.append(minimised(estimator, *moved))
     size, slope = np.linalg.norm(np.concatenate(gradients)), sum(map(np.vdot, gradients, moves))
     assert size > 1e-3
@@ -92,19 +52,6 @@ def assert_derivatives(estimator, points, weights, fit):
 
 def barycenter(m, **params):
     return PartialBarycenter(measure_weights=uneven_shares(m), **params)
-
-
-class NotServedError(Exception):
-    pass
-
-
-def only(method):
-    def or_raise(request):
-        if (candidate := method(request)) is None:
-            raise NotServedError
-        return candidate
-
-    return mock.patch.object(router, "ROUTES", [router.Route(or_raise)])
 
 
 def problems(settings):
@@ -125,22 +72,20 @@ def problems(settings):
 
 
 @pytest.mark.campaign
-@pytest.mark.parametrize("method", [r.method for r in router.ROUTES], ids=lambda f: f.__name__)
-def test_every_structure(method):
-    n_served = 0
-    for settings in [{"solver": "exact"}, {"gap_rtol": 1e-7}, {"eta": 0.4, "tol": 1e-10}]:
-        for estimator, points, weights in problems({"s": 0.8, "relative_s": True, **settings}):
-            try:
-                with only(method):
-                    fit = fitted(estimator, points, weights)
-            except NotServedError:
-                continue
-            # At a given eta, a list of tuples may lack 1% of the mass.
-            is_list = "eta" in settings and method.__name__ == "graph"
-            if not is_list:
-                assert_derivatives(estimator, points, weights, fit)
-            n_served += 1
-    assert n_served or method.__name__ in ("listed", "all_tuples")  # these have no metric
+@pytest.mark.parametrize(
+    ("method", "settings"),
+    [(route.method.__name__, {"solver": "exact"}) for route in router.TO_GAP]
+    + [(route.method.__name__, {"gap_rtol": 1e-7}) for route in router.TO_GAP]
+    + [(route.method.__name__, {"eta": 0.4, "tol": 1e-10}) for route in router.AT_ETA],
+    ids=str,
+)
+def test_every_method(method, settings):
+    for estimator, points, weights in problems({"s": 0.8, "relative_s": True, **settings}):
+        with using(method):
+            fit = fitted(estimator, points, weights)
+        # A sample of the entropic plan may lack 1% of its mass.
+        if "eta" not in settings or method != "sampling":
+            assert_derivatives(estimator, points, weights, fit)
 
 
 MASSES = [{}, {"s": 0.7}, {"s": 0.7, "relative_s": True}, {"max_cost": 0.9}]

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 
 from skmpot import BatchAligner, MultiMarginalPartialOT, PartialBarycenter, transport_loss
 from tests.checks import spread
-from tests.transport.test_derivatives import METRICS, SUPPORT, measures, optimum
+from tests.transport.problems import METRICS, SUPPORT, measures, optimum
 
 EXACT, SMOOTH = {"solver": "exact"}, {"eta": 0.3, "tol": 1e-11}
 
@@ -26,7 +26,7 @@ def torch():
 
 @pytest.fixture
 def leaves(torch):
-    return lambda arrays, **kw: [torch.tensor(own, requires_grad=True, **kw) for own in arrays]
+    return lambda arrays, **kw: [torch.tensor(x, requires_grad=True, **kw) for x in arrays]
 
 
 @pytest.mark.parametrize(
@@ -57,7 +57,7 @@ def test_pots_gradients(leaves, metric, settings):
     found = []
     for is_ours in (True, False):
         X, Y, *logits = tensors = leaves(points + weights)
-        a, b = (own.softmax(0) for own in logits)
+        a, b = (x.softmax(0) for x in logits)
         if is_ours:
             estimator = MultiMarginalPartialOT(metric=metric, **settings)
             loss = transport_loss(estimator, [X, Y], [a, b])
@@ -129,7 +129,7 @@ def test_any_cost_has_derivatives_in_the_weights(torch, leaves):
     points, weights = measures(2)
     estimator = MultiMarginalPartialOT(0.7, cost=spread, **EXACT)
     assert torch.autograd.gradcheck(
-        lambda *own: transport_loss(estimator, points, own), leaves(weights), fast_mode=True
+        lambda *r: transport_loss(estimator, points, r), leaves(weights), fast_mode=True
     )
     with pytest.raises(ValueError, match="a callable"):
         transport_loss(estimator, leaves(points))

@@ -28,11 +28,11 @@ COMPILED, LOADED = (f"[5.0] {hits}" for hits in (0, 1))
 
 
 def start(program, folder, **variables):
-    own = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
+    inherited = {name: value for name, value in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     return subprocess.Popen(
         [sys.executable, "-W", "error", "-c", program],
         cwd=folder,
-        env=own | {name: str(value) for name, value in variables.items()},
+        env=inherited | {name: str(value) for name, value in variables.items()},
         stdout=subprocess.PIPE,
         text=True,
     )

@@ -1,4 +1,4 @@
-"""The methods that put a plan to use."""
+"""The estimators' methods that move points and values along the plan."""
 
 from abc import abstractmethod
 from collections.abc import Hashable
@@ -16,20 +16,21 @@ from skmpot._validation.inputs import Measures, read_new
 from skmpot._validation.labels import quoted
 
 from .displacement import (
-    NO_CENTRE,
+    MEANS_MISLEAD,
     Displacement,
     displacements,
     kept_points,
     means_are_centres,
-    sorting_is_no_dearer,
+    sorting_costs_no_more,
 )
-from .transfer import Coupling, StandIns, carry, check_rows
+from .transfer import Coupling, Substitutes, carry, check_rows
 
-# A cost that is not known to be convex is tried on this many tuples: more see rarer faults, but
-# each takes a call of the user's function for every two measures.
-_FEWEST_TRIED, _MOST_TRIED = 64, 1000
-
-_NEGLIGIBLE_SHARE = 1e-9  # of a plan's mass; plans are feasible to no more than this
+# Tuples on which a cost is tested for convexity, at least: enough to see a common fault.
+_FEWEST_TESTED = 64
+# The same, at most. Each tuple calls the user's function once for every two measures.
+_MOST_TESTED = 1000
+# Share of a plan's mass that counts as none, since plans are feasible only to this tolerance.
+_NEGLIGIBLE_SHARE = 1e-9
 
 
 class MapMethods(FittedTransport):
@@ -133,30 +134,30 @@ class MapMethods(FittedTransport):
                     f"Every atom skips measure {source!r} or measure {target!r}, so the plan "
                     "carries nothing between them. Raise skip_cost."
                 )
-        stand_ins = self._cached(("stand-ins", i, j), partial(self._stand_ins, coupling))
-        if stand_ins.isolated.any():
+        substitutes = self._cached(("substitutes", i, j), partial(self._substitutes, coupling))
+        if substitutes.isolated.any():
             warn(
-                f"{stand_ins.isolated.sum()} points of measure {target!r} have no allowed match, "
+                f"{substitutes.isolated.sum()} points of measure {target!r} have no allowed match, "
                 f"and were given the mean or the commonest value of measure {source!r}. Pick out "
                 "the matched points with marginals_."
             )
-        return carry(values, coupling, stand_ins)
+        return carry(values, coupling, substitutes)
 
-    def _stand_ins(self, coupling: Coupling) -> StandIns:
+    def _substitutes(self, coupling: Coupling) -> Substitutes:
         measures, source, target = self._measures, coupling.source, coupling.target
         kept = kept_points(coupling.masses[target], measures.weights[target])
         if measures.points:
-            return StandIns.nearest(measures.points[target], kept)
+            return Substitutes.nearest(measures.points[target], kept)
         if "cheapest" not in self._problem:
             raise ValueError(
                 "This fit was stored by skmpot 0.1, without the cheapest matches that transfer "
                 "needs of a precomputed cost. Fit again."
             )
         tuples = self._problem["cheapest"][target]
-        return StandIns.matched(tuples[:, target], tuples[:, source], kept)
+        return Substitutes.matched(tuples[:, target], tuples[:, source], kept)
 
     def _check_moved(self, points: Any) -> None:
-        """As for any new points, but `transform` returns arrays even after a fit on a frame."""
+        """Check the features, but accept `transform`'s arrays after a fit on a frame."""
         check_same_columns(points, "X", self._measures.columns)
         if points.shape[1] != self.n_features_in_:
             raise ValueError(
@@ -167,29 +168,30 @@ class MapMethods(FittedTransport):
     def _move(self, new: Measures, back: bool = False) -> Array:
         positions = self._known_positions(new, "To transform only some, pass a dict by label.")
         shares = self._destination()
-        maps, are_sound = self._cached(("maps", shares), partial(self._maps, shares))
-        if not are_sound:
-            warn(NO_CENTRE)
+        maps, means_are_near = self._cached(("maps", shares), partial(self._maps, shares))
+        if not means_are_near:
+            warn(MEANS_MISLEAD)
         chosen = [maps[k].inverse if back else maps[k] for k in positions]
         return new.in_input_order(list(map(Displacement.apply, chosen, new.points)))
 
     def _maps(self, shares: tuple[float, ...]) -> tuple[list[Displacement], bool]:
-        """The map of each measure, and whether its means are centres."""
+        """Each measure's map, and whether its means lie near the points that they average."""
         (points, masses), m = self._axes(), len(self.marginals_)
         axes = list(zip(shares, points, masses, strict=True))
         build = partial(displacements, self.plan_, self._measures, axes)
         on_line = self.n_features_in_ == 1 and not self._problem.get("may_swap")
         if self.s_ == 0 or ("metric" in self._problem and self._metric().is_convex):
             return build(on_line), True
-        n = int(np.clip(4 * sum(self.plan_.shape) // m**2, _FEWEST_TRIED, _MOST_TRIED))
+        n = int(np.clip(4 * sum(self.plan_.shape) // m**2, _FEWEST_TESTED, _MOST_TESTED))
         tuples = self.plan_._draw(n)
         if not len(tuples := tuples[(tuples >= 0).all(axis=1)]):  # they all skip a measure
             return build(False), True
-        maps = build(on_line and sorting_is_no_dearer(tuples[:, :m], points[:m], self._tuple_cost))
-        members = [X[own] for X, own in zip(points, tuples.T, strict=True)]
+        keeps_order = on_line and sorting_costs_no_more(tuples[:, :m], points[:m], self._tuple_cost)
+        maps = build(keeps_order)
+        members = [X[index] for X, index in zip(points, tuples.T, strict=True)]
         # Rounding can take a mean of zeros below 0, where some metrics are undefined.
         box = np.min([X.min(axis=0) for X in points], 0), np.max([X.max(axis=0) for X in points], 0)
-        moved = [np.clip(own, *box) for own in map(Displacement.apply, maps, members)]
+        moved = [np.clip(X, *box) for X in map(Displacement.apply, maps, members)]
         return maps, means_are_centres(self._distance, members, shares, moved)
 
     def _distance(self, centres: Array, points: Array) -> Array:

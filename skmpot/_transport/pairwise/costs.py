@@ -102,7 +102,7 @@ def pairwise_costs(
         histograms, counts = read_histograms(sides, points, ground_cost, metric, metric_params)
         labels = [list(range(count)) for count in counts]
     histograms = histograms.with_stored_costs()
-    names = [(label, side) for side, own in zip(sides, labels, strict=True) for label in own]
+    names = [(label, side) for k, side in enumerate(sides) for label in labels[k]]
     rule = _mass_rule(histograms.totals, names, s, relative_s, max_cost)
 
     n_rows = len(labels[0])
@@ -189,4 +189,4 @@ def _mass_rule(
             f"{side}. Lower s, or give it as a share of each pair's smaller mass with "
             "relative_s=True."
         )
-    return MassRule(most=float(s))
+    return MassRule(limit=float(s))

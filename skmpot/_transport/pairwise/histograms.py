@@ -4,10 +4,11 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import issymmetric
 
 from skmpot._core.metric import Metric, check_costs
 from skmpot._core.named_metrics import ESTIMATED, canonical
-from skmpot._utils.arrays import Array, row_blocks
+from skmpot._utils.arrays import Array
 from skmpot._validation.conversion import (
     as_floats,
     as_points,
@@ -29,19 +30,19 @@ def read_histograms(
     if ground_cost is not None and (metric != "sqeuclidean" or metric_params):
         raise ValueError("ground_cost takes the place of a metric. Give one of them.")
     if points is None:
-        name, described = "ground_cost", _read_ground_cost(ground_cost)
+        name, ground = "ground_cost", _read_ground_cost(ground_cost)
     else:
-        name, described = "points", as_points(points, "points", line=True, copy=False)
+        name, ground = "points", as_points(points, "points", line=True, copy=False)
     check_same_columns(sides.get("others"), "others", column_names(sides["measures"]))
-    matrices = [_read_rows(H, side, len(described), name) for side, H in sides.items()]
+    matrices = [_read_rows(H, side, len(ground), name) for side, H in sides.items()]
     rows = sparse.vstack(matrices, format="csr")
-    used, places = np.unique(rows.indices, return_inverse=True)
+    used, indices = np.unique(rows.indices, return_inverse=True)
     bins: PointBins | MatrixBins
     if points is None:
-        bins = _matrix_bins(described, used)
+        bins = _matrix_bins(ground, used)
     else:
-        bins = _point_bins(described, used, places, metric, metric_params)
-    histograms = Histograms(rows.data, places, rows.indptr.astype(np.intp), bins)
+        bins = _point_bins(ground, used, indices, metric, metric_params)
+    histograms = Histograms(rows.data, indices, rows.indptr.astype(np.intp), bins)
     return histograms, [matrix.shape[0] for matrix in matrices]
 
 
@@ -88,7 +89,7 @@ def _read_rows(H: Any, name: str, n_bins: int, bins_name: str) -> sparse.csr_arr
     return rows
 
 
-def _point_bins(points: Array, used: Array, places: Array, metric: Any, params: Any) -> PointBins:
+def _point_bins(points: Array, used: Array, indices: Array, metric: Any, params: Any) -> PointBins:
     points = points[used]
     if fault := first_fault(points, signed=True):
         raise ValueError(
@@ -97,7 +98,7 @@ def _point_bins(points: Array, used: Array, places: Array, metric: Any, params: 
         )
     # As for a sequence of measures, a bin counts in V and VI once for each histogram that uses it.
     is_estimated = not callable(metric) and canonical(metric) in ESTIMATED
-    sample = points[places] if is_estimated else points
+    sample = points[indices] if is_estimated else points
     return PointBins(points, Metric.for_points(metric, [sample], params=params))
 
 
@@ -105,5 +106,4 @@ def _matrix_bins(costs: Array, used: Array) -> MatrixBins:
     is_whole = len(used) == len(costs)
     matrix = np.require(costs if is_whole else costs[np.ix_(used, used)], float, ["C", "W"])
     check_costs(matrix, "ground_cost")
-    blocks = row_blocks(*matrix.shape)
-    return MatrixBins(matrix, all(np.array_equal(matrix[own], matrix.T[own]) for own in blocks))
+    return MatrixBins(matrix, issymmetric(matrix))

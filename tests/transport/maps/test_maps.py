@@ -40,8 +40,9 @@ def test_no_two_points_on_a_line_are_swapped(estimator, s):
     rng = np.random.default_rng(0)
     scores = [rng.beta(2, 5, (120, 1)), rng.beta(5, 2, (70, 1))]
     estimator.set_params(s=s).fit(scores)
-    for k, own in enumerate(scores):
-        X = np.sort(np.vstack([own, np.nextafter(own, 2), rng.uniform(-1, 2, (2000, 1))]), axis=0)
+    for k, fitted_scores in enumerate(scores):
+        new = np.nextafter(fitted_scores, 2), rng.uniform(-1, 2, (2000, 1))
+        X = np.sort(np.vstack([fitted_scores, *new]), axis=0)
         for method in (estimator.transform, estimator.inverse_transform):
             assert (np.diff(method(X, sample_measure=k)[:, 0]) >= 0).all()
 

@@ -11,7 +11,6 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT
-from skmpot._transport.maps import transfer
 from skmpot._transport.maps.transfer import cheapest_tuples
 from tests.checks import ROUTES, fit, random_problem, tensor_of
 
@@ -22,20 +21,19 @@ def laws(fitted, route, points, weights, source, target):
     pair = np.einsum(tensor, range(tensor.ndim), [target, source])
     fraction = pair.sum(axis=1) / np.where(weights[target] > 0, weights[target], np.inf)
     kept = fraction >= fraction.max() / 2
-    own = pair[kept] / pair[kept].sum(axis=1, keepdims=True)
-    law = own[cdist(points[target], points[target][kept]).argmin(axis=1)]
+    of_kept = pair[kept] / pair[kept].sum(axis=1, keepdims=True)
+    law = of_kept[cdist(points[target], points[target][kept]).argmin(axis=1)]
     if not hasattr(fitted, "n_features_in_"):
         C = np.moveaxis(tensor_of(route, points), [target, source], [0, 1])
         cheapest = C.reshape(*pair.shape, -1).min(axis=2).argmin(axis=1)
         law[~kept] = np.eye(pair.shape[1])[cheapest[~kept]]
-    law[kept] = own
+    law[kept] = of_kept
     return law
 
 
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("params", [{"solver": "exact"}, {"eta": 1.0, "tol": 0.1}], ids=str)
-def test_against_the_dense_plan(route, params, monkeypatch):
-    monkeypatch.setattr(transfer, "_BLOCK_SIZE", 1)
+def test_against_the_dense_plan(route, params):
     points, weights, _ = random_problem(route, seed=4)
     weights[0][2] = 0.0
     fitted, last = fit(route, points, weights, 0.5, **params), len(points) - 1
@@ -45,10 +43,20 @@ def test_against_the_dense_plan(route, params, monkeypatch):
         assert_allclose(fitted.transfer(X, source=source, target=target), law @ X, atol=1e-9)
         classes = np.arange(len(X)) % 3
         tally = law @ np.eye(3)[classes]
-        for most in (0, 3):  # by the sparse pair, and by moments
-            monkeypatch.setattr(transfer, "_MOST_CLASSES_BY_MOMENTS", most)
-            elected = fitted.transfer(classes, source=source, target=target)
-            assert_allclose(tally[np.arange(len(law)), elected], tally.max(axis=1), atol=1e-6)
+        elected = fitted.transfer(classes, source=source, target=target)
+        assert_allclose(tally[np.arange(len(law)), elected], tally.max(axis=1), atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("n_classes", "n"), [(600, 20), pytest.param(500, 20_000, marks=pytest.mark.campaign)]
+)
+def test_hundreds_of_classes_and_columns(n_classes, n):
+    rng = np.random.default_rng(0)
+    measures = [rng.normal(size=(size, 2)) for size in (n_classes, n)]
+    fitted = MultiMarginalPartialOT(eta=1.0).fit(measures)
+    pair = n * fitted.plan_.pair(1, 0)
+    assert_array_equal(fitted.transfer(np.arange(n_classes), source=0, target=1), pair.argmax(1))
+    assert_allclose(fitted.transfer(np.eye(n_classes), source=0, target=1), pair, atol=1e-9)
 
 
 @pytest.fixture(scope="module")

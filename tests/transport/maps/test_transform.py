@@ -15,10 +15,10 @@ def from_the_tensor(fitted, measures, shares, new):
     """Where the points ``new`` of each measure should go, from the dense plan."""
     plan = fitted.plan_.toarray()
     index = np.indices(plan.shape).reshape(plan.ndim, -1)
-    ends = sum(share * X[own] for share, X, own in zip(shares, measures, index, strict=True))
+    ends = sum(share * X[rows] for share, X, rows in zip(shares, measures, index, strict=True))
     moved = []
-    for points, own, queries in zip(measures, index, new, strict=True):
-        through = (own == np.arange(len(points))[:, None]) * plan.ravel()
+    for points, rows, queries in zip(measures, index, new, strict=True):
+        through = (rows == np.arange(len(points))[:, None]) * plan.ravel()
         mass = through.sum(axis=1)
         kept = mass >= mass.max() / 2
         shifts = through[kept] @ ends / mass[kept, None] - points[kept]
