@@ -64,7 +64,7 @@ draw("first")
 # %%
 # The second form
 # ---------------
-# Layer 2 is free, and layer 1 is dear. The mass left out of each measure goes off alone, with the
+# Layer 2 is free, and layer 1 is costly. The mass left out of each measure goes off alone, with the
 # dummies of all the others. This works for any masses. Layer 0 holds the same plan as before.
 draw("second")
 plt.show()

@@ -1,4 +1,4 @@
-"""A plan between grids, of a hub with its measures or of two measures, with no matrix."""
+"""A plan between grids, of a barycenter with its measures or of two measures, with no matrix."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -21,8 +21,8 @@ from .tree import TreePart
 _DENSE_BLOCK = 1 << 22  # entries that may be in memory at once
 _HEADROOM = 3e-10  # a point may take this share beyond its target, to absorb rounding errors
 _LARGEST_EXPONENT = 1e6  # beyond, two ways to sum the masses disagree by more than the headroom
-_LEAST_FROZEN = 1e-4  # of a row; where exponents are larger, smaller entries go to the patch
-_LEAST_LISTED = 1e-10  # of a row; a few hundred such entries are left out of a sparse matrix
+_LEAST_KEPT = 1e-4  # share of a row; a link with larger exponents is listed down to this
+_LEAST_LISTED = 1e-10  # share of a row; smaller entries are left out of a sparse matrix
 _MOST_LISTED = 25_000_000  # entries of a link; a smoother one is applied along the axes
 
 
@@ -74,14 +74,16 @@ class GridLink:
         masses, n = self.patch[chosen].toarray(), len(self.cost.columns.nodes)
         real = np.flatnonzero(chosen < len(self.cost.rows.nodes))
         logs = self.left[chosen[real], None] + self.right[:n]
-        for axis, own in enumerate(self.cost.rows.indices):
-            logs -= self.cost.along(axis, own[chosen[real]])[:, self.cost.columns.indices[axis]]
+        for axis, positions in enumerate(self.cost.rows.indices):
+            logs -= self.cost.along(axis, positions[chosen[real]])[
+                :, self.cost.columns.indices[axis]
+            ]
         masses[real, :n] += np.exp(logs, out=logs)
         return masses
 
     def __matmul__(self, values: Array) -> Array:
         columns = values.reshape(len(values), -1).T
-        sums = np.column_stack([self._sums(own) - self._sums(-own) for own in columns])
+        sums = np.column_stack([self._sums(column) - self._sums(-column) for column in columns])
         return sums.reshape(-1, *values.shape[1:]) + self.patch @ values
 
     def __rmatmul__(self, values: Array) -> Array:
@@ -139,7 +141,7 @@ class GridLink:
     def to_fields(self) -> dict[str, Any]:
         rows, columns, patch = self.cost.rows, self.cost.columns, self.patch
         return {
-            "lattices": [(own.axes, own.nodes, own.has_dummy) for own in (rows, columns)],
+            "lattices": [(grid.axes, grid.nodes, grid.has_dummy) for grid in (rows, columns)],
             "cost": (self.cost.weight, self.cost.power, self.cost.skip_cost),
             "gibbs": (self.eta, self.left, self.right),
             "patch": (patch.data, patch.indices, patch.indptr),
@@ -147,7 +149,7 @@ class GridLink:
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> "GridLink":
-        rows, columns = (Lattice(*own) for own in fields["lattices"])
+        rows, columns = (Lattice(*grid) for grid in fields["lattices"])
         eta, left, right = fields["gibbs"]
         patch = sparse.csr_array(fields["patch"], shape=(len(left), len(right)))
         return cls(Separable(rows, columns, *fields["cost"]), eta, left, right, patch)
@@ -179,8 +181,8 @@ class GridPart(TreePart):
 
     def fitted(self, targets: Sequence[Array], mass: float = 1.0) -> Self:
         """Trim each link to its target, and match what it then lacks of ``mass`` by nearness."""
-        hub = self.marginals()[self.root] if self.root == len(targets) else targets[self.root]
-        masses, links = mass * ratio(hub, hub.sum()), {}
+        at_root = self.marginals()[self.root] if self.root == len(targets) else targets[self.root]
+        masses, links = mass * ratio(at_root, at_root.sum()), {}
         for child, link in self.links.items():
             link = GridLink.softmax(link.cost, link.eta, link.scaled(self.factors[child]).right)
             if np.abs(link.left[masses > 0]).max(initial=0.0) > _LARGEST_EXPONENT:
@@ -245,15 +247,15 @@ class GridPart(TreePart):
         flow, children = self.flow(), [k for k in (i, j) if k != self.root]
         masses = flow.marginals[self.root]
         first, last = (
-            self.links[k].scaled(self.factors[k], ratio(own, flow.row_sums[k]))
-            for k, own in [(children[0], masses), (children[-1], masses > 0)]
+            self.links[k].scaled(self.factors[k], ratio(row_masses, flow.row_sums[k]))
+            for k, row_masses in [(children[0], masses), (children[-1], masses > 0)]
         )
         return first, last
 
 
 def _as_list(link: GridLink) -> GridLink:
     """The link's main entries as a patch, with no smooth part; or none, if they are too many."""
-    listed = link.listed(_LEAST_FROZEN, _MOST_LISTED)
+    listed = link.listed(_LEAST_KEPT, _MOST_LISTED)
     patch = (
         link.patch if listed is None else listed.multiply(1 / np.maximum(listed.sum(1), 1)[:, None])
     )

@@ -1,6 +1,6 @@
 """A part that is a Markov tree: each axis depends on its parent alone.
 
-A *link* is the matrix on an edge: dense, sparse, or computed block by block.
+A *link* is the matrix on an edge: dense, computed block by block, or in old pickles sparse.
 """
 
 from collections.abc import Iterator, Sequence
@@ -168,8 +168,8 @@ class TreePart(Part):
     def fitted(self, targets: Sequence[Array]) -> Self:
         """A similar part with the marginals ``targets``, rounded edge by edge."""
         flow, links = self.flow(), {}
-        hub = flow.marginals[self.root]
-        masses = [*targets, targets[0].sum() * ratio(hub, hub.sum())]
+        at_root = flow.marginals[self.root]  # a barycenter has no target, and keeps its shape
+        masses = [*targets, targets[0].sum() * ratio(at_root, at_root.sum())]
         for child, parent in self.parents.items():
             arriving = flow.spread(child, masses[parent][:, None])[:, 0]
             kept = np.minimum(arriving, masses[child])
@@ -200,7 +200,7 @@ class TreePart(Part):
 
     def toarray(self, ndim: int) -> Array:
         if self.root == ndim:
-            return self._sum_over_hub()
+            return self._sum_over_support()
         tensor = np.ones([len(factor) for factor in self.factors])
         tensor *= along(self.factors[self.root], (self.root,), ndim)
         for child, parent in self.parents.items():
@@ -213,7 +213,7 @@ class TreePart(Part):
         for child, parent in reversed(self.parents.items()):
             from_child[child] = flow.expect(child, subtree[child])
             subtree[parent] = subtree[parent] + from_child[child]
-        totals = [mass[:, None] * own for mass, own in zip(flow.marginals, subtree, strict=True)]
+        totals = [mass[:, None] * mean for mass, mean in zip(flow.marginals, subtree, strict=True)]
         for child, parent in self.parents.items():
             outside = totals[parent] - flow.marginals[parent][:, None] * from_child[child]
             totals[child] += flow.spread(child, outside)
@@ -239,25 +239,21 @@ class TreePart(Part):
     def _scaled_link(self, child: int) -> Array:
         return dense_link(self.links[child]) * self.factors[child]
 
-    def _sum_over_hub(self) -> Array:
-        support_terms = [self._scaled_link(k) for k in range(self.root)]
-        shape = [support_term.shape[1] for support_term in support_terms]
+    def _sum_over_support(self) -> Array:
+        links = [self._scaled_link(k) for k in range(self.root)]
+        shape = [link.shape[1] for link in links]
         split = balanced_split(shape)
         total: Any = 0.0
         longest = max(np.prod(shape[:split]), np.prod(shape[split:]))
-        for hub in row_blocks(len(self.factors[self.root]), longest, 1 << 20):
-            left = reduce(
-                _row_products, [support_term[hub] for support_term in support_terms[:split]]
-            )
-            right = reduce(
-                _row_products, [support_term[hub] for support_term in support_terms[split:]]
-            )
-            total += (left.T * self.factors[self.root][hub]) @ right
+        for rows in row_blocks(len(self.factors[self.root]), longest, 1 << 20):
+            left = reduce(_row_products, [link[rows] for link in links[:split]])
+            right = reduce(_row_products, [link[rows] for link in links[split:]])
+            total += (left.T * self.factors[self.root][rows]) @ right
         return total.reshape(shape)
 
 
 class HiddenCentrePart(TreePart):
-    """A star whose hub is summed out."""
+    """A star whose centre is summed out."""
 
     def marginals(self) -> list[Array]:
         return super().marginals()[:-1]
@@ -266,8 +262,8 @@ class HiddenCentrePart(TreePart):
         return super().sample(n, rng)[:, :-1]
 
     def moments(self, values: Sequence[Array]) -> list[Array]:
-        of_hub = np.zeros((len(self.factors[-1]), values[0].shape[1]))
-        return super().moments([*values, of_hub])[:-1]
+        at_centre = np.zeros((len(self.factors[-1]), values[0].shape[1]))
+        return super().moments([*values, at_centre])[:-1]
 
 
 class Flow:

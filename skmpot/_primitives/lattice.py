@@ -9,8 +9,9 @@ import numpy as np
 
 from skmpot._utils.arrays import Array, ratio
 
-# Coordinates differ by rounding alone if within both: a share of a step, and of their own size.
-_ROUNDING_OF_STEP, _ROUNDING_OF_SIZE = 1e-4, 1e-6
+# Two coordinates count as one node if they are within both of these.
+_ROUNDING_OF_STEP = 1e-4  # share of the grid's step, so that true neighbours never merge
+_ROUNDING_OF_SIZE = 1e-6  # share of their magnitude: about ten rounding errors of float32
 _SMALL_SHARE = 1 / 8  # of the most nodes; up to this, undoing rounding would save no work
 
 
@@ -29,7 +30,7 @@ class Lattice:
             return cls([np.zeros(1)] * points.shape[1], np.empty(0, dtype=np.intp))
         exact = [np.unique(x, return_inverse=True) for x in points.T]
         is_small = prod(len(values) for values, _ in exact) <= _SMALL_SHARE * most_nodes
-        for found in [exact] if is_small else [[_merged(*own) for own in exact], exact]:
+        for found in [exact] if is_small else [[_merged(*axis) for axis in exact], exact]:
             axes, indices = zip(*found, strict=True)
             if prod(shape := list(map(len, axes))) <= most_nodes:
                 nodes = np.ravel_multi_index(indices, shape)
@@ -51,7 +52,9 @@ class Lattice:
 
     @cached_property
     def points(self) -> Array:
-        return np.column_stack([x[own] for x, own in zip(self.axes, self.indices, strict=True)])
+        return np.column_stack(
+            [x[positions] for x, positions in zip(self.axes, self.indices, strict=True)]
+        )
 
     @cached_property
     def marked_points(self) -> Array:
@@ -87,14 +90,14 @@ class Lattice:
         return self.fill(np.arange(len(self.nodes)), 0).ravel()[nodes]
 
     def coarser(self, width: float) -> tuple["Lattice", Array]:
-        """A grid of every two steps that are within ``width``, and each point's place in it."""
+        """Merge pairs of neighbours within ``width``; return that grid and each point's place."""
         axes, indices = [], []
-        for x, own in zip(self.axes, self.indices, strict=True):
+        for x, positions in zip(self.axes, self.indices, strict=True):
             is_first = np.ones(len(x), dtype=bool)
             is_first[1::2] = np.diff(x)[::2] > width
             group = np.cumsum(is_first) - 1
             axes.append(np.bincount(group, x) / np.bincount(group))
-            indices.append(group[own])
+            indices.append(group[positions])
         flat = np.ravel_multi_index(indices, list(map(len, axes)))
         nodes, places = np.unique(flat, return_inverse=True)
         return Lattice(axes, nodes, self.has_dummy), self.padded(places, len(nodes))
@@ -106,7 +109,7 @@ class Lattice:
 
 def span(lattices: Sequence[Lattice]) -> float:
     """The longest side of a box around them all."""
-    ends = [[x[[0, -1]] for x in own.axes] for own in lattices if len(own.nodes)]
+    ends = [[x[[0, -1]] for x in lattice.axes] for lattice in lattices if len(lattice.nodes)]
     return float(np.ptp(ends, axis=(0, 2)).max())
 
 

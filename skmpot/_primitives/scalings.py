@@ -5,7 +5,7 @@ import numpy as np
 from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel
 
-DEPTH = 300.0  # scalings are raised to exp(-DEPTH): denormal numbers are slow
+DEPTH = 300.0  # scalings have the floor exp(-DEPTH), since denormal numbers are slow
 
 
 @kernel

@@ -21,8 +21,8 @@ from skmpot._utils.compiled import kernel, vector_kernel
 from .lattice import Lattice
 
 # Factors below exp(-_RANGE / their number) are dropped, as products with denormals are very slow.
-_RANGE = 690.0
-_MARGIN = 36.0  # a sum this far above what was dropped has lost nothing
+_RANGE = 690.0  # -log of nearly the least normal float
+_MARGIN = 36.0  # -log(machine epsilon): a sum so far above the dropped terms has lost nothing
 _LONGEST_PRODUCT = 1024  # nodes on an axis; beyond, a band is quicker at any useful eta
 _DEPTH = 27.0  # terms below exp(-_DEPTH) of the largest are left out
 _LANES = 32  # neighbouring lines that share a band; more fill the vectors, but widen it
@@ -83,41 +83,42 @@ class Separable:
         n_later = int(np.prod(self.rows.shape[axis:]))
         return self.rows.nodes[rows] % n_later * int(np.prod(self.columns.shape[:axis])) + found
 
-    def log_sums(self, h: Array, priced_axis: int | None = None) -> Array:
-        """Each row's ``log(sum(exp(h - cost)))``; with one axis's cost as a factor, if named."""
-        found = self.by_products(h, priced_axis)
-        return self.by_bands(h, priced_axis) if found is None else found
+    def log_sums(self, h: Array, cost_axis: int | None = None) -> Array:
+        """Each row's ``log(sum(exp(h - cost)))``; each term times its cost on ``cost_axis``."""
+        found = self.by_products(h, cost_axis)
+        return self.by_bands(h, cost_axis) if found is None else found
 
-    def by_products(self, h: Array, priced_axis: int | None = None) -> Array | None:
+    def by_products(self, h: Array, cost_axis: int | None = None) -> Array | None:
         """`log_sums` by matrix products, or None where these underflow."""
         h = h[: len(self.columns.nodes)]
         if self._kernels is None or (top := h.max(initial=-np.inf)) == -np.inf:
             return None
         values = self.columns.fill(self._exp(h - top), 0.0)
         for axis, gibbs in reversed(list(enumerate(self._kernels))):
-            factor = gibbs * self.along(axis) if axis == priced_axis else gibbs
+            factor = gibbs * self.along(axis) if axis == cost_axis else gibbs
             values = factor @ values.reshape(-1, gibbs.shape[1]).T
         sums = self.rows.read(values)
         if sums.min(initial=1.0) <= np.exp(_MARGIN - self._depth):
             return None
         return self.rows.padded(top + np.log(sums), -np.inf)
 
-    def by_bands(self, h: Array, priced_axis: int | None = None) -> Array:
-        return self.read(self.stages(h, priced_axis))
+    def by_bands(self, h: Array, cost_axis: int | None = None) -> Array:
+        """`log_sums` in logarithms, over the terms that are not negligible."""
+        return self.read(self.stages(h, cost_axis))
 
     def read(self, stages: list[Array]) -> Array:
         """`log_sums`, from their `stages`."""
         return self.rows.padded(self.rows.read(stages[0]), -np.inf)
 
-    def stages(self, h: Array, priced_axis: int | None = None) -> list[Array]:
+    def stages(self, h: Array, cost_axis: int | None = None) -> list[Array]:
         """Entry ``a`` holds the logs of the sums over the axes from ``a`` on."""
         stages = [self.columns.fill(h, -np.inf)]
         soft_pass = _squared_pass if self.power == 2 else _cityblock_pass
         for x, y in self._passes():
             lines = np.ascontiguousarray(stages[0]).reshape(-1, len(y))
-            is_priced = len(self.rows.axes) - len(stages) == priced_axis
+            times_cost = len(self.rows.axes) - len(stages) == cost_axis
             stages.insert(0, np.empty((len(x), len(lines))))
-            soft_pass(lines, x, y, self.weight, is_priced, stages[0])
+            soft_pass(lines, x, y, self.weight, times_cost, stages[0])
         return stages
 
     def _passes(self) -> Iterator[tuple[Array, Array]]:
@@ -162,11 +163,13 @@ def _hard_pass(
 
 
 @kernel
-def _squared_pass(h: Array, x: Array, y: Array, weight: float, priced: bool, out: Array) -> None:
+def _squared_pass(
+    h: Array, x: Array, y: Array, weight: float, times_cost: bool, out: Array
+) -> None:
     """The soft minimum at eta = 1, over a band of columns whose ends rise with the row.
 
-    If ``priced``, each term is multiplied by its cost. The arithmetic is strict: a large value that
-    two loops rounded differently would fall out of its own band.
+    With ``times_cost``, each term is multiplied by its cost. The arithmetic is strict: a large
+    value that two loops rounded differently would fall out of its own band.
     """
     values, top, total = np.empty((len(y), min(_LANES, len(h)))), np.empty(_LANES), np.empty(_LANES)
     lows, highs, widest = np.empty(len(x), np.uint64), np.empty(len(x), np.uint64), 1
@@ -195,7 +198,7 @@ def _squared_pass(h: Array, x: Array, y: Array, weight: float, priced: bool, out
                         count += values[j, lane] - cost - top[lane] >= -_DEPTH
                     if count:
                         lows[i], highs[i] = min(lows[i], j), j + np.uint64(1)
-                        factor = cost if priced else 1.0
+                        factor = cost if times_cost else 1.0
                         for lane in range(width):
                             total[lane] += factor * _exp(values[j, lane] - cost - top[lane])
                 for lane in range(width):
@@ -213,7 +216,9 @@ def _exp(exponent: float) -> float:
 
 
 @kernel
-def _cityblock_pass(h: Array, x: Array, y: Array, weight: float, priced: bool, out: Array) -> None:
+def _cityblock_pass(
+    h: Array, x: Array, y: Array, weight: float, times_cost: bool, out: Array
+) -> None:
     """The soft minimum at eta = 1 for ``abs(x - y)``, by a running sum from each side."""
     tops, sums = np.empty((2, len(x))), np.empty((2, len(x)))
     for line in range(len(h)):
@@ -236,7 +241,7 @@ def _cityblock_pass(h: Array, x: Array, y: Array, weight: float, priced: bool, o
                             total += np.exp(excess)
                     j += way
                 tops[side, i] = lead - weight * abs(x[i] - leader)
-                sums[side, i] = costs + total * weight * abs(x[i] - last) if priced else total
+                sums[side, i] = costs + total * weight * abs(x[i] - last) if times_cost else total
         for i in range(len(x)):
             side = 0 if tops[0, i] >= tops[1, i] else 1
             best, total = tops[side, i], sums[side, i]

@@ -29,12 +29,14 @@ def add_dummies(
     assert support is not None
     totals = np.array([r.sum() for r in weights])
     if price is None:
-        most = s or float(totals.sum())
+        most_mass = s or float(totals.sum())
     else:  # a tuple of dummies alone does not pay
-        most = float(totals.sum())
+        most_mass = float(totals.sum())
         if objective.is_non_negative:  # nor one whose dummies have a share above price / skip_cost
-            most = min(most, float(objective.shares @ totals) / (1 - max(price, 0) / skip_cost))
-    # It lies at any point that the metric takes.
+            most_mass = min(
+                most_mass, float(objective.shares @ totals) / (1 - max(price, 0) / skip_cost)
+            )
+    # A last coordinate of 1 marks a dummy. The others only have to be valid for the metric.
     dummy = np.append(objective.points[int(totals.argmax())][0], 1.0)
     extended = Barycentric(
         [np.vstack([_marked_as_real(X), dummy]) for X in objective.points],
@@ -43,7 +45,7 @@ def add_dummies(
         _marked_as_real(support),
     )
     # With weight to spare, a dummy's constraint never binds.
-    return extended, [np.append(r, 2 * most or float(totals.sum())) for r in weights]
+    return extended, [np.append(r, 2 * most_mass or float(totals.sum())) for r in weights]
 
 
 def remove_dummies(solution: Solution) -> Solution:

@@ -11,11 +11,15 @@ from scipy.optimize import linprog
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, PartialBarycenter, pairwise_costs, stack_measures
+from skmpot._solve.common.settings import override_settings
 from tests.checks import uneven_shares
 from tests.make_pickles import check_fixture
-from tests.solve.entropic.test_grid import as_if_large
 
 SKIP = 1.5
+
+
+def as_large_grids():
+    return override_settings(methods=("grid",), as_if_large=True)
 
 
 def problem(seed, d=2):
@@ -27,18 +31,18 @@ def problem(seed, d=2):
 
 def tensor(points, support, metric):
     """The cost of every tuple; the last index of each axis skips its measure."""
-    support_terms = [
+    terms = [
         share * np.pad(cdist(support, X, metric), [(0, 0), (0, 1)], constant_values=SKIP)
         for share, X in zip(uneven_shares(len(points)), points, strict=True)
     ]
-    return np.min([reduce(np.add.outer, rows) for rows in zip(*support_terms, strict=True)], axis=0)
+    return np.min([reduce(np.add.outer, rows) for rows in zip(*terms, strict=True)], axis=0)
 
 
 def whole_lp(C, weights, s=None, price=0.0):
     columns = np.arange(C.size)
     holds = [
-        sparse.csr_array((np.ones(C.size), (own, columns)))[:-1]
-        for own in np.indices(C.shape).reshape(C.ndim, -1)
+        sparse.csr_array((np.ones(C.size), (indices, columns)))[:-1]
+        for indices in np.indices(C.shape).reshape(C.ndim, -1)
     ]
     mass = {} if s is None else {"A_eq": np.ones((1, C.size)), "b_eq": [s]}
     return linprog(C.ravel() - price, sparse.vstack(holds), np.concatenate(weights), **mass).fun
@@ -96,10 +100,9 @@ def on_grid(seed):
 def test_grids_against_the_whole_lp(is_empty, params, metric):
     points, weights, support = on_grid(0)
     weights[0] *= not is_empty
-    with as_if_large():
+    with as_large_grids():
         estimator = fitted(points, weights, support, metric=metric, **params)
     C = tensor(points, support, metric)
-    assert estimator.structure_ == "grid"
     assert_proved(estimator, C, weights)
     assert estimator.gap_ <= 1e-2 * estimator.cost_ or "eta" in params
     drawn = estimator.plan_.sample(20_000)
@@ -111,15 +114,14 @@ def test_grids_against_the_whole_lp(is_empty, params, metric):
 def test_a_grid_gives_the_plan_of_the_matrices():
     points, weights, support = on_grid(1)
     params = {"s": 4.0, "eta": 0.1, "tol": 1e-10}
-    with as_if_large():
+    with as_large_grids():
         grid = fitted(points, weights, support, **params)
     plain = fitted(points, weights, support, **params)
-    assert grid.structure_ == "grid" != plain.structure_
     assert grid.cost_ == pytest.approx(plain.cost_, rel=1e-7)
     assert_allclose(grid.plan_.toarray(), plain.plan_.toarray(), atol=1e-8)
     assert_allclose(grid.plan_.pair(1, 2, sparse=True).toarray(), plain.plan_.pair(1, 2), atol=1e-6)
     assert_allclose(grid.transform(points), plain.transform(points), atol=1e-6)
-    carried = [own.transfer(points[0], source=0, target=2) for own in (grid, plain)]
+    carried = [fit.transfer(points[0], source=0, target=2) for fit in (grid, plain)]
     assert_allclose(*carried, atol=1e-6)
     assert_allclose(grid.cost_gradient()[1], plain.cost_gradient()[1], atol=1e-6)
 
@@ -127,7 +129,7 @@ def test_a_grid_gives_the_plan_of_the_matrices():
 def test_below_one_step_it_is_the_median_of_the_pixels():
     images = np.random.default_rng(0).random((5, 5, 6))
     measures = [Measure.from_grid(image) for image in images]
-    with as_if_large():
+    with as_large_grids():
         estimator = PartialBarycenter(skip_cost=0.5, support=measures[0].points, gap_rtol=1e-3)
         estimator.fit(measures)
     assert_allclose(estimator.weights_, np.median(images, axis=0).ravel(), atol=0.01)
@@ -138,7 +140,7 @@ def test_stored_format(name):
     points, _, support = on_grid(2)
     X, labels, _ = stack_measures(points)
     estimator = PartialBarycenter(skip_cost=SKIP, support=support)
-    with as_if_large() if "grid" in name else nullcontext():
+    with as_large_grids() if "grid" in name else nullcontext():
         check_fixture(name, estimator.fit(X, sample_measure=labels), X, labels)
 
 

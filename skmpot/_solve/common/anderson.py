@@ -1,4 +1,8 @@
-"""Anderson acceleration of a fixed-point iteration, with a bounded step."""
+"""Anderson acceleration of a fixed-point iteration ``x -> T(x)``, with a bounded step.
+
+With the residuals ``R = T(x) - x``, find the ``mix`` of their last changes that is nearest to the
+last residual, by weighted least squares. The next iterate is ``T(x) - mix @ (changes of T(x))``.
+"""
 
 import numpy as np
 
@@ -6,8 +10,11 @@ from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
 _MEMORY = 20  # iterates; more extrapolate further, and cost more for each sweep
-_FIRST_STEP, _SHORTEST_STEP, _LONGEST_STEP = 2.0, 0.1, 16.0  # limits on a step's mean size
-_GROWTH, _RETREAT = 1.3, 4.0  # of that limit, after a step that did good, or harm
+_FIRST_STEP = 2.0  # in units: the first limit on a step's root mean square
+_SHORTEST_STEP = 0.1  # in units: below it, extrapolation would not recover
+_LONGEST_STEP = 16.0  # in units: masses change by exp(step), so a linear model fails beyond
+_GROWTH = 1.3  # factor on the limit after a step that was kept
+_RETREAT = 4.0  # divisor of the limit after a step that was taken back
 _BLOCK = 256  # entries of every past iterate that stay in the cache together
 
 
@@ -17,12 +24,12 @@ class Anderson:
     def __init__(self, size: int, unit: float) -> None:
         self._unit = float(unit)
         self._longest = _FIRST_STEP
-        # Of the residual, and of the output; the last row holds the last values themselves.
+        # Ring buffers of the changes in R and in T(x). Their last rows hold R and T(x) themselves.
         self._changes = np.zeros((2, _MEMORY + 1, size))
         self._count = -1
 
     def extrapolate(self, before: Array, after: Array, importance: Array) -> Array:
-        """The next iterate, given that ``before`` was mapped to ``after``."""
+        """The next iterate, given ``after = T(before)``; ``importance`` weighs the entries."""
         _record(self._changes, max(self._count, 0) % _MEMORY, before, after, self._unit)
         self._count += 1
         if not self._count:
@@ -53,7 +60,7 @@ def _record(changes: Array, row: int, before: Array, after: Array, unit: float) 
 
 @vector_kernel
 def _gram(changes: Array, n: int, importance: Array) -> Array:
-    """Weighted products of the first ``n`` rows, below the diagonal; and with the last row."""
+    """The lower half of the normal equations on ``n`` rows, and then their right-hand side."""
     gram, weighted = np.zeros((n + 1, n)), np.empty(_BLOCK)
     for start in range(0, len(importance), _BLOCK):
         weights = importance[start : start + _BLOCK]

@@ -1,4 +1,8 @@
-"""The update of one measure's potential, with its dummy point solved along with it."""
+"""Sinkhorn's update of one measure, where a point may send less than its weight ``r``.
+
+Given the soft c-transform ``g``, a point sends ``target = r * sigmoid((level - g) / eta)``, and its
+potential is ``g + eta * log(target)``. The *level* is the potential of the measure's dummy point.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -11,31 +15,30 @@ from skmpot._utils.compiled import kernel
 from .problem import require_allowed
 
 _LEAST_WEIGHT = 1e-16  # lighter points are solved at this weight; rounding takes it back
-_NEWTON_STEPS = 6  # from the last level, before a sort finds a safer start
-_SAFE_STEPS = 100  # from there, within a bracket
-_LONGEST_PULL = 1e6  # in eta: how far a nearly weightless point's potential may exceed the others
+_NEWTON_STEPS = 6  # from the last level; if they fail, a sort finds a safer start
+_SAFE_STEPS = 100  # from that start, with bisection; enough to bracket rounding errors
+_MOST_EXCESS = 1e6  # in eta: cap on a nearly weightless point's potential, above all the others
 _SATURATED = 32.0  # in eta: a point this far below the level sends all but 1e-14 of its weight
 
 
 class Step(NamedTuple):
+    """The result of one update."""
+
     potential: Array
     target: Array  # the mass that each point is to send
     value: float  # the measure's term in the entropic dual, up to a constant
-    g: Array
+    g: Array  # the soft c-transform that it was made from
 
 
 class Marginal:
-    """Sends ``r * sigmoid((level - g) / eta)`` from each point, at the level that sums to 1.
-
-    With a fixed ``level`` no root is sought, and the mass is whatever results.
-    """
+    """Finds the level at which the targets sum to 1. At a fixed ``level``, the mass is free."""
 
     def __init__(self, weights: Array, is_full: bool, level: float | None = None) -> None:
         self.weights = np.maximum(weights, _LEAST_WEIGHT)
         self.log_weights = np.log(self.weights)
         self._is_full, self._is_fixed = is_full, level is not None
-        self._is_solid = weights > 1e-13 / len(weights)
-        self._reach = _SATURATED + float(np.log(self.weights.sum()))  # in eta, from the quantile
+        self._has_weight = weights > 1e-13 / len(weights)
+        self._bracket = _SATURATED + float(np.log(self.weights.sum()))  # in eta, about a quantile
         self.level = np.inf if level is None else float(level)  # of the last update
 
     def update(self, g: Array, eta: float, highest: float = np.inf) -> Step:
@@ -44,24 +47,26 @@ class Marginal:
         if self._is_fixed:
             return self._at_level(g, eta, self.level)
         if highest < np.inf:
-            if self._is_full and highest < g[self._is_solid].max() + _SATURATED * eta:
+            if self._is_full and highest < g[self._has_weight].max() + _SATURATED * eta:
                 return self._at_level(g, eta, highest)
             last = self.level
             if not self._is_full and (step := self._at_level(g, eta, highest)).target.sum() <= 1:
                 return step
             self.level = last
         if self._is_full:
-            potential, target, value, dearest = _send_all(
-                g, self.weights, self.log_weights, self._is_solid, eta
+            potential, target, value, costliest = _send_all(
+                g, self.weights, self.log_weights, self._has_weight, eta
             )
-            require_allowed(dearest)
-            self.level = dearest + _SATURATED * eta
+            require_allowed(costliest)
+            self.level = costliest + _SATURATED * eta
             return Step(potential, target, value, g)
         found = _send_part(g, self.weights, self.log_weights, eta, self.level, 0.0, True)
         if found[3] == np.inf:
             quantile = weighted_quantile(g, self.weights, 1.0)
             require_allowed(quantile)
-            found = _send_part(g, self.weights, self.log_weights, eta, quantile, self._reach, True)
+            found = _send_part(
+                g, self.weights, self.log_weights, eta, quantile, self._bracket, True
+            )
         potential, target, value, self.level = found
         return Step(potential, target, value, g)
 
@@ -78,38 +83,39 @@ def balance_levels(
 
     Updates at fixed levels would get there too, but only by a small part of ``eta`` in a sweep.
     """
-    levels = np.array([own.level for own in marginals])
+    levels = np.array([marginal.level for marginal in marginals])
     excess = total - levels.sum()  # a rise changes the mass least in the lightest measure
     levels += min(excess, 0.0) / len(levels)
-    levels[np.argmin([own.weights.sum() for own in marginals])] += max(excess, 0.0)
+    levels[np.argmin([marginal.weights.sum() for marginal in marginals])] += max(excess, 0.0)
     odds = [np.exp(np.clip((g - L) / eta, -300, 300)) for g, L in zip(minima, levels, strict=True)]
     shifts, (masses, slopes) = np.zeros(len(levels)), np.empty((2, len(levels)))
     for _ in range(_SAFE_STEPS):  # Newton's method
-        for k, own in enumerate(marginals):
+        for k, marginal in enumerate(marginals):
             shares = 1 / (1 + odds[k] * np.exp(-shifts[k]))
-            masses[k] = own.weights @ shares
-            slopes[k] = own.weights @ (shares * (1 - shares)) + 1e-9 * masses[k]
+            masses[k] = marginal.weights @ shares
+            slopes[k] = marginal.weights @ (shares * (1 - shares)) + 1e-9 * masses[k]
         mass = np.average(masses, weights=1 / slopes)
         steps = (mass - masses) / slopes
         shifts += steps / max(longest := np.abs(steps).max(), 1.0)
         if longest < 0.1:
             break
-    for own, level in zip(marginals, levels + eta * shifts, strict=True):
-        own.level = float(level)
+    for marginal, level in zip(marginals, levels + eta * shifts, strict=True):
+        marginal.level = float(level)
     return min(float(mass), 1.0)
 
 
 @kernel
 def _send_all(
-    g: Array, weights: Array, log_weights: Array, is_solid: Array, eta: float
+    g: Array, weights: Array, log_weights: Array, has_weight: Array, eta: float
 ) -> tuple[Array, Array, float, float]:
+    """The potential, target and value where all mass moves, and the largest ``g`` that matters."""
     highest, value = -np.inf, 0.0
     for i in range(len(g)):
-        if is_solid[i]:
+        if has_weight[i]:
             highest = max(highest, g[i])
     potential, target = np.empty(len(g)), np.empty(len(g))
     for i in range(len(g)):
-        capped = min(g[i], highest + _LONGEST_PULL * eta)
+        capped = min(g[i], highest + _MOST_EXCESS * eta)
         potential[i] = capped + eta * log_weights[i]
         target[i] = 0.0 if capped < g[i] else weights[i]
         value += weights[i] * capped
@@ -123,19 +129,19 @@ def _send_part(
     log_weights: Array,
     eta: float,
     origin: float,
-    reach: float,
+    bracket: float,
     seeks_root: bool,
 ) -> tuple[Array, Array, float, float]:
     """The potential, target, value and level; the last is inf where ``origin`` was too far off.
 
     The level is ``origin + eta * shift``, and the masses use the shift, which has more digits.
     """
-    potential, odds = np.empty(len(g)), np.empty(len(g))  # against a point being sent
+    potential, odds = np.empty(len(g)), np.empty(len(g))  # exp((g - level) / eta)
     for i in range(len(g)):
         odds[i] = np.exp(min(max((g[i] - origin) / eta, -300.0), 300.0))
     shift = 0.0 if origin < np.inf else np.inf
     if seeks_root and origin < np.inf:
-        shift = solve_shift(odds, weights, reach)
+        shift = solve_shift(odds, weights, bracket)
     level, scale, total = origin + eta * shift, np.exp(-shift), 0.0
     if shift == np.inf:
         return potential, odds, total, level
@@ -151,38 +157,41 @@ def _send_part(
 
 
 @kernel
-def solve_shift(odds: Array, weights: Array, reach: float) -> float:
-    """Halley's method for a mass of 1. It bisects within ``reach``, or gives up if that is 0."""
-    shift, low, high = 0.0, -reach, reach
-    for _ in range(_SAFE_STEPS if reach else _NEWTON_STEPS):
-        scale, mass, slope, bend = np.exp(-shift), 0.0, 0.0, 0.0
+def solve_shift(odds: Array, weights: Array, bracket: float) -> float:
+    """Solve ``sum(weights / (1 + odds * exp(-shift))) = 1`` by Halley's method.
+
+    Steps that leave ``[-bracket, bracket]`` become bisections. With no bracket, failure gives inf.
+    """
+    shift, low, high = 0.0, -bracket, bracket
+    for _ in range(_SAFE_STEPS if bracket else _NEWTON_STEPS):
+        scale, mass, slope, curvature = np.exp(-shift), 0.0, 0.0, 0.0
         for i in range(len(odds)):
             against = odds[i] * scale
             share = 1 / (1 + against)
             change = weights[i] * share * (against * share)
             mass += weights[i] * share
             slope += change
-            bend += change * (1 - 2 * share)
+            curvature += change * (1 - 2 * share)
         step = (1 - mass) / slope
-        if not reach and (slope <= 1e-9 or abs(step) > 8):
+        if not bracket and (slope <= 1e-9 or abs(step) > 8):
             return np.inf
-        if abs(step) < 1:  # the bend is never steeper than the slope
-            step /= 1 + step * bend / (2 * slope)
+        if abs(step) < 1:  # the curvature never exceeds the slope
+            step /= 1 + step * curvature / (2 * slope)
         if abs(step) < 5e-5:  # the error that is left is below its cube
             return shift + step
-        if reach:
+        if bracket:
             low, high = (shift, high) if mass < 1 else (low, shift)
             if high - low < 1e-13 or abs(1 - mass) < 1e-15:
                 break
             if not low < shift + step < high:
                 step = (low + high) / 2 - shift
         shift += step
-    return shift if reach else np.inf
+    return shift if bracket else np.inf
 
 
 @kernel
 def moved_mass(potential: Array, g: Array, target: Array, eta: float) -> float:
-    """How far the masses of an earlier ``potential`` were from the target, in L1 up to 2."""
+    """The marginal error ``sum(abs(exp((potential - g) / eta) - target))``, capped at 2."""
     moved = 0.0
     for i in range(len(g)):
         moved += abs(np.exp(min(max((potential[i] - g[i]) / eta, -100.0), 10.0)) - target[i])

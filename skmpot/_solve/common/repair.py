@@ -10,10 +10,10 @@ from .problem import InfeasibleError, Problem
 from .rounding import Rounded, cost_of, round_onto, shrink
 from .sinkhorn import Sinkhorn
 
-_RAKING_ROUNDS = 200
-_NOISE_OF_A_SMOOTH_PLAN = 1e-9  # beyond it, two ways to sum the masses would disagree
-_FAIR_PRICE = 100.0  # of a patch, in usual costs; a dearer one has touched a huge cost
-_FREED_PER_DEFICIT = (3.0, 300.0)  # freeing more of the core makes room, but leaves it less smooth
+_RAKING_ROUNDS = 200  # of proportional fitting on a sample; rounding mends what they leave
+_MOST_NOISE = 1e-9  # relative error of a mass; beyond it, a smooth plan is not feasible as promised
+_FAIR_PRICE = 100.0  # in usual costs per unit of mass; a costlier patch has touched a huge cost
+_FREED_PER_DEFICIT = (3.0, 300.0)  # tried in turn: more makes room, but leaves the plan less smooth
 _FEWEST_SAMPLED = 2000  # tuples in a sparse stand-in for a smooth plan
 
 
@@ -23,15 +23,10 @@ class Rounding:
     def __init__(self, problem: Problem, columns: type[Columns]) -> None:
         self.problem, self._columns = problem, columns
 
-    @property
-    def leniency(self) -> float:
-        """How many times the usual error of the marginals it mends at the same cost."""
-        return 1.0
-
     def round(self, sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
-        """Sinkhorn's plan on its own targets; if ``sparse``, a sample of it."""
+        """Sinkhorn's plan, rounded onto its targets; if ``sparse``, a sample of it is rounded."""
         part, targets = sinkhorn.gibbs(), sinkhorn.targets
-        if sparse or sinkhorn.noise > _NOISE_OF_A_SMOOTH_PLAN:
+        if sparse or sinkhorn.noise > _MOST_NOISE:
             part = raked_sample(self.problem, part, targets, sinkhorn.with_weights(sinkhorn.eta))
             return round_onto(self.problem, part, targets)
         return self._round_smooth(part, targets, sinkhorn.error)
@@ -47,7 +42,7 @@ class Rounding:
     ) -> tuple[list[Part], float]:
         """The rounded plan and its cost, if the patch is fair.
 
-        If not, a sparse solve places the deficit, with more of the core freed until that is cheap.
+        If not, free a share of the core's mass, and place it with the deficit by column generation.
         """
         if self.is_fair(rounded, tol):
             return rounded.parts, rounded.cost

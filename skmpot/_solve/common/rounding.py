@@ -15,7 +15,7 @@ from .problem import MASS_TOLERANCE, Problem
 
 @dataclass(frozen=True)
 class Rounded:
-    """A part within the targets, and a patch of mass ``deficit`` that completes it."""
+    """A plan as a *core* within the targets, and a *patch* of mass ``deficit`` that fills them."""
 
     core: Part
     core_cost: float
@@ -23,7 +23,7 @@ class Rounded:
     patch_cost: float
     deficit: float
     moved: float = 0.0  # mass that was placed anew within the core, for ``patch_cost``
-    dropped: float = 0.0  # with a price, mass that the targets had, but no patch was worth it
+    dropped: float = 0.0  # with a price, mass of the targets that was not worth patching
 
     @property
     def parts(self) -> list[Part]:
@@ -63,13 +63,13 @@ def round_onto(problem: Problem, part: Part, targets: Sequence[Array]) -> Rounde
 
 
 def wanted_mass(problem: Problem, marginals: Sequence[Array]) -> float:
-    """The mass of the plan that ``marginals`` nearly are."""
-    mass = 1.0 if problem.price is None else min(float(own.sum()) for own in marginals)
+    """1, or with a price the least mass among the ``marginals``."""
+    mass = 1.0 if problem.price is None else min(float(sent.sum()) for sent in marginals)
     return 1.0 if problem.is_whole(mass) else mass
 
 
 def round_within(problem: Problem, part: Part, ranks: Sequence[Array]) -> Rounded:
-    """Trim ``part`` to the weights, and take what it lacks from points of low rank."""
+    """Trim ``part`` to the weights, and take what it lacks from the points of lowest ``ranks``."""
     wanted = 1.0 if problem.price is None else wanted_mass(problem, part.marginals())
     sent = trim(part, problem.weights)
     missing = wanted - float(sent[0].sum())
@@ -121,7 +121,7 @@ def cost_of(problem: Problem, part: Part) -> float:
 
 
 def _patched(problem: Problem, part: Part, deficits: list[Array], missing: float) -> Rounded:
-    """With a price, only as much of the patch stays as costs less than that."""
+    """Match the ``deficits``. With a price, keep only the matches that cost less than it."""
     rounded = _patched_in_full(problem, part, deficits, missing)
     patch, cost, mass = rounded.patch, rounded.patch_cost, rounded.deficit
     if problem.price is None or not mass:
@@ -139,7 +139,7 @@ def _patched(problem: Problem, part: Part, deficits: list[Array], missing: float
 def _patched_in_full(
     problem: Problem, part: Part, deficits: list[Array], missing: float
 ) -> Rounded:
-    """The patch costs infinitely much where it cannot make up for what is ``missing``."""
+    """Match the ``deficits``, at the cost inf if they hold less than the ``missing`` mass."""
     if isinstance(part, SparsePart):
         part = part.merged()
     cost, core_cost = problem.cost, cost_of(problem, part)

@@ -24,13 +24,16 @@ from .marginal import Marginal, Step, moved_mass
 from .problem import MASS_TOLERANCE, Outcome, Problem, Start, is_full
 from .progress import Progress
 
-_WINDOW = 20  # sweeps between two looks for a plateau
-_PLATEAU = 0.8  # the error has fallen to no less than this share
-_SETTLING = 2  # sweeps before a leap is judged
-_STRIDES = 4.0 ** np.arange(1, 20)  # of a leap, in drifts
-_SWEEPS_TO_FINISH = 30  # rounding and the bound take about as long
-_LOOSE_ERROR = 0.02  # for each measure after the first; enough to start the next stage
-_PATIENCE, _PATIENCE_PER_MEASURE = 100, 5  # sweeps; a change takes m of them along a chain
+_WINDOW = 20  # sweeps between two tests for a plateau
+_PLATEAU = 0.8  # a window that leaves more than this share of the error is a plateau
+_SETTLING = 2  # sweeps after a leap along the drift, before its dual value is compared
+_STRIDES = 4.0 ** np.arange(1, 20)  # lengths of the leaps to try, in drifts of one window
+_SWEEPS_TO_FINISH = 30  # rounding and the bound take about as long, so a deadline keeps them free
+_LOOSE_ERROR = 0.02  # marginal error for each measure after the first; enough for the next stage
+_PATIENCE = 100  # sweeps that may fail to halve the error before a stage counts as stalled
+_PATIENCE_PER_MEASURE = 5  # more such sweeps, since a change takes m of them to cross a chain
+_PATIENCE_ON_RESUMING = 15  # sweeps; if an earlier fit's potentials take longer, they do not suit
+_SAME_UNITS = 1e7  # an earlier eta beyond this factor of the cost's scale was for other costs
 
 # The eta to end at, given an estimate of the cost.
 Goal = Callable[[float], float]
@@ -42,25 +45,24 @@ class State:
 
     steps: list[Step]
     potentials: Array  # all of them, end to end
-    importance: Array  # the mass of each point whose potential a sweep reads
+    importance: Array  # each potential's weight in Anderson's least squares: its point's mass
     error: float  # the mass that the updates had to move
 
     def is_worse(self, other: "State") -> bool:
         """Whether the entropic dual, which plain sweeps raise, is lower beyond rounding."""
-        own, theirs = [step.value for step in self.steps], [step.value for step in other.steps]
-        return sum(own) < sum(theirs) - 1e-14 * sum(map(abs, theirs))
+        value, theirs = sum(step.value for step in self.steps), [step.value for step in other.steps]
+        return value < sum(theirs) - 1e-14 * sum(map(abs, theirs))
 
 
 class Sinkhorn:
-    """Holds potentials from one ``eta`` to the next. A structure may refine its steps."""
+    """Holds potentials from one ``eta`` to the next. A method may refine its steps."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        self.problem, self.progress = problem, progress
+    def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
+        self.problem, self.progress, self.as_if_large = problem, progress, as_if_large
         self.marginals = [Marginal(r, is_full(r)) for r in problem.weights]
         # Without their term eta * log(weight), so that they carry over to another eta.
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
         self.eta = problem.scale.term
-        self._unread = np.zeros(len(problem.weights[0]))
         ends = np.cumsum(problem.cost.shape).tolist()
         self._pieces = list(map(slice, [0, *ends], ends))
         self._state: State | None = None
@@ -69,7 +71,7 @@ class Sinkhorn:
         self._reset_levels()
 
     @cached_property
-    def _information(self) -> float:
+    def _mutual_information(self) -> float:
         """The mutual information of a sharp plan, for which the entropy charges ``eta`` a unit.
 
         Added to the price, it keeps the mass from moving as ``eta`` falls.
@@ -93,8 +95,8 @@ class Sinkhorn:
         targets = list(map(np.minimum, sent, self.problem.weights))
         if self.problem.price is None:
             return targets
-        mass = min(own.sum() for own in targets)
-        return [own * ratio(mass, own.sum()) for own in targets]
+        mass = min(target.sum() for target in targets)
+        return [target * ratio(mass, target.sum()) for target in targets]
 
     @property
     def estimate(self) -> float:
@@ -118,15 +120,15 @@ class Sinkhorn:
         return self.problem.cost.gibbs(self._split(self.state.potentials), self.eta)
 
     def outcome(self) -> Outcome:
-        """With what a later fit needs to go on from here."""
+        """The last eta and error, and the warm start for a later fit."""
         start = {"weights": list(self.problem.weights), "potentials": self.potentials}
-        return Outcome(self.eta, self.error, start | {"eta": self.eta, "hub": None})
+        return Outcome(self.eta, self.error, start | {"eta": self.eta})
 
     def with_weights(self, eta: float) -> list[Array]:
-        """The potentials whose Gibbs masses at ``eta`` are the plan."""
+        """``F = potential + eta * log(weights)``: the plan is ``exp((sum(F) - C) / eta)``."""
         return [
-            h + eta * own.log_weights
-            for h, own in zip(self.potentials, self.marginals, strict=True)
+            h + eta * marginal.log_weights
+            for h, marginal in zip(self.potentials, self.marginals, strict=True)
         ]
 
     def restart(self, potentials: list[Array]) -> None:
@@ -134,16 +136,12 @@ class Sinkhorn:
         self.potentials = potentials
         self._reset_levels()
 
-    def resume(self, start: Start) -> None:
-        """Go on from an earlier fit."""
-        self.restart(start["potentials"])
-
     def multiscale_start(self, goal: Goal) -> tuple[float, float] | None:
         """Take potentials from a cheaper problem, if there is one; return its eta and cost."""
         return None
 
     def learn_from(self, optimum: Progress, eta: float) -> None:
-        """Go on from the LP's duals if they are better: a sweep moves a potential by about eta."""
+        """Go on from the LP's duals if they are better. Sweeps, in steps of eta, may be far off."""
         self.run(eta, 0.0, patience=0)
         stalled, state = self.potentials, self.state
         self.restart(optimum.dual.shifted())
@@ -152,7 +150,7 @@ class Sinkhorn:
             self.restart(stalled)
 
     def persevere(self, eta: float, tol: float, patience: float) -> None:
-        """Sweep on after a stall, in the surest way."""
+        """Sweep on after a stall. A subclass may first switch to a slower, safer sweep."""
         self.run(eta, tol, patience=patience)
 
     def run_stage(self, eta: float, tol: float, reserve: int = 0) -> bool:
@@ -173,7 +171,7 @@ class Sinkhorn:
         before = self._first_iterate(eta)
         self.eta, self._state = float(eta), None
         anderson = Anderson(len(before), eta)
-        to_halve, waited, keep_pace = np.inf, 0, pacer(_SWEEPS_TO_FINISH)
+        last_halved, n_idle, keep_pace = np.inf, 0, pacer(_SWEEPS_TO_FINISH)
         window_start, window_error = before, np.inf
         for n_sweeps in count(1):
             state = self._sweep(before)
@@ -186,18 +184,18 @@ class Sinkhorn:
                     before = anderson.extrapolate(before, state.potentials, state.importance)
             self.progress.count(eta, self.error)
             keep_pace()
-            to_halve, waited = (
-                (self.error, 0) if self.error < to_halve / 2 else (to_halve, waited + 1)
+            last_halved, n_idle = (
+                (self.error, 0) if self.error < last_halved / 2 else (last_halved, n_idle + 1)
             )
-            if self.error < tol or waited >= patience or self.progress.remaining <= reserve:
+            if self.error < tol or n_idle >= patience or self.progress.remaining <= reserve:
                 break
             if n_sweeps % _WINDOW == 0:
                 if self.error > _PLATEAU * window_error and self._leap(window_start, reserve):
                     before, anderson = self.state.potentials, Anderson(len(before), eta)
                 window_start, window_error = self.state.potentials, self.error
         self.potentials = [
-            step.potential - eta * own.log_weights
-            for step, own in zip(self.state.steps, self.marginals, strict=True)
+            step.potential - eta * marginal.log_weights
+            for step, marginal in zip(self.state.steps, self.marginals, strict=True)
         ]
         return self.error < tol
 
@@ -225,7 +223,7 @@ class Sinkhorn:
         return self.state is not start
 
     def _reset_levels(self) -> None:
-        """Read the levels off the potentials; the first update makes them sum to the price."""
+        """Guess each level as its potential's quantile; a sweep makes them sum to the price."""
         if self.problem.price is not None:
             for k, r in enumerate(self.problem.weights):
                 self.marginals[k].level = weighted_quantile(self.potentials[k], r, 1.0)
@@ -239,20 +237,20 @@ class Sinkhorn:
     def _sweep(self, before: Array) -> State:
         potentials = self._split(before)
         if self.problem.price is not None:
-            self._share_price(potentials, self.problem.price + self.eta * self._information)
+            self._share_price(potentials, self.problem.price + self.eta * self._mutual_information)
         steps, after = self._update_all(self.problem.cost.sweep, potentials)
-        # In turn, a sweep does not read the first potential.
-        masses = [self._unread] + [step.target for step in steps[1:]]
-        error = self._moved(steps[1:], potentials[1:])
+        # A sweep replaces the first potential without reading it, so that one has no importance.
+        masses = [np.zeros(len(after[0]))] + [step.target for step in steps[1:]]
+        error = self._marginal_error(steps[1:], potentials[1:])
         return State(steps, np.concatenate(after), np.concatenate(masses), error)
 
     def _share_price(self, potentials: list[Array], price: float) -> None:
-        """Take the levels ``L`` of this sum that maximise the dual, which updates reach slowly.
+        """Maximise the dual over levels ``L`` that sum to ``price``, which updates do slowly.
 
         Measure k leaves out ``sum(exp((F[k] - L[k]) / eta))``. At the maximum, all have the same
         mass left to send. Séjourné, Vialard and Peyré (2022) call this step a translation.
         """
-        eta, totals = self.eta, np.array([own.weights.sum() for own in self.marginals])
+        eta, totals = self.eta, np.array([marginal.weights.sum() for marginal in self.marginals])
         unit_levels = -np.array([soft_min(-F[np.newaxis], eta)[0] for F in potentials])
         wanted, surplus = (unit_levels.sum() - price) / eta, totals - totals.min()
         log_spare = min(wanted / len(totals), 100.0)  # of the lightest measure
@@ -264,8 +262,8 @@ class Sinkhorn:
             if abs(step) < 1e-6:
                 break
             log_spare = min(log_spare - step, 100.0)
-        for own, level in zip(self.marginals, unit_levels - eta * np.log(spare), strict=True):
-            own.level = float(level)
+        for marginal, level in zip(self.marginals, unit_levels - eta * np.log(spare), strict=True):
+            marginal.level = float(level)
 
     def _update_all(
         self, sweep: Callable[[list[Array], float, Update], list[Array]], potentials: list[Array]
@@ -275,8 +273,10 @@ class Sinkhorn:
         def update(k: int, g: Array) -> Array:
             highest = np.inf
             if self.problem.price is not None:
-                highest = self.problem.highest_level(k, [own.level for own in self.marginals])
-                highest += self.eta * self._information
+                highest = self.problem.highest_level(
+                    k, [marginal.level for marginal in self.marginals]
+                )
+                highest += self.eta * self._mutual_information
             by_measure[k] = self.marginals[k].update(g, self.eta, highest)
             return by_measure[k].potential
 
@@ -287,18 +287,14 @@ class Sinkhorn:
                 by_measure[k] = step._replace(value=step.value + self.eta * step.target.sum())
         return [by_measure[k] for k in range(len(self.marginals))], after
 
-    def _moved(self, steps: list[Step], potentials: list[Array]) -> float:
-        """The share of the mass that the steps had to move, from where ``potentials`` put it."""
+    def _marginal_error(self, steps: list[Step], potentials: list[Array]) -> float:
+        """The L1 error of the marginals of ``potentials``, as a share of the plan's mass."""
         error = 0.0
         for step, old in zip(steps, potentials, strict=False):
             error += moved_mass(old, step.g, step.target, self.eta)
         if self.problem.price is None:
             return error
         return error / max(float(steps[-1].target.sum()), MASS_TOLERANCE)
-
-
-_PATIENCE_ON_RESUMING = 15  # sweeps; if earlier potentials take longer, they do not suit
-_SAME_UNITS = 1e7  # an earlier eta further than this from the cost's scale was for other costs
 
 
 def eps_scaling(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> float | None:
@@ -335,7 +331,7 @@ def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
     moved = max(np.abs(new - old).sum() / new.sum() for new, old in changes)
     term = problem.scale.term
     eta = max(goal(0.0), min(term, max(start["eta"], moved * term)))
-    sinkhorn.resume(start)
+    sinkhorn.restart(start["potentials"])
     reserve = sinkhorn.progress.remaining // 2
     if sinkhorn.run(eta, sinkhorn.loose_tolerance, patience=_PATIENCE_ON_RESUMING, reserve=reserve):
         return True

@@ -20,29 +20,26 @@ from .sinkhorn import Goal, Sinkhorn, eps_scaling, fits
 Strategy = Callable[[Problem, Progress, Settings, Start | None], Outcome]
 
 _MOST_CHECKS = 6  # of the gap, before column generation takes over
-_LEAST_RTOL = 5e-4  # below this, column generation is quicker than a lower eta
-# Sinkhorn hands over to an LP at this gap, and this share of a stage's usual error. Its potentials
-# may then be so many eta from the LP's.
-_HANDOVER_RTOL, _HANDOVER_ERROR, _HANDOVER_REACH = 3e-3, 0.25, 5.0
-_FEWEST_SWEEPS_TO_CURE = 1000  # with fewer left, a stall is not worth curing
-_PATIENCE_WITH_NOISE = 400  # sweeps, where rounding errors are above the tolerance
-_VERTEX_AIM = 0.1  # of the target gap; it takes about one more round
-_LOWEST_ETA = 1e-5  # in the cost's scale, for an optimum of 0
-
-# Shares of the target gap. The blur gets the most at first; at a check, either it or the patch
-# may exceed the first number, and is then cut to the second.
-_BLUR_SHARE, _BLUR_SHARES, _PATCH_SHARES = 0.7, (0.75, 0.65), (0.2, 0.15)
+_LEAST_RTOL = 5e-4  # relative gap below which column generation is quicker than a lower eta
+_HANDOVER_RTOL = 3e-3  # relative gap at which Sinkhorn's potentials are a good start for an LP
+_HANDOVER_REACH = 5.0  # in eta: how far they may then be from the LP's duals
+_FEWEST_SWEEPS_TO_CURE = 1000  # with fewer left, an LP's duals would come too late to end a stall
+_PATIENCE_WITH_NOISE = 400  # sweeps to halve the error, where rounding errors exceed the tolerance
+_VERTEX_AIM = 0.1  # share of the target gap for a vertex; it takes about one more round
+_LOWEST_ETA = 1e-5  # in units of the cost's scale; it ends eps-scaling where the optimum is 0
+_BIAS_SHARE = 0.7  # of the target gap, for the entropic bias
+_PATCH_SHARE = 0.2  # of the target gap, for the cost of mending the marginals
+_MARGIN = 0.05  # of the target gap: a stage aims this far below a share, so as not to just miss it
 
 
 class Method:
-    """Sinkhorn, rounding, the bound and column generation. A structure names its own of each."""
+    """Sinkhorn, rounding, the bound and column generation. A subclass may replace each."""
 
     sinkhorn: type[Sinkhorn] = Sinkhorn
     rounding: type[Rounding] = Rounding
     columns: type[Columns] = Columns
-    most_points_of_an_lp = np.inf  # beyond, more sweeps end a stall sooner than an LP
     has_large_plans = True  # whether a smooth plan holds the memory that the next kernel needs
-    last_eps_factor = FACTOR  # the most that eta falls between two checks of the gap
+    last_eps_factor = FACTOR  # the largest factor by which eta falls between two checks of the gap
 
     def strategy_for(self, settings: Settings) -> Strategy:
         """The one of the next three functions that gives what the settings ask for."""
@@ -54,7 +51,8 @@ class Method:
         self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
     ) -> Outcome:
         """The entropic plan at a given eta."""
-        sinkhorn, eta, tol = self.sinkhorn(problem, progress), float(settings.eta), settings.tol
+        sinkhorn = self.sinkhorn(problem, progress, settings.as_if_large)
+        eta, tol = float(settings.eta), settings.tol
         is_near = progress.remaining < 2 or eps_scaling(sinkhorn, lambda _: eta, start) is not None
         if not (is_near and sinkhorn.run_stage(eta, tol)):
             self._cure_stall(sinkhorn, eta, tol)
@@ -81,7 +79,7 @@ class Method:
         sinkhorn = self._before_an_lp(problem, progress, start)
         eta = eps_scaling(sinkhorn, goal_of(sinkhorn, _HANDOVER_RTOL), start)
         if eta is not None and progress.remaining:
-            sinkhorn.run_stage(eta, _HANDOVER_ERROR * sinkhorn.loose_tolerance)
+            sinkhorn.run_stage(eta, sinkhorn.loose_tolerance / 4)
         self.finish(sinkhorn, progress)
         return sinkhorn.outcome()
 
@@ -103,8 +101,11 @@ class Method:
         del part  # it may be as large as the tensor
         columns.generate(sinkhorn.potentials, tuples, _HANDOVER_REACH * sinkhorn.eta)
 
+    def _can_afford_lp(self, sinkhorn: Sinkhorn) -> bool:
+        return True
+
     def _before_an_lp(self, problem: Problem, progress: Progress, start: Start | None) -> Sinkhorn:
-        """An earlier fit's potentials are already as sharp as the LP needs, so few sweeps pay."""
+        """Sinkhorn with a budget of sweeps; a small one if a warm start already suits the LP."""
         sinkhorn, is_warm = self.sinkhorn(problem, progress), start and fits(start, problem)
         sinkhorn.budget = self.sweeps_worth_an_lp(problem) / (4 if is_warm else 1)
         return sinkhorn
@@ -117,13 +118,12 @@ class Method:
         if eta is None:
             self._check(sinkhorn, rounding)
             return progress.is_over
-        tol = rounding.leniency * _affordable_error(problem, eta)
-        return self._checked_stages(sinkhorn, rounding, eta, tol)
+        return self._checked_stages(sinkhorn, rounding, eta, _affordable_error(problem, eta))
 
     def _checked_stages(
         self, sinkhorn: Sinkhorn, rounding: Rounding, eta: float, tol: float
     ) -> bool:
-        """The last stages of eps-scaling; each aims at what the one before left open."""
+        """Solve, check the gap, and lower eta or ``tol``, whichever is to blame; True if over."""
         problem, progress = sinkhorn.problem, sinkhorn.progress
         for _ in range(_MOST_CHECKS):
             if self.has_large_plans:
@@ -132,14 +132,14 @@ class Method:
             rounded = self._check(sinkhorn, rounding)
             if progress.is_over:
                 return True
-            blur, patch = _causes_of_gap(problem, progress, rounded)
+            bias, patch = _causes_of_gap(problem, progress, rounded)
             if not (is_solved and rounding.is_fair(rounded)):
                 break
-            if patch > _PATCH_SHARES[0]:
-                tol = min(tol, sinkhorn.error) * max(_PATCH_SHARES[1] / patch, 0.01)
-            if blur > _BLUR_SHARES[0]:
+            if patch > _PATCH_SHARE:
+                tol = min(tol, sinkhorn.error) * max((_PATCH_SHARE - _MARGIN) / patch, 0.01)
+            if bias > _BIAS_SHARE + _MARGIN:
                 tol /= 2  # a bound from unconverged potentials is loose too
-                eta *= max(_BLUR_SHARES[1] / blur, 1 / self.last_eps_factor)
+                eta *= max((_BIAS_SHARE - _MARGIN) / bias, 1 / self.last_eps_factor)
             del rounded
         return False
 
@@ -152,9 +152,9 @@ class Method:
         return rounded
 
     def _cure_stall(self, sinkhorn: Sinkhorn, eta: float, tol: float) -> None:
-        progress = sinkhorn.progress
-        is_small = sum(sinkhorn.problem.cost.axes) <= self.most_points_of_an_lp
-        if is_small and progress.remaining >= _FEWEST_SWEEPS_TO_CURE and sinkhorn.error > 1e-12:
+        """Restart from the duals of the unregularised problem, which a small eta is close to."""
+        progress, has_lp = sinkhorn.progress, self._can_afford_lp(sinkhorn)
+        if has_lp and progress.remaining >= _FEWEST_SWEEPS_TO_CURE and sinkhorn.error > 1e-12:
             optimum = side_progress(sinkhorn.problem, eta)
             self.finish(sinkhorn, optimum)
             progress.offer_dual(optimum.dual)
@@ -180,7 +180,7 @@ class TensorMethod(Method):
 
 
 def _causes_of_gap(problem: Problem, progress: Progress, rounded: Rounded) -> tuple[float, float]:
-    """What the entropy adds to the gap, and what the marginals' error does, in target gaps."""
+    """The entropic bias and the cost of mending the marginals, as shares of the target gap."""
     bound, mass, mean = progress.dual.bound, 1.0, progress.dual.bound
     patch = rounded.patch_cost
     if problem.price is not None:
@@ -195,12 +195,12 @@ def _causes_of_gap(problem: Problem, progress: Progress, rounded: Rounded) -> tu
 
 
 def goal_of(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
-    """In the plane the entropy costs about ``eta`` for each measure after the first."""
+    """The eta whose entropic bias, about ``(m - 1) * eta`` in the plane, fits the target gap."""
     problem, lowest = sinkhorn.problem, _LOWEST_ETA * sinkhorn.problem.scale.term
 
     def goal(estimate: float) -> float:
         target = max(sinkhorn.progress.target(estimate, 1.0), least_rtol * abs(estimate))
-        eta = max(_BLUR_SHARE * target / (len(problem.weights) - 1), lowest)
+        eta = max(_BIAS_SHARE * target / (len(problem.weights) - 1), lowest)
         return min(eta, problem.sharpness.eta)
 
     return goal
@@ -208,6 +208,6 @@ def goal_of(sinkhorn: Sinkhorn, least_rtol: float) -> Goal:
 
 def _affordable_error(problem: Problem, eta: float) -> float:
     """The error at which matching the deficits at random costs a small share of the gap."""
-    blur = eta * (len(problem.weights) - 1)
-    allowance = 3 if sum(problem.cost.shape) <= 200 else 2  # few points have less blur
-    return min(max(allowance * blur / problem.scale.random, 1e-6), 0.01)
+    bias = eta * (len(problem.weights) - 1)
+    allowance = 3 if sum(problem.cost.shape) <= 200 else 2  # few points have less entropic bias
+    return min(max(allowance * bias / problem.scale.random, 1e-6), 0.01)

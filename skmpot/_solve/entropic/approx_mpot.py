@@ -36,7 +36,7 @@ def papers_algorithm(request: Request) -> Candidate:
 def approx_mpot(
     problem: Problem[DenseCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
-    """Run it, and list the plan's tuples if the settings ask for that."""
+    """Run Algorithm 1, and list the plan's tuples if the settings ask for that."""
     eta, error = _iterate(problem, progress, settings)
     if settings.sparse:
         _make_sparse(problem, progress, settings, eta)
@@ -57,13 +57,13 @@ def _iterate(
     targets = [np.maximum(r, 1e-30) for r in extended.weights]
     potentials = [eta * np.log(r) for r in targets]
     g = _soft_minima(extended, potentials, eta)
-    dearest = 1e9 * (problem.scale.random + problem.scale.small)
+    huge_cost = 1e9 * (problem.scale.random + problem.scale.small)
     worst, next_check = 0, 1.0
     while True:
         potentials[worst] = np.minimum(g[worst], FORBIDDEN / 1e3) + eta * np.log(targets[worst])
         g = _soft_minima(extended, potentials, eta)
         sent = [
-            np.exp(np.clip((F - own) / eta, -200, 50)) for F, own in zip(potentials, g, strict=True)
+            np.exp(np.clip((F - g_k) / eta, -200, 50)) for F, g_k in zip(potentials, g, strict=True)
         ]
         error = mass * float(sum(np.abs(a - r).sum() for a, r in zip(sent, targets, strict=True)))
         distances = np.array([kl_div(r, a).sum() for a, r in zip(sent, targets, strict=True)])
@@ -73,7 +73,7 @@ def _iterate(
         is_last = not progress.remaining or error < (1e-12 if aims_at_gap else settings.tol)
         if is_last or progress.n_iter >= next_check:
             next_check = _CHECK_SPACING * progress.n_iter
-            cropped = _round_and_crop(extended, potentials, eta, mass, dearest)
+            cropped = _round_and_crop(extended, potentials, eta, mass, huge_cost)
             inner = [(F - eta * np.log(r))[:-1] for F, r in zip(potentials, targets, strict=True)]
             _complete(problem, progress, cropped, inner, eta if is_last else None)
             if is_last or (aims_at_gap and progress.is_closed):
@@ -90,6 +90,7 @@ def _theoretical_eta(problem: Problem, progress: Progress, extended_mass: float)
 
 
 def _soft_minima(extended: Problem, potentials: list[Array], eta: float) -> list[Array]:
+    """Every measure's soft c-transform, by a sweep that changes no potential."""
     found = list(potentials)
 
     def keep(k: int, g: Array) -> Array:
@@ -101,13 +102,13 @@ def _soft_minima(extended: Problem, potentials: list[Array], eta: float) -> list
 
 
 def _round_and_crop(
-    extended: Problem, potentials: list[Array], eta: float, mass: float, dearest: float
+    extended: Problem, potentials: list[Array], eta: float, mass: float, huge_cost: float
 ) -> Array:
     rounded = round_onto(extended, extended.cost.gibbs(potentials, eta), extended.weights)
     assert isinstance(rounded.core, DensePart)
     cropped = rounded.core.tensor[(slice(-1),) * len(potentials)] * mass
     # A patch that touches a forbidden or huge cost is left to the repair.
-    if isinstance(rounded.patch, ProductPart) and rounded.patch_cost <= rounded.deficit * dearest:
+    if isinstance(rounded.patch, ProductPart) and rounded.patch_cost <= rounded.deficit * huge_cost:
         cropped += mass * rounded.patch.mass * outer_product([p[:-1] for p in rounded.patch.shares])
     return cropped
 
@@ -115,7 +116,7 @@ def _round_and_crop(
 def _complete(
     problem: Problem, progress: Progress, cropped: Array, potentials: list[Array], eta: float | None
 ) -> None:
-    """Repair the cropped plan to mass 1; by a sparse solve, if need be, only given ``eta``."""
+    """Bring the cropped plan to mass 1. Only the last check gives ``eta``, which allows an LP."""
     dual = certify(problem, potentials, np.inf)
     progress.offer_dual(dual)
     assert dual.ranks is not None

@@ -19,17 +19,21 @@ _FEWEST_SWEEPS = 100  # with fewer left, all go to the problem itself
 class Coarsenable(PairSumCost):
     """A sum of pair terms that can be posed on fewer points."""
 
-    _coarsens_from: float  # the fewest points in each measure at which that pays
+    _coarsens_from: float  # points in each measure, from which a coarse start saves time
+
+    @property
+    def is_worth_coarsening(self) -> bool:
+        return min(self.shape) >= self._coarsens_from
 
     @abstractmethod
     def subset(self, indices: Sequence[Array]) -> "Coarsenable":
         """The cost on some of the points."""
 
     def coarsen(self, weights: Sequence[Array]) -> tuple[list[Array], list[Array], float] | None:
-        """A point of each cell, the cells' weights, and the quantisation cost."""
+        """A point of each cell, the cells' weights, and the usual cost within a cell."""
         terms = list(self.terms.values())
         metric = terms[0].metric
-        if min(self.shape) < self._coarsens_from or not metric.is_non_negative:
+        if not metric.is_non_negative:
             return None
         indices, masses, errors = [], [], []
         for k, r in enumerate(weights):
@@ -44,13 +48,18 @@ class Coarsenable(PairSumCost):
 
 
 class CoarseningSinkhorn(Sinkhorn):
+    """For a given eta. It solves the coarse problem down to the cost within a cell."""
+
     def multiscale_start(self, goal: Goal) -> tuple[float, float] | None:
         cost, progress = self.problem.cost, self.progress
-        if progress.remaining < _FEWEST_SWEEPS or not (found := cost.coarsen(self.problem.weights)):
+        if progress.remaining < _FEWEST_SWEEPS or not (
+            cost.is_worth_coarsening or self.as_if_large
+        ):
+            return None
+        if not (found := cost.coarsen(self.problem.weights)):
             return None
         indices, weights, resolution = found
-        coarse = Problem(cost.subset(indices), weights, price=self.problem.price)
-        smaller = type(self)(coarse, progress)
+        smaller = type(self)(Problem(cost.subset(indices), weights), progress)
         eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), resolution))
         tol = smaller.loose_tolerance
         if eta is None or not smaller.run_stage(eta, tol, progress.remaining // 2):
@@ -64,10 +73,9 @@ class CoarseningSinkhorn(Sinkhorn):
         potentials = smaller.with_weights(eta)
         potentials[k] = np.zeros(cost.shape[k])
         mixed = cost.subset([*indices[:k], np.arange(cost.shape[k]), *indices[k + 1 :]])
-        highest = np.inf if self.problem.price is None else smaller.marginals[k].level
 
         def update(axis: int, g: Array) -> Array:
-            return marginal.update(g, eta, highest).potential if axis == k else potentials[axis]
+            return marginal.update(g, eta).potential if axis == k else potentials[axis]
 
         return mixed.sweep(potentials, eta, update)[k] - eta * marginal.log_weights
 

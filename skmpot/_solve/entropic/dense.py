@@ -34,7 +34,7 @@ from skmpot._utils.arrays import (
 from skmpot._utils.compiled import kernel
 from skmpot._utils.sampling import draw
 
-BYTES_PER_TUPLE = 16  # the cost, and the kernel or the plan
+BYTES_PER_TUPLE = 16  # a float for the cost, and one for the kernel or the plan
 MOST_AXES = 30  # much of NumPy fails on arrays of 32 dimensions
 
 OTHER_COSTS = (
@@ -42,9 +42,9 @@ OTHER_COSTS = (
     "with a metric, a sparse cost_tensor, or PartialBarycenter"
 )
 
-# Kernel entries are raised to exp(-DEPTH). That is lost to rounding in a sum whose mean is this.
+# Kernel entries have the floor exp(-DEPTH), which is lost to rounding in a sum of this mean.
 _LEAST_RESOLVED = float(np.exp(35 - DEPTH))
-_LEAST_SCALING = float(np.exp(-DEPTH))
+_LEAST_SCALING = float(np.exp(-DEPTH))  # floor of a product of scalings, against denormal numbers
 _ONE = np.ones(1)  # the scaling of no axes
 
 
@@ -104,14 +104,14 @@ class DenseCost(Smooth):
         if self._kernel is None or eta != self._eta:
             self._absorb(F, eta, 0)
         for side, half in enumerate(self._halves):
-            partial = self._contract_other_half(side, F)
+            half_sums = self._contract_other_half(side, F)
             for k in half:
-                g, unresolved = self._soft_min(k, half, F, *partial)
+                g, unresolved = self._soft_min(k, half, F, *half_sums)
                 F[k] = update(k, g)
                 if unresolved is not None and matters(unresolved, F[k], g, eta).any():
                     self._absorb(F, eta, k)
-                    partial = self._contract_other_half(side, F)
-                    F[k] = update(k, self._soft_min(k, half, F, *partial)[0])
+                    half_sums = self._contract_other_half(side, F)
+                    F[k] = update(k, self._soft_min(k, half, F, *half_sums)[0])
         return F
 
     def gibbs(self, potentials: Sequence[Array], eta: float) -> Part:
@@ -145,8 +145,10 @@ class DenseCost(Smooth):
             positions = np.arange(minima.size).reshape(minima.shape)
             for k in half:
                 best = _slices(self._reduced(minima, half, potentials, k), k - half[0]).argmin(1)
-                own = _slices(positions, k - half[0])[np.arange(len(best)), best]
-                row, column = (partners[own], own) if side else (own, partners[own])
+                position = _slices(positions, k - half[0])[np.arange(len(best)), best]
+                row, column = (
+                    (partners[position], position) if side else (position, partners[position])
+                )
                 found.append(row * self._matrix.shape[1] + column)
         return np.column_stack(np.unravel_index(np.concatenate(found), self.shape))
 
@@ -189,11 +191,11 @@ class DenseCost(Smooth):
             np.exp(np.maximum(block, -DEPTH, out=block), out=block)
 
     def _scaling(self, axes: Sequence[int], F: Sequence[Array]) -> tuple[Array, float]:
-        """The flat product of the scalings of ``axes``, at most 1, and the potential taken out."""
+        """The flat product of the scalings of ``axes``, at most 1, and the constant taken out."""
         product, shift = _ONE, 0.0
         for k in axes:
             factors, largest, _ = scaling(F[k], self._absorbed[k], self._eta)
-            product = factors if product is _ONE else _raised_outer(product, factors)
+            product = factors if product is _ONE else _floored_outer(product, factors)
             shift += largest
         return product, shift
 
@@ -203,12 +205,12 @@ class DenseCost(Smooth):
         return (factors @ self._kernel if side else self._kernel @ factors), shift
 
     def _soft_min(
-        self, k: int, half: range, F: Sequence[Array], partial: Array, shift: float
+        self, k: int, half: range, F: Sequence[Array], half_sums: Array, shift: float
     ) -> tuple[Array, Array | None]:
         """The soft minima, and which of them underflowed, if any did."""
         before, first_shift = self._scaling(range(half.start, k), F)
         after, second_shift = self._scaling(range(k + 1, half.stop), F)
-        sums = _contract_around(partial.reshape(len(before), -1, len(after)), before, after)
+        sums = _contract_around(half_sums.reshape(len(before), -1, len(after)), before, after)
         shift += first_shift + second_shift
         g, least = logs_of(sums, self._absorbed[k], -shift, self._eta, 0.0)
         resolved = self._matrix.size * _LEAST_RESOLVED
@@ -236,7 +238,7 @@ def _slices(tensor: Array, axis: int) -> Array:
 
 
 @kernel
-def _raised_outer(left: Array, right: Array) -> Array:
+def _floored_outer(left: Array, right: Array) -> Array:
     product = np.empty(len(left) * len(right))
     for i in range(len(left)):
         for j in range(len(right)):

@@ -2,12 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import sparse
 from scipy.special import logsumexp
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, forms
-from skmpot._solve.entropic.elimination import TriangleCost
-from skmpot._solve.entropic.tree.cost import TreeCost
+from skmpot._solve.common.settings import override_settings
 from tests.checks import (
     ROUTES,
     assert_certified,
@@ -16,7 +14,6 @@ from tests.checks import (
     pair_sum,
     random_problem,
     tensor_of,
-    using,
 )
 from tests.oracle import full_lp, plain_sinkhorn
 
@@ -46,7 +43,6 @@ def test_each_structure_equals_the_dense_cost(route, eta):
     structured = fit(route, points, weights, s, eta=eta, tol=1e-9)
     dense = MultiMarginalPartialOT(s, cost="precomputed", eta=eta, tol=1e-9)
     dense.fit(weights, cost_tensor=C)
-    assert structured.structure_ == ROUTES[route][1]
     np.testing.assert_allclose(structured.plan_.toarray(), dense.plan_.toarray(), atol=1e-7)
     assert structured.cost_ == pytest.approx(dense.cost_, rel=1e-7)
 
@@ -65,29 +61,25 @@ def test_three_clouds_with_outliers_do_not_underflow(eta):
     assert np.abs(structured.plan_.toarray() - dense.plan_.toarray()).sum() < 1e-3
 
 
-def test_a_truncated_kernel_equals_the_dense_cost():
+def test_a_pair_at_a_small_eta_equals_the_dense_cost():
     rng = np.random.default_rng(0)
     points = [rng.normal(size=(300, 2)), rng.normal(size=(280, 2)) + 0.5]
     weights = [np.full(len(X), 1 / len(X)) for X in points]
-    truncated = MultiMarginalPartialOT(0.8, eta=0.01, tol=1e-8).fit(points)
+    pair = MultiMarginalPartialOT(0.8, eta=0.01, tol=1e-8).fit(points)
     dense = MultiMarginalPartialOT(0.8, cost="precomputed", eta=0.01, tol=1e-8)
     dense.fit(weights, cost_tensor=pair_sum(points))
-    plan = truncated.plan_.pair(0, 1)
-    assert sparse.issparse(truncated.plan_._parts[0].links[1])
+    plan = pair.plan_.pair(0, 1)
     assert np.abs(plan - dense.plan_.toarray()).sum() < 1e-6
 
 
 @pytest.mark.parametrize("m", [2, 3])
-def test_a_start_from_fewer_points_gives_the_same_plan(m, monkeypatch):
+def test_a_start_from_fewer_points_gives_the_same_plan(m):
     rng = np.random.default_rng(0)
     points = [rng.normal(size=(48, 2)) + k for k in range(m)]
     direct = MultiMarginalPartialOT(0.8, eta=0.1, tol=1e-8).fit(points)
-    kind, subsets = TreeCost if m == 2 else TriangleCost, []
-    subset = kind.subset
-    monkeypatch.setattr(kind, "subset", lambda *args: subsets.append(args) or subset(*args))
-    monkeypatch.setattr(kind, "_coarsens_from", 40)
-    staged = MultiMarginalPartialOT(0.8, eta=0.1, tol=1e-8).fit(points)
-    assert subsets
+    with override_settings(as_if_large=True):
+        staged = MultiMarginalPartialOT(0.8, eta=0.1, tol=1e-8).fit(points)
+    assert not np.array_equal(staged.history_["error"], direct.history_["error"])
     assert np.abs(staged.plan_.toarray() - direct.plan_.toarray()).sum() < 1e-5
 
 
@@ -101,7 +93,6 @@ def test_auto_meets_the_gap(route, params, seed):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)
     estimator = fit(route, points, weights, s, **params)
-    assert estimator.structure_ == ROUTES[route][1]
     assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
     assert estimator.converged_
     assert estimator.gap_ <= max(estimator.gap_atol, estimator.gap_rtol * estimator.cost_)
@@ -124,27 +115,26 @@ def test_a_chain_longer_than_the_recursion_limit():
 
 @pytest.mark.parametrize("eta", [0.5, 0.01])
 @pytest.mark.parametrize("m", [2, 4, 5])
-def test_a_fixed_hub_equals_the_dense_soft_minimum_over_its_points(m, eta):
+def test_a_fixed_support_equals_the_dense_soft_minimum_over_its_points(m, eta):
     rng = np.random.default_rng(m)
     points, support = rng.normal(size=(m, 4, 2)), rng.normal(size=(6, 2))
     weights = [rng.dirichlet(np.full(4, 5)) for _ in range(m)]
-    by_hub_point = [hub_minimum(points, np.full(m, 1 / m), y[None]) for y in support]
-    C = -eta * logsumexp(-np.array(by_hub_point) / eta, axis=0)
+    by_support_point = [hub_minimum(points, np.full(m, 1 / m), y[None]) for y in support]
+    C = -eta * logsumexp(-np.array(by_support_point) / eta, axis=0)
     dense = MultiMarginalPartialOT(0.8, cost="precomputed", eta=eta, tol=1e-9)
-    hub = PartialBarycenter(0.8, support=support, eta=eta, tol=1e-9)
-    hub.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
+    barycenter = PartialBarycenter(0.8, support=support, eta=eta, tol=1e-9)
+    barycenter.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
     dense.fit(weights, cost_tensor=C)
-    np.testing.assert_allclose(hub.plan_.toarray(), dense.plan_.toarray(), atol=1e-7)
+    np.testing.assert_allclose(barycenter.plan_.toarray(), dense.plan_.toarray(), atol=1e-7)
 
 
 @pytest.mark.parametrize("s", [0.8, 1.0])
-def test_a_hub_of_forty_measures_needs_no_linear_program(s):
+def test_a_barycenter_of_forty_measures_needs_no_linear_program(s):
     grid, rng = np.linspace(0, 1, 50), np.random.default_rng(0)
     densities = np.exp(-0.5 * ((grid - rng.uniform(0.3, 0.7, (40, 1))) / 0.08) ** 2)
     grid = np.column_stack([grid, grid**2 / 100])  # on a line it would be sorted
     measures = [Measure(grid, h / h.sum()) for h in densities]
-    with using("fixed_support"):
-        estimator = PartialBarycenter(s, support=grid, max_iter=500).fit(measures)
+    estimator = PartialBarycenter(s, support=grid, max_iter=500).fit(measures)
     assert estimator.gap_ <= 0.01 * estimator.cost_
     assert estimator.history_["eta"].all()  # rounds of column generation have eta 0
 

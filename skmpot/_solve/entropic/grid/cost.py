@@ -1,4 +1,4 @@
-"""A fixed hub, or two measures, on grids."""
+"""A fixed support, or two measures, on grids."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -15,9 +15,9 @@ from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._solve.entropic.tree.message import Edge
 from skmpot._utils.arrays import Array, soft_min
 
-POWERS = {"cityblock": 1, "sqeuclidean": 2}
+POWERS = {"cityblock": 1, "sqeuclidean": 2}  # the metrics that are sums of abs(x - y) ** power
 
-_LEAST_COARSENING = 0.6  # a coarser problem has at most this share of the points
+_LEAST_COARSENING = 0.6  # share of the points; a coarse problem with more saves too little
 
 
 class GridEdge(Edge):
@@ -28,15 +28,18 @@ class GridEdge(Edge):
         power, skip_cost = POWERS[str(cost.metric.ground.function)], cost.metric.skip_cost or np.inf
         self._on_nodes = Separable(rows, columns, cost.weight, power, skip_cost)
         self._eta, self._scaled, self._underflows = 1.0, self._on_nodes, False
-        off = sum(
-            np.abs(X[: len(own.nodes), : len(own.axes)] - own.points).max(axis=0, initial=0.0)
-            for X, own in [(cost.X, rows), (cost.Y, columns)]
+        offsets = sum(
+            np.abs(X[: len(lattice.nodes), : len(lattice.axes)] - lattice.points).max(
+                axis=0, initial=0.0
+            )
+            for X, lattice in [(cost.X, rows), (cost.Y, columns)]
         )
         farthest = np.array(
             [max(x[-1] - y[0], y[-1] - x[0]) for x, y in zip(rows.axes, columns.axes, strict=True)]
         )
-        slopes = 2 * (farthest + off) if power == 2 else 1.0
-        self._allowance = cost.weight * float(np.sum(slopes * off))
+        slopes = 2 * (farthest + offsets) if power == 2 else 1.0
+        # A bound on how much a cost between points differs from that between their nodes.
+        self._allowance = cost.weight * float(np.sum(slopes * offsets))
 
     def __call__(self, h: Array, eta: float) -> Array:
         if eta == 0:
@@ -61,14 +64,6 @@ class GridEdge(Edge):
     def row_costs(self, link: GridLink, scale: Array) -> Array:
         costs = link.scaled(scale).row_costs()
         return costs + self._allowance * (link @ scale) if self._allowance else costs
-
-    def row_means(self, shares: Array) -> Array:
-        rows, columns = self._rows, self._columns
-        means = np.full(len(rows.nodes), self._allowance)
-        for axis, own in enumerate(columns.indices):
-            marginal = np.bincount(own, shares[: len(own)], columns.shape[axis])
-            means += (self._on_nodes.along(axis) @ marginal)[rows.indices[axis]]
-        return means + self._skip * shares[-1] if columns.has_dummy else means
 
     @property
     def _skip(self) -> float:
@@ -115,9 +110,9 @@ class GridCost(TreeCost):
         return float(np.mean([term.weight for term in terms]) * distance**power)
 
     def coarser(self) -> tuple["GridCost", list[Array]] | None:
-        """The cost on grids of twice the step, and each point's place in its own."""
+        """The cost on grids of twice the step, and each point's place on its coarse grid."""
         lattices, places = zip(
-            *(own.coarser(1.5 * self._step) for own in self.lattices), strict=True
+            *(lattice.coarser(1.5 * self._step) for lattice in self.lattices), strict=True
         )
         if sum(map(len, lattices)) > _LEAST_COARSENING * sum(self.axes):
             return None
@@ -147,7 +142,7 @@ class GridSupportCost(GridCost, FixedSupportCost):
         FixedSupportCost.__init__(self, terms)
 
     def seen_from(self, k: int, points: Lattice, potentials: Sequence[Array], eta: float) -> Array:
-        """The last potential is ``eta`` times the log of the hub's masses."""
+        """The last potential is ``eta`` times the log of the barycenter's masses."""
         sent = potentials[-1] + self._up[k](potentials[k], eta)
         return self._edge_to(points, len(self.shape), self.support_terms[k])(sent, eta)
 

@@ -26,21 +26,18 @@ from skmpot._utils.arrays import Array, ratio, unique_rows
 
 from .cost import POWERS, GridCost, GridSupportCost
 
-_MOST_AXES = 3
-_NODES_PER_POINT = 16  # of the largest set; an emptier grid is a cloud
-_DEAREST = 1e11  # the largest cost over that of one step; beyond, exponents lose their digits
-_POINT_BYTES = 800  # at the peak; most are the acceleration's memory
-
+_MOST_AXES = 3  # images and volumes
+_NODES_PER_POINT = 16  # of the largest measure; an emptier grid is quicker as a cloud
+_MOST_COST_IN_STEPS = 1e11  # the largest cost over that of one step; beyond, exponents lose digits
+_POINT_BYTES = 800  # at the peak; most are the memory of Anderson acceleration
 _FEWEST_POINTS = 1000  # on a smaller grid a sweep takes no longer than on a coarser one
-_FEWEST_SWEEPS = 300  # with fewer left, all go to the problem itself
-_COARSE_ERROR = 1e-3  # broad errors are slow to mend on a fine grid, and cheap on a coarse one
-
+_FEWEST_SWEEPS = 300  # with fewer left, none are spent on a coarser grid
+_COARSE_ERROR = 1e-3  # of the marginals; broad errors are cheap to mend on a coarse grid only
 _PATIENCE = 400  # sweeps that may fail to halve the error
 _LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
-# Sinkhorn has stalled after _MOST_IDLE stages in a row that each leave over _LEAST_GAIN of the gap.
-_MOST_IDLE, _LEAST_GAIN = 3, 0.9
-# Times the cost of one step: loose stages end here, since a smaller eta hardly mends their errors.
-_FIRST_ETA = 0.7
+_MOST_IDLE = 3  # rounds of stages in a row that gain under a tenth of the gap: Sinkhorn has stalled
+_FIRST_ETA = 0.7  # in costs of one step; at a smaller eta, loose stages hardly mend their errors
+_MOST_LP_POINTS = 3000  # on all axes; beyond, more sweeps end a stall sooner than an LP
 
 _STALLED = (
     "Sinkhorn stalled on these grids",
@@ -49,14 +46,14 @@ _STALLED = (
 
 
 def grid(request: Request) -> Candidate | None:
-    """A fixed support or two measures, on grids, where a smooth plan will do."""
+    """On grids: a fixed support where a smooth plan will do, or two measures at a given eta."""
     objective = request.objective
     kind: type[GridCost]
     method: type[GridMethod]
     if isinstance(objective, Barycentric) and objective.support is not None:
         kind, method, terms = GridSupportCost, GridSupportMethod, objective.support_terms()
         points = [*objective.points, objective.support]
-    elif isinstance(objective, Pairwise) and request.m == 2:
+    elif isinstance(objective, Pairwise) and request.m == 2 and request.is_at_eta:
         kind, method, terms = GridCost, GridMethod, [objective.term(0, 1)]
         points = list(objective.points)
     else:
@@ -65,9 +62,11 @@ def grid(request: Request) -> Candidate | None:
     if request.is_exact or not isinstance(name, str) or name not in POWERS:
         return None
     real = [X[X[:, -1] == 0, :-1] if may_skip else X for X in points]
-    if not (lattices := _lattices(real, POWERS[name])):
+    if not (lattices := _lattices(real, POWERS[name], request.settings.as_if_large)):
         return None
-    lattices[: request.m] = [replace(own, has_dummy=may_skip) for own in lattices[: request.m]]
+    lattices[: request.m] = [
+        replace(lattice, has_dummy=may_skip) for lattice in lattices[: request.m]
+    ]
     return Candidate(
         _POINT_BYTES * sum(map(len, points)),
         lambda: kind(terms, lattices),
@@ -76,18 +75,21 @@ def grid(request: Request) -> Candidate | None:
     )
 
 
-def _lattices(points: list[Array], power: int) -> list[Lattice] | None:
+def _lattices(points: list[Array], power: int, as_if_large: bool) -> list[Lattice] | None:
     if points[0].shape[1] > _MOST_AXES:
         return None
-    lattices, most_nodes = [], _NODES_PER_POINT * max(map(len, points))
+    lattices, most_nodes = (
+        [],
+        _NODES_PER_POINT * max(*map(len, points), _FEWEST_POINTS * as_if_large),
+    )
     for X in points:
         if (lattice := Lattice.of(X, most_nodes)) is None:
             return None
         lattices.append(lattice)
-    if span(lattices) / _DEAREST ** (1 / power) > max(lattices, key=len).spacing:
+    if span(lattices) / _MOST_COST_IN_STEPS ** (1 / power) > max(lattices, key=len).spacing:
         return None
     # Between two passes, some axes are the rows' and the others the columns'.
-    widest = np.max([own.shape for own in lattices], axis=0).tolist()
+    widest = np.max([lattice.shape for lattice in lattices], axis=0).tolist()
     return lattices if prod(widest) <= most_nodes else None
 
 
@@ -99,8 +101,8 @@ class GridSinkhorn(Sinkhorn):
     San Martin 1994). So the last two stages give a start for the next, and at 0 a bound.
     """
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        super().__init__(problem, progress)
+    def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
+        super().__init__(problem, progress, as_if_large)
         self._solved: dict[float, list[Array]] = {}  # potentials by eta, the last two
 
     def extrapolated(self, eta: float) -> list[Array] | None:
@@ -111,7 +113,7 @@ class GridSinkhorn(Sinkhorn):
         return [F + reach * (F - before) for F, before in zip(new, old, strict=True)]
 
     def run_stage(self, eta: float, tol: float, reserve: int = 0) -> bool:
-        # Not `restart`, which would also forget a hub's masses.
+        # Not `restart`, which would also forget the barycenter.
         self.potentials = self.extrapolated(eta) or self.potentials
         is_solved = self.run(eta, tol, patience=_PATIENCE, reserve=reserve)
         self._solved = dict([*(self._solved | {eta: self.potentials}).items()][-2:])
@@ -119,7 +121,8 @@ class GridSinkhorn(Sinkhorn):
 
     def multiscale_start(self, goal: Goal) -> tuple[float, float] | None:
         cost, progress = self.problem.cost, self.progress
-        if max(cost.axes) < _FEWEST_POINTS or progress.remaining < _FEWEST_SWEEPS:
+        is_small = max(cost.axes) < _FEWEST_POINTS and not self.as_if_large
+        if is_small or progress.remaining < _FEWEST_SWEEPS:
             return None
         if (found := cost.coarser()) is None:
             return None
@@ -182,9 +185,6 @@ class GridMethod(Method):
     sinkhorn: type[Sinkhorn] = GridSinkhorn
     rounding = GridRounding
     columns: type[Columns] = PairMethod.columns
-    most_points_of_an_lp = 3000
-    has_large_plans = False
-    last_eps_factor = 2.0  # the extrapolated bound gains more than the fall suggests
 
     def at_eta(
         self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
@@ -192,6 +192,17 @@ class GridMethod(Method):
         resolved = replace(settings, eta=max(float(settings.eta), problem.cost.least_eta))
         outcome = super().at_eta(problem, progress, resolved, start)
         return outcome._replace(eta=float(settings.eta)) if outcome.eta == resolved.eta else outcome
+
+    def _can_afford_lp(self, sinkhorn: Sinkhorn, leeway: int = 1) -> bool:
+        is_small = sum(sinkhorn.problem.cost.axes) <= leeway * _MOST_LP_POINTS
+        return is_small and not sinkhorn.as_if_large
+
+
+class GridSupportMethod(GridMethod):
+    sinkhorn = GridSupportSinkhorn
+    columns = TreeColumns
+    has_large_plans = False
+    last_eps_factor = 2.0  # the extrapolated bound gains more than the fall suggests
 
     def to_gap(
         self, problem: Problem, progress: Progress, settings: Settings, start: Start | None
@@ -201,11 +212,12 @@ class GridMethod(Method):
             progress.count(0.0, 0.0)
             progress.record_check()
             return Outcome(start=start)
-        sinkhorn, rounding = self.sinkhorn(problem, progress), self.rounding(problem, self.columns)
+        sinkhorn = self.sinkhorn(problem, progress, settings.as_if_large)
+        rounding = self.rounding(problem, self.columns)
         (eta, tol), gap, idle = _first_stage(sinkhorn, start), np.inf, 0
         while not self._checked_stages(sinkhorn, rounding, eta, tol):
-            idle = idle + 1 if progress.gap > _LEAST_GAIN * gap else 0
-            if self._has_lp(problem, is_last_resort=idle == _MOST_IDLE):
+            idle = idle + 1 if progress.gap > 0.9 * gap else 0
+            if self._can_afford_lp(sinkhorn, leeway=2 if idle == _MOST_IDLE else 1):
                 self.finish(sinkhorn, progress)
                 break
             if idle == _MOST_IDLE or sinkhorn.eta < problem.cost.least_eta:
@@ -213,24 +225,11 @@ class GridMethod(Method):
             gap, eta, tol = progress.gap, sinkhorn.eta / 2, sinkhorn.error / 2
         return sinkhorn.outcome()._replace(obstacle=_STALLED)
 
-    def _has_lp(self, problem: Problem, is_last_resort: bool) -> bool:
-        """Two measures have the network simplex at any size."""
-        return True
-
     def _check(self, sinkhorn: Sinkhorn, rounding: Rounding) -> Rounded:
         assert isinstance(sinkhorn, GridSinkhorn)
         if limit := sinkhorn.extrapolated(0.0):
             self.bound(sinkhorn.problem, sinkhorn.progress, limit, -np.inf)
         return super()._check(sinkhorn, rounding)
-
-
-class GridSupportMethod(GridMethod):
-    sinkhorn = GridSupportSinkhorn
-    columns = TreeColumns
-
-    def _has_lp(self, problem: Problem, is_last_resort: bool) -> bool:
-        """Once Sinkhorn has stalled, a program of twice the usual size is bearable."""
-        return sum(problem.cost.axes) <= self.most_points_of_an_lp * (2 if is_last_resort else 1)
 
 
 def _first_stage(sinkhorn: Sinkhorn, start: Start | None) -> tuple[float, float]:
@@ -252,12 +251,12 @@ def _offer_overlap(problem: Problem[GridCost], progress: Progress) -> None:
     """The plan that moves nothing. Sinkhorn would near its cost of 0, but never meet a gap."""
     cost, m = problem.cost, len(problem.weights)
     places, place_of = unique_rows(np.vstack([cost.points[k] for k in range(len(cost.axes))]))
-    owners = np.split(place_of, np.cumsum(cost.axes)[:-1])
-    tuples, weights = np.full((len(places), len(owners)), -1), np.zeros((m, len(places)))
-    for k, own in enumerate(owners):
-        tuples[own, k] = np.arange(len(own))
-    for row, own, r in zip(weights, owners, problem.weights, strict=False):
-        row[own] = r
+    places_of_points = np.split(place_of, np.cumsum(cost.axes)[:-1])
+    tuples, weights = np.full((len(places), len(places_of_points)), -1), np.zeros((m, len(places)))
+    for k, indices in enumerate(places_of_points):
+        tuples[indices, k] = np.arange(len(indices))
+    for row, indices, r in zip(weights, places_of_points, problem.weights, strict=False):
+        row[indices] = r
     is_common = (tuples >= 0).all(axis=1)
     shared = weights.min(axis=0) * is_common
     if problem.price is not None or problem.is_whole(shared.sum()):
@@ -267,4 +266,4 @@ def _offer_overlap(problem: Problem[GridCost], progress: Progress) -> None:
         shares = np.array([term.weight for term in cost.terms.values()])[:, None]
         pays = shares * (weights == shared) * is_common
         f = (1 / m - ratio(pays, pays.sum(axis=0))) * problem.price
-        progress.offer_dual(certify(problem, list(map(np.take, f, owners)), -np.inf))
+        progress.offer_dual(certify(problem, list(map(np.take, f, places_of_points)), -np.inf))

@@ -11,7 +11,7 @@ from skmpot._core.metric import PairCost
 from skmpot._core.parts import Part
 from skmpot._plan.tree import TreePart
 from skmpot._solve.common.interfaces import Update
-from skmpot._solve.common.pair_sum import Terms
+from skmpot._solve.common.pair_sum import Terms, row_means
 from skmpot._solve.entropic.coarsening import Coarsenable
 from skmpot._utils.arrays import Array, ratio, to_mass
 
@@ -40,6 +40,7 @@ class TreeCost(Coarsenable):
             self._children[node] = [k for k in neighbours[node] if k != self._parents.get(node)]
             self._parents |= dict.fromkeys(self._children[node], node)
             order += self._children[node]
+        # Messages from each child up to its parent, and from the parent down to it.
         self._up = {c: self._message(neighbours[p][c]) for c, p in self._parents.items()}
         self._down = {c: self._message(neighbours[c][p]) for c, p in self._parents.items()}
 
@@ -94,7 +95,7 @@ class TreeCost(Coarsenable):
         mean = 0.0
         for child, parent in self._parents.items():
             used = shares[parent] > 0
-            mean += shares[parent][used] @ self._up[child].row_means(shares[child])[used]
+            mean += shares[parent][used] @ row_means(self._up[child].cost, shares[child])[used]
         return list(shares), float(mean)
 
     def pricing(self, potentials: Sequence[Array]) -> Array:
@@ -136,7 +137,7 @@ class TreeCost(Coarsenable):
         return Message(term, self._kernel_memory)
 
     def _padded(self, potentials: Sequence[Array]) -> list[Array]:
-        """The potentials, with zeros for a hub: its weights are free."""
+        """The potentials, with zeros for a fixed support, whose masses are free."""
         return [*potentials, *(np.zeros(n) for n in self.axes[len(self.shape) :])]
 
     def _collect(
@@ -151,6 +152,6 @@ class TreeCost(Coarsenable):
 
 
 class OneEdgeCost(TreeCost):
-    """Two measures, which are solved in their own ways."""
+    """Two measures, under their own name in ``structure_``."""
 
     structure = "pair"

@@ -1,4 +1,4 @@
-"""A fixed support: a star around a hub, whose points have free masses.
+"""A fixed support: a star whose centre, the barycenter, has free masses.
 
 Its sweeps are the iterative Bregman projections of Benamou et al. (2015), "Iterative Bregman
 projections for regularized transportation problems".
@@ -13,6 +13,7 @@ from skmpot._core.parts import Part
 from skmpot._plan.tree import TreePart
 from skmpot._solve.common.interfaces import Update
 from skmpot._solve.common.marginal import balance_levels
+from skmpot._solve.common.pair_sum import row_means
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.sinkhorn import Sinkhorn, State
@@ -21,32 +22,30 @@ from skmpot._utils.arrays import Array, ratio, row_blocks, soft_min, to_mass
 from .cost import TreeCost
 
 _FEWEST_LAGGING = 4  # measures from which `sweep_at_once` is quicker than updates in turn
-_LOG_EMPTY = -1e5  # a hub point with a log mass below this is empty, and is not damped
+_LOG_EMPTY = -1e5  # a support point with a log mass below this is empty, and is not damped
 _MOST_MEASURES_IN_TURN = 8  # beyond, not even a stalled solve goes back to updates in turn
-_TOLERATED_RISE = 2.0  # of the error, before an extrapolation is taken back
+_TOLERATED_RISE = 2.0  # factor by which the error may grow before an extrapolation is taken back
 
 
 class FixedSupportCost(TreeCost):
-    """``C[v] = min(sum(support_terms[k][y, v[k]]) over y)``: a star around points of free weight."""
+    """``C[v] = min(sum(terms[k][y, v[k]]) over y)``. The support is the last axis."""
 
     structure = "hub"
 
     def __init__(self, support_terms: Sequence[PairCost]) -> None:
-        hub = len(support_terms)
-        super().__init__(
-            {(hub, k): support_term for k, support_term in enumerate(support_terms)}, hub, root=hub
-        )
+        m = len(support_terms)
+        super().__init__({(m, k): term for k, term in enumerate(support_terms)}, m, root=m)
         self.support_terms = support_terms
 
     @property
-    def is_crowded(self) -> bool:
-        """Whether the measures are so many that updates in turn would drag the hub along."""
+    def has_many_measures(self) -> bool:
+        """Whether the measures are so many that updates in turn would drag the barycenter along."""
         return len(self.shape) >= _FEWEST_LAGGING
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         skip_cost = self.support_terms[0].metric.skip_cost
-        if eta == 0 and (self.is_crowded or skip_cost):
-            # Share each hub point's excess evenly, or the first measure would pay for all of it.
+        if eta == 0 and (self.has_many_measures or skip_cost):
+            # Share each support point's violation evenly, or the first measure would pay it all.
             upward = np.array([self._up[k](F, 0.0) for k, F in enumerate(potentials)])
             shares = upward - upward.mean(axis=0)
             if skip_cost:  # a dummy's potential is paid on all its weight, so it must not fall
@@ -61,9 +60,9 @@ class FixedSupportCost(TreeCost):
         return super().sweep(potentials, eta, update)
 
     def sweep_at_once(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
-        """A damped Jacobi sweep: move the hub's masses 1/m of the way, then update all measures.
+        """A damped Jacobi sweep: move the barycenter 1/m of the way, then update all measures.
 
-        Updated in turn, each measure would drag the hub along, and the sweeps needed would grow
+        In turn, each measure would drag the barycenter along, and the sweeps needed would grow
         faster than m. The fixed point is the same. The last potential is ``eta`` times the log of
         those *lagging* masses, and `gibbs` takes it too.
         """
@@ -91,17 +90,14 @@ class FixedSupportCost(TreeCost):
         return part
 
     def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        means = np.sum([self._up[k].row_means(share) for k, share in enumerate(shares)], axis=0)
+        means = np.sum(list(map(row_means, self.support_terms, shares)), axis=0)
         best = np.arange(len(means)) == means.argmin()
         return [*shares, best.astype(float)], float(means.min())
 
     def with_support_point(self, tuples: Array) -> Array:
         best = np.empty(len(tuples), dtype=np.intp)
         for rows in row_blocks(len(tuples), self.axes[-1]):
-            costs = [
-                support_term.T.rows(tuples[rows, k])
-                for k, support_term in enumerate(self.support_terms)
-            ]
+            costs = [term.T.rows(tuples[rows, k]) for k, term in enumerate(self.support_terms)]
             best[rows] = np.sum(costs, axis=0).argmin(axis=1)
         return np.column_stack([tuples, best])
 
@@ -114,20 +110,16 @@ class _LaggingState(State):
 
 
 class FixedSupportSinkhorn(Sinkhorn):
-    """While it lags, the iterate ends with ``eta`` times the log of the hub's masses."""
+    """While it lags, the iterate ends with ``eta`` times the log of the barycenter's masses."""
 
-    def __init__(self, problem: Problem, progress: Progress) -> None:
-        super().__init__(problem, progress)
-        self._lags = self._hub_cost.is_crowded
-        self._log_masses = np.zeros(self._hub_cost.axes[-1])
-
-    @property
-    def _hub_cost(self) -> FixedSupportCost:
-        return self.problem.cost
+    def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
+        super().__init__(problem, progress, as_if_large)
+        self._lags = self.problem.cost.has_many_measures
+        self._log_masses = np.zeros(self.problem.cost.axes[-1])
 
     def restart(self, potentials: list[Array]) -> None:
         super().restart(potentials)
-        self._log_masses = np.zeros(self._hub_cost.axes[-1])
+        self._log_masses = np.zeros(self.problem.cost.axes[-1])
 
     def learn_from(self, optimum: Progress, eta: float) -> None:
         if not self._lags:
@@ -160,19 +152,21 @@ class FixedSupportSinkhorn(Sinkhorn):
         if not self._lags:
             return super()._sweep(before)
         potentials, m = self._split(before), len(self.marginals)
-        sweep = self._hub_cost.sweep_at_once if self.problem.price is None else self._sweep_at_price
+        sweep = (
+            self.problem.cost.sweep_at_once if self.problem.price is None else self._sweep_at_price
+        )
         steps, after = self._update_all(sweep, potentials)
-        # The hub's masses move 1/m of the way, and weigh in every measure.
-        old, new = (m * _masses_of(own[m], self.eta) for own in (potentials, after))
-        hub_error = min(float(ratio(np.abs(new - old).sum(), new.sum())), 2.0)
-        error = self._moved(steps, potentials) + m * hub_error
+        # The barycenter moves 1/m of the way, and its change counts in every measure.
+        old, new = (m * _masses_of(iterate[m], self.eta) for iterate in (potentials, after))
+        change = min(float(ratio(np.abs(new - old).sum(), new.sum())), 2.0)
+        error = self._marginal_error(steps, potentials) + m * change
         masses = np.concatenate([*(step.target for step in steps), new])
         return _LaggingState(steps, np.concatenate(after), masses, error)
 
     def _sweep_at_price(self, potentials: list[Array], eta: float, update: Update) -> list[Array]:
         """`sweep_at_once`, at the mass for which the measures' levels sum to the price."""
-        *minima, lagging = self._hub_cost.sweep_at_once(potentials, eta, lambda k, g: g)
-        price = self.problem.highest_price + eta * self._information
+        *minima, lagging = self.problem.cost.sweep_at_once(potentials, eta, lambda k, g: g)
+        price = self.problem.highest_price + eta * self._mutual_information
         mass = balance_levels(self.marginals, minima, eta, price)
         return [*map(update, range(len(minima)), minima), lagging + eta * np.log(mass)]
 

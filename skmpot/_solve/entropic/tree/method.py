@@ -1,4 +1,4 @@
-"""Sinkhorn on a tree of stored matrices, by passing messages: for a given eta, or few points.
+"""Sinkhorn on a tree of stored matrices, by passing messages, and a tree's linear program.
 
 See Haasler et al. (2021), "Multimarginal optimal transport with a tree-structured cost and the
 Schrödinger bridge problem".
@@ -28,15 +28,13 @@ from skmpot._utils.arrays import Array
 from .cost import OneEdgeCost, TreeCost
 from .fixed_support import FixedSupportCost, FixedSupportSinkhorn
 
-_LARGEST_KERNEL = 450e6  # bytes, for each direction between two measures
-
 
 @dataclass
 class _Edge:
     parent: int
     child: int
     cost: PairCost
-    first_balance: int  # the row at which the balances of its parent's points start
+    first_balance: int  # first of the LP's rows that conserve mass at its parent's points
     pairs: Array = field(default_factory=lambda: np.empty((0, 2), dtype=np.intp))
     costs: Array = field(default_factory=lambda: np.empty(0))
     columns: Array = field(default_factory=lambda: np.empty(0, dtype=np.intp))
@@ -105,11 +103,7 @@ class EdgeMaster(Master):
 
 
 class TreeRounding(Rounding):
-    """An error at one measure is paid for in one term only."""
-
-    @property
-    def leniency(self) -> float:
-        return len(self.problem.cost.terms) / 2
+    """Rounds edge by edge, so that an error at one measure is paid for in one term only."""
 
     def _round_smooth(self, part: Part, targets: list[Array], error: float) -> Rounded:
         assert isinstance(part, TreePart)
@@ -154,10 +148,10 @@ def tree(request: Request) -> Candidate | None:
 
 
 def streamed_pair(request: Request) -> Candidate | None:
-    """Sinkhorn on two measures, with as much of the kernel stored as fits."""
+    """Sinkhorn on two measures, which stores the kernels only if they fit."""
     if (terms := request.terms) is None or request.m != 2:
         return None
-    room = min(_LARGEST_KERNEL, request.limit / 4)
+    room = 0.0 if request.settings.as_if_large else request.limit / 4  # for each direction
     return Candidate(
         0,
         lambda: OneEdgeCost({(0, 1): terms.term(0, 1)}, 2, room),
@@ -180,9 +174,7 @@ def fixed_support(request: Request) -> Candidate | None:
         return None
     return Candidate(
         BYTES_PER_ENTRY * len(objective.support) * sum(request.shape),
-        lambda: FixedSupportCost(
-            [support_term.in_memory() for support_term in objective.support_terms()]
-        ),
+        lambda: FixedSupportCost([term.in_memory() for term in objective.support_terms()]),
         FixedSupportMethod().at_eta,
         "Use a smaller support or fewer points",
     )
