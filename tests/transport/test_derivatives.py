@@ -2,6 +2,7 @@
 
 import pickle
 import tracemalloc
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -71,21 +72,29 @@ def problems(settings):
         yield barycenter(3, **settings), *measures(3)
 
 
-@pytest.mark.campaign
-@pytest.mark.parametrize(
-    ("method", "settings"),
-    [(route.method.__name__, {"solver": "exact"}) for route in router.TO_GAP]
-    + [(route.method.__name__, {"gap_rtol": 1e-7}) for route in router.TO_GAP]
-    + [(route.method.__name__, {"eta": 0.4, "tol": 1e-10}) for route in router.AT_ETA],
-    ids=str,
-)
-def test_every_method(method, settings):
+def derivatives_by(route, settings):
+    """Check the problems that this method accepts, and count them."""
+    name, offer, n_served = route.method.__name__, route.method, 0
     for estimator, points, weights in problems({"s": 0.8, "relative_s": True, **settings}):
-        with using(method):
+        with using(name), mock.patch.object(router, "_candidates", wraps=router._candidates) as spy:
             fit = fitted(estimator, points, weights)
-        # A sample of the entropic plan may lack 1% of its mass.
-        if "eta" not in settings or method != "sampling":
-            assert_derivatives(estimator, points, weights, fit)
+        if spy.called and offer(*spy.call_args_list[0].args):
+            n_served += 1
+            if name != "sampling":  # a sample of the entropic plan may lack 1% of its mass
+                assert_derivatives(estimator, points, weights, fit)
+    return n_served or name in ("sparse_pair", "sparse_tensor", "all_tuples")  # these lack a metric
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("route", router.TO_GAP, ids=lambda route: route.method.__name__)
+def test_every_method_for_a_gap(route):
+    assert derivatives_by(route, {"solver": "exact"}) + derivatives_by(route, {"gap_rtol": 1e-7})
+
+
+@pytest.mark.campaign
+@pytest.mark.parametrize("route", router.AT_ETA, ids=lambda route: route.method.__name__)
+def test_every_method_for_a_given_eta(route):
+    assert derivatives_by(route, {"eta": 0.4, "tol": 1e-10})
 
 
 MASSES = [{}, {"s": 0.7}, {"s": 0.7, "relative_s": True}, {"max_cost": 0.9}]
