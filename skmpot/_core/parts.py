@@ -1,4 +1,4 @@
-"""A plan is a sum of parts. Here are their interface, and those that any structure may use."""
+"""A plan is a sum of parts. Here are their interface, and those that any method may use."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -18,7 +18,7 @@ Block = tuple[Array, Array, Any]
 
 
 class Part(ABC):
-    """A non-negative tensor with an axis per measure, and a last one for the hub if any."""
+    """A non-negative tensor with an axis per measure, and a last one for any fixed support."""
 
     @abstractmethod
     def marginals(self) -> list[Array]:
@@ -42,7 +42,7 @@ class Part(ABC):
 
     def moments(self, values: Sequence[Array]) -> list[Array]:
         """For each axis and index, the sum of ``mass * sum(values[l][v[l]])`` over its tuples."""
-        totals = [mass[:, None] * own for mass, own in zip(self.marginals(), values, strict=True)]
+        totals = [mass[:, None] * V for mass, V in zip(self.marginals(), values, strict=True)]
         for i in range(len(values)):
             for j in range(i):
                 joint = self.pair(i, j)
@@ -53,7 +53,7 @@ class Part(ABC):
     def pair_blocks(self, i: int, j: int) -> Iterator[Block]:
         """Pieces that add up to ``pair(i, j)``, but for 1e-7 of its mass, and need little memory.
 
-        This way takes a call of `moments` for every few columns.
+        By default they come from `moments`, a few columns at a time.
         """
         shape = [len(mass) for mass in self.marginals()]
         for block in row_blocks(shape[j], sum(shape), 1 << 21):
@@ -71,7 +71,7 @@ class Part(ABC):
 
 
 def blocks_of(matrix: Array) -> Iterator[Block]:
-    """A matrix that is at hand, a few rows at a time."""
+    """A stored matrix, a few rows at a time."""
     columns = np.arange(matrix.shape[1])
     for rows in row_blocks(*matrix.shape):
         yield np.arange(rows.start, rows.stop), columns, matrix[rows]
@@ -95,6 +95,8 @@ def sum_marginals(parts: Sequence[Part]) -> list[Array]:
 
 @dataclass
 class SparsePart(Part):
+    """A list of tuples with their masses."""
+
     shape: tuple[int, ...]
     tuples: Array  # (number of tuples, number of axes)
     masses: Array
@@ -131,7 +133,7 @@ class SparsePart(Part):
         return self._dense(list(range(ndim)))
 
     def moments(self, values: Sequence[Array]) -> list[Array]:
-        sums = sum(own[self.tuples[:, k]] for k, own in enumerate(values))
+        sums = sum(V[self.tuples[:, k]] for k, V in enumerate(values))
         listed = np.arange(len(self.masses))
         return [
             sparse.coo_array((self.masses, (self.tuples[:, k], listed)), (n, len(listed))) @ sums
@@ -146,6 +148,8 @@ class SparsePart(Part):
 
 @dataclass
 class ProductPart(Part):
+    """Independent axes: ``P[v] = mass * prod(shares[k][v[k]])``."""
+
     mass: float
     shares: list[Array]  # each sums to 1
 
@@ -174,19 +178,17 @@ class ProductPart(Part):
         return outer_product([self.mass * self.shares[0], *self.shares[1:ndim]])
 
     def moments(self, values: Sequence[Array]) -> list[Array]:
-        means = [share @ own for share, own in zip(self.shares, values, strict=True)]
+        means = [share @ V for share, V in zip(self.shares, values, strict=True)]
         total = sum(means)
-        return [
-            mass[:, None] * (own + (total - mean))
-            for mass, own, mean in zip(self.marginals(), values, means, strict=True)
-        ]
+        axes = zip(self.marginals(), values, means, strict=True)
+        return [mass[:, None] * (V + (total - mean)) for mass, V, mean in axes]
 
 
 @dataclass
 class SharedPart(Part):
     """``P[v] = merged[groups[0][v[0]], ...] * prod(shares[k][v[k]])``.
 
-    There are groups and shares for every axis, and each group's shares sum to 1 or are all 0.
+    A plan on merged points, shared out again. Each group's shares sum to 1 or are all 0.
     """
 
     merged: Part
@@ -224,12 +226,12 @@ class SharedPart(Part):
         return np.column_stack(drawn)
 
     def moments(self, values: Sequence[Array]) -> list[Array]:
-        means = [self._sharing(k) @ own for k, own in enumerate(values)]
+        means = [self._sharing(k) @ V for k, V in enumerate(values)]
         moments, masses = self.merged.moments(means), self.merged.marginals()
         totals = []
         for k, groups in enumerate(self.groups):  # a point's own value replaces its group's mean
-            own = masses[k][groups, None] * (values[k] - means[k][groups])
-            totals.append(self.shares[k][:, None] * (moments[k][groups] + own))
+            change = masses[k][groups, None] * (values[k] - means[k][groups])
+            totals.append(self.shares[k][:, None] * (moments[k][groups] + change))
         return totals
 
     def _sharing(self, k: int) -> csr_array:

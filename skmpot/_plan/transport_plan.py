@@ -22,11 +22,10 @@ FORMAT = 3
 # and since it covers all pairs it would double their work.
 _LIGHT_PATCH = 1e-4
 
-# Shares of the mass that may be dropped: as whole parts, and as the lightest entries of each block.
-# With the 1e-7 that a part may leave out itself, they stay under the 1e-6 that is promised.
-_LIGHT_PARTS, _LIGHT_ENTRIES = 2e-7, 6e-7
-
-_PEAK_BYTES = 56  # for an entry: its pieces, their concatenation and the result
+# A sparse pair may lack 1e-6 of the mass: these two shares, and 1e-7 in `Part.pair_blocks`.
+_LIGHT_PARTS = 2e-7  # dropped as whole parts
+_LIGHT_ENTRIES = 6e-7  # dropped as the lightest entries of each block
+_PEAK_BYTES = 56  # per entry of a sparse pair: its pieces, their concatenation and the result
 
 
 class TransportPlan:
@@ -150,7 +149,7 @@ class TransportPlan:
             )
         if not self._parts:
             return self.sample(0), np.empty(0)
-        first, *others = (  # without the axis of a hub
+        first, *others = (  # without the axis of a fixed support
             SparsePart(self.shape, self._embedded(part.tuples), self._mass * part.masses)
             for part in self._parts
             if isinstance(part, SparsePart)
@@ -241,29 +240,29 @@ class TransportPlan:
         return all(isinstance(part, SparsePart) for part in self._parts)
 
     def _draw(self, n: int) -> Array:
-        """As `sample`, with the point of a fixed hub last."""
+        """As `sample`, with the point of a fixed support last."""
         tuples = sample_parts(self._parts, n, np.random.default_rng(0))
         return np.column_stack([self._embedded(tuples), tuples[:, len(self.shape) :]])
 
     def _moments(self, values: Sequence[Array]) -> list[Array]:
         """For each point, the sum of ``mass * sum(values[l][v[l]])`` over its tuples.
 
-        A plan with a fixed hub takes the hub's values last.
+        The values of a fixed support come last.
         """
         indices: list[Any] = [*self._indices, slice(None)]
         lengths, values = list(map(len, values)), list(values)
         if self._skips:
             for k in range(len(self.shape)):
                 values[k] = np.pad(values[k], [(0, 1), (0, 0)])
-        used = [own[indices[k]] for k, own in enumerate(values)]
-        totals = [np.zeros(own.shape) for own in values]
+        used = [V[indices[k]] for k, V in enumerate(values)]
+        totals = [np.zeros(V.shape) for V in values]
         for part in self._parts:
             for k, moment in enumerate(part.moments(used)):
                 totals[k][indices[k]] += self._mass * moment
-        return [own[:n] for own, n in zip(totals, lengths, strict=True)]
+        return [total[:n] for total, n in zip(totals, lengths, strict=True)]
 
     def _pair_blocks(self, i: int, j: int) -> Iterator[Block]:
-        """Pieces that add up to ``pair(i, j)``, but for a light patch. A fixed hub is last."""
+        """Pieces that add up to ``pair(i, j)``, less a light patch. A fixed support is last."""
         for part in self._parts:
             if isinstance(part, ProductPart) and part.mass < _LIGHT_PATCH:
                 continue
@@ -298,7 +297,8 @@ class TransportPlan:
         return int(k) % m
 
     def _embedded(self, tuples: Array) -> Array:
-        points = np.column_stack([own[tuples[:, k]] for k, own in enumerate(self._indices)])
+        """From the parts' indices to the user's."""
+        points = np.column_stack([kept[tuples[:, k]] for k, kept in enumerate(self._indices)])
         return np.where(points == self.shape, -1, points) if self._skips else points
 
     def _require_memory(self, axes: list[int], what: str, remedies: str) -> None:
@@ -354,7 +354,7 @@ def _sparse_pair(
 
 
 def _negligible(masses: Array) -> float:
-    """A level such that the masses up to it hold at most their share of the total."""
+    """A threshold such that the masses up to it sum to at most `_LIGHT_ENTRIES` of all."""
     budget = _LIGHT_ENTRIES * masses.sum()
     # Half of the budget pays for the bulk, which then need not be sorted.
     floor = budget / (2 * max(masses.size, 1))

@@ -12,7 +12,11 @@ from . import simplex
 from .simplex import COST, LAST, PARENT, POTENTIAL, arrange, least_rise, look_up
 
 _WORK_BETWEEN_INTERRUPTS = 50_000_000  # arcs and nodes visited; about a tenth of a second
-_HEADROOM = 0.25  # over an earlier price: likely enough, and yet the potentials cannot swing far
+_HEADROOM = 0.25  # share added to an earlier price: usually enough, and keeps the basis useful
+_MASS_TOLERANCE = 1e-10  # share of the mass that may fail to fit, by rounding errors
+_UNRESOLVED = 1e6  # in a matching's resolution: a smaller cost has too few correct digits
+_HUGE = 1e9  # in a matching's resolution: a larger cost has digits to spare
+_MOST_RESOLVES = 6  # one for each order of huge costs; rounding errors could go on for ever
 
 
 class Network(NamedTuple):
@@ -52,19 +56,14 @@ class Matching:
     @property
     def gap(self) -> float:
         """By how much ``<costs - price, plan>`` may exceed its least value."""
-        return (
-            self.cost
-            - self.price * self.mass
-            - float(self.f @ self.basis.a + self.g @ self.basis.b)
-        )
+        bound = float(self.f @ self.basis.a + self.g @ self.basis.b)
+        return self.cost - self.price * self.mass - bound
 
     def renumbered(self, rows: Array, columns: Array) -> "Matching":
         """The same, with row ``i`` as ``rows[i]`` and column ``j`` as ``columns[j]``."""
         old, f, g = self.basis, np.empty_like(self.f), np.empty_like(self.g)
-        basis, nodes = (
-            Basis(old.a, old.b, old.mass),
-            np.r_[rows, len(f) + columns, old.source + np.arange(2)],
-        )
+        basis = Basis(old.a, old.b, old.mass)
+        nodes = np.r_[rows, len(f) + columns, old.source + np.arange(2)]
         f[rows], g[columns], basis.a[rows], basis.b[columns] = self.f, self.g, old.a, old.b
         basis.links[:, nodes], basis.values[:, nodes] = old.links, old.values
         basis.links[: LAST + 1] = nodes[basis.links[: LAST + 1]]
@@ -76,12 +75,10 @@ class Matching:
     def cover_weightless(self, rows: Array, columns: Array, costs: Array) -> None:
         """Lower the potentials of the points of no weight until these arcs are feasible."""
         reduced = costs - self.price - self.f[rows] - self.g[columns]
-        for potential, weights, own in (
-            (self.f, self.basis.a, rows),
-            (self.g, self.basis.b, columns),
-        ):
-            chosen = (weights[own] == 0) & (reduced < 0)
-            np.minimum.at(potential, own[chosen], reduced[chosen] * (1 + 4 * simplex.EPS))
+        sides = (self.f, self.basis.a, rows), (self.g, self.basis.b, columns)
+        for potential, weights, points in sides:
+            chosen = (weights[points] == 0) & (reduced < 0)
+            np.minimum.at(potential, points[chosen], reduced[chosen] * (1 + 4 * simplex.EPS))
 
 
 class Basis:
@@ -112,12 +109,8 @@ class Basis:
 
     def adopt(self, other: "Basis") -> bool:
         """Take a copy of the tree of ``other``, if it is for the same masses."""
-        fits = (
-            self.mass == other.mass
-            and np.array_equal(self.a, other.a)
-            and np.array_equal(self.b, other.b)
-        )
-        if fits:
+        has_same_weights = np.array_equal(self.a, other.a) and np.array_equal(self.b, other.b)
+        if fits := has_same_weights and self.mass == other.mass:
             self.links, self.values = other.links.copy(), other.values.copy()
         return fits
 
@@ -137,7 +130,7 @@ class Basis:
         return rows, columns, self.values[COST][nodes]
 
     def take_costs(self, arcs: Network) -> None:
-        """Give the tree the costs of ``arcs``; one above the price drives out a lost arc."""
+        """Give the tree the costs of ``arcs``. A missing arc costs over the price, so it leaves."""
         costs = look_up(self.links[PARENT], *arcs)
         size = np.abs(costs[costs < arcs.costs[-1]]).max(initial=0.0) * len(costs)
         ceiling = simplex.trial_above(arcs.costs[-1], 1e-9 * size)
@@ -191,14 +184,9 @@ def solve_on_arcs(
 
 
 def trial_near(price: float, was_short: bool = False) -> float:
-    """The first trial price, after a like problem ended at this one."""
+    """The first trial price, after a similar problem ended at this one."""
     return price + (0.0 if was_short else _HEADROOM * abs(price))
 
-
-_MASS_TOLERANCE = 1e-10  # the share of the mass that may fail to fit
-# In units of the resolution: a cost below the first has too few digits; above the second, plenty.
-_BLURRED, _SHARP = 1e6, 1e9
-_MOST_SCALES = 6  # of costs that are resolved one after another; rounding errors could go on
 
 # solve(basis, price, start) makes a basis optimal, on the costs in hand.
 Solve = Callable[[Basis, float | None, Matching | None], object]
@@ -215,47 +203,46 @@ def read_off(basis: Basis, price: float | None, allow_less: bool, solve: Solve) 
         raise NoMatchingError(
             f"The allowed pairs carry a mass of at most {matching.mass:.9g}, not {basis.mass:.9g}."
         )
-    return _sharpened(matching, price, solve, _MOST_SCALES)
+    return _resolved(matching, price, solve, _MOST_RESOLVES)
 
 
 def _falls_short(matching: Matching) -> bool:
     return matching.basis.is_short and matching.mass < matching.basis.mass * (1 - _MASS_TOLERANCE)
 
 
-def _sharpened(matching: Matching, price: float | None, solve: Solve, n_scales: int) -> Matching:
+def _resolved(matching: Matching, price: float | None, solve: Solve, n_resolves: int) -> Matching:
     """A huge price, or huge costs in use, hide the differences among the other costs.
 
-    The plan on those is then matched again by itself. Its cost can only fall, so the dual stands.
+    Hold the huge pairs fixed, and solve the rest again. The cost only falls, so the dual stands.
     """
-    sizes, blur = np.abs(matching.costs), _BLURRED * matching.resolution
-    is_price_blurred = price is not None and abs(price) < blur
-    is_blurred = is_price_blurred or 10 * np.count_nonzero(sizes[sizes < blur]) > len(sizes)
-    if not (is_blurred and n_scales):
+    sizes, floor = np.abs(matching.costs), _UNRESOLVED * matching.resolution
+    is_price_unresolved = price is not None and abs(price) < floor
+    are_many_unresolved = 10 * np.count_nonzero(sizes[sizes < floor]) > len(sizes)
+    if not ((is_price_unresolved or are_many_unresolved) and n_resolves):
         return matching
-    basis, is_huge = matching.basis, sizes > _SHARP * matching.resolution
+    basis, is_huge = matching.basis, sizes > _HUGE * matching.resolution
     mass = float(matching.masses[~is_huge].sum())
     if not is_huge.any():
-        if is_price_blurred or not _falls_short(matching):
+        if is_price_unresolved or not _falls_short(matching):
             return matching
-        price = None  # it has done its part, which was to set the mass
+        price = None  # a huge price only sets the mass, which is now known
     elif price is not None:
         mass = max(mass, basis.mass - matching.masses[is_huge].sum())
-    rest = Basis(
-        _room(basis.a, matching.rows, matching.masses, is_huge),
-        _room(basis.b, matching.columns, matching.masses, is_huge),
-        mass,
-    )
+    a = _room(basis.a, matching.rows, matching.masses, is_huge)
+    b = _room(basis.b, matching.columns, matching.masses, is_huge)
+    rest = Basis(a, b, mass)
     solve(rest, price, None)
-    return _joined(matching, is_huge, _sharpened(rest.matching(), price, solve, n_scales - 1))
+    return _joined(matching, is_huge, _resolved(rest.matching(), price, solve, n_resolves - 1))
 
 
 def _room(weights: Array, points: Array, masses: Array, is_held: Array) -> Array:
     """What the held masses leave of each weight, free of rounding errors in either direction."""
-    held, free = (np.bincount(points, masses * own, len(weights)) for own in (is_held, ~is_held))
+    held, free = (np.bincount(points, masses * mask, len(weights)) for mask in (is_held, ~is_held))
     return np.maximum(np.where(held < weights * (1 - 1e-12), weights - held, 0.0), free)
 
 
 def _joined(matching: Matching, is_held: Array, rest: Matching) -> Matching:
+    """The held pairs of ``matching`` and those of ``rest``, with the dual of ``matching``."""
     rows, columns, masses, costs = (
         np.concatenate([getattr(matching, name)[is_held], getattr(rest, name)])
         for name in ("rows", "columns", "masses", "costs")

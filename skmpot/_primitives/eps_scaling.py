@@ -1,19 +1,19 @@
 """The schedule of eps-scaling: solve at a large eta, and go on from there at ever smaller ones.
 
 Sinkhorn needs about ``error of the potentials / eta`` sweeps, and a stage leaves an error of about
-its own eta. So falls by a bounded factor keep every stage short: Schmitzer (2019), "Stabilized
+its own eta. So dividing by a bounded factor keeps stages short: Schmitzer (2019), "Stabilized
 sparse scaling algorithms for entropy regularized transport problems". The goal depends on the cost,
-which is only known on the way, so each stage names it anew.
+which is only known on the way, so each stage passes it again.
 """
 
 from math import ceil, log
 
-FACTOR = 3.5  # the most that eta falls in a stage: larger takes fewer stages, of more sweeps each
-LEAST_FACTOR = 1.3  # a smaller fall is not worth a stage
+FACTOR = 3.5  # the most that a stage divides eta by: larger means fewer stages, of more sweeps
+LEAST_FACTOR = 1.3  # dividing eta by less is not worth a stage
 
 
 def next_eta(eta: float, goal: float, factor: float = FACTOR) -> float:
-    """The first of the fewest equal falls, by at most ``factor``, that end at ``goal``."""
+    """One step of the shortest geometric sequence to ``goal``, of a ratio up to ``factor``."""
     if eta <= factor * goal:
         return goal
     if eta > factor**3 * goal:  # so far off, the goal is only a guess

@@ -18,20 +18,20 @@ from skmpot._utils.compiled import kernel
 from .north_west import staircase
 
 _TINY = float(np.finfo(float).tiny)
-_BY_SCATTER = 0.1  # the share of new cells that goes by scatter, wherever the gap was found
-_NEARLY_ALL = 1.8  # cells within this factor of the points cost nearly as much to solve
+_BY_SCATTER = 0.1  # share of new cells that `emphasise` allots by scatter, and not by gap
+_NEARLY_ALL = 1.8  # points per cell, below which the points themselves are as quick to solve
 _ENTRIES_PER_CALL = 20_000_000  # about a tenth of a second, after which Ctrl-C is seen
 _DEEPEST = 48  # halvings, after which masses differ only by rounding
-_SLIVER = 2e-11  # a smaller share of a mass is a rounding error
+_SLIVER = 2e-11  # share of a point's mass, below which a tuple is a rounding error
 
 
 class Splits(NamedTuple):
     """A binary tree whose nodes are runs of ``points``. A node follows its parent."""
 
     points: Array
-    order: Array  # where each point was
+    order: Array  # each point's index in the input
     nodes: Array  # start, stop, and the first of two children or 0
-    # Of the node that was split just before each point, and never above its parent's:
+    # Entry i describes the node that was split between points i - 1 and i, capped at its parent:
     extents: Array  # the squared diagonal of its box
     scatters: Array  # its mass times its variance
 
@@ -58,7 +58,7 @@ class Cells:
     of_points: Array  # the cell of each point
     points: Array
     weights: Array
-    radii: Array  # the root of the variance
+    radii: Array  # the standard deviation of each cell's points
     is_finest: bool
 
     def __len__(self) -> int:
@@ -66,7 +66,7 @@ class Cells:
 
 
 class Hierarchy:
-    """One measure's points in the order of their splits."""
+    """One measure's points, ordered so that every node of the tree is a contiguous run."""
 
     def __init__(self, points: Array, weights: Array) -> None:
         self.points, self.order, _, self._extents, self._scatters = split(points, weights, 1)
@@ -93,13 +93,13 @@ class Hierarchy:
         return self.order[np.lexsort([distances, cells.of_points])[cells.starts]], cell_of
 
     def emphasise(self, cells: Cells, gaps: Array) -> None:
-        """From now on divide these cells the more finely, the more of the gap each holds."""
+        """Make later calls of `into` divide each of these cells in proportion to its gap."""
         inner = self._scatters.copy()
         inner[cells.starts] = 0.0
-        own = np.maximum.reduceat(inner, cells.starts)
-        gaps = np.where(own > 0, gaps, 0.0)
-        wanted = ratio(gaps, gaps.sum()) + _BY_SCATTER * ratio(own, own.sum())
-        scaled = ratio(inner, own[cells.of_points]) * wanted[cells.of_points]
+        scatters = np.maximum.reduceat(inner, cells.starts)
+        gaps = np.where(scatters > 0, gaps, 0.0)
+        wanted = ratio(gaps, gaps.sum()) + _BY_SCATTER * ratio(scatters, scatters.sum())
+        scaled = ratio(inner, scatters[cells.of_points]) * wanted[cells.of_points]
         self._scatters = np.where(inner > 0, np.maximum(scaled, _TINY), 0.0)
         self._scatters[cells.starts] = np.inf
 
@@ -108,7 +108,7 @@ class Hierarchy:
         return int(np.count_nonzero(self._extents > extent))
 
     def extent_of(self, count: int) -> float:
-        """The largest squared diagonal among ``count`` cells, where that is least."""
+        """The least ``extent`` for which `within` needs no more than ``count`` cells."""
         if count >= len(self._extents):
             return 0.0
         return float(np.partition(self._extents, -count - 1)[-count - 1])
@@ -117,7 +117,7 @@ class Hierarchy:
         return self._cut(self._extents, self.count_within(extent))
 
     def _cut(self, priorities: Array, count: int) -> Cells:
-        """The first ``count`` splits; all of them, if that is hardly more."""
+        """The cells after the ``count`` splits of highest priority; or the points, if as few."""
         count = min(count, int(np.count_nonzero(priorities)))  # copies are never split
         if _NEARLY_ALL * count >= len(priorities):
             return self.finest
@@ -135,7 +135,7 @@ class Hierarchy:
 
 
 class Items(NamedTuple):
-    """Masses at places, each in a group."""
+    """Weighted points, each with the index of a group."""
 
     points: Array
     masses: Array
@@ -156,12 +156,12 @@ def expand(
     shape = tuple(map(len, fine))
     if not len(plan.masses):
         return SparsePart(shape, plan.tuples, plan.masses)
-    means, pieces, owners = mean_at([own.points for own in coarse], shares, plan.tuples), [], []
-    for k, (own, rank, sent) in enumerate(zip(fine, ranks, plan.marginals(), strict=True)):
-        groups = coarse[k].of_points[own.starts]
-        kept = Items(own.points, _kept(own.weights, groups, rank, sent), groups)
+    means, pieces, owners = mean_at([side.points for side in coarse], shares, plan.tuples), [], []
+    for k, (cells, rank, sent) in enumerate(zip(fine, ranks, plan.marginals(), strict=True)):
+        groups = coarse[k].of_points[cells.starts]
+        kept = Items(cells.points, _kept(cells.weights, groups, rank, sent), groups)
         pairs, masses = bisect([kept, Items(means, plan.masses, plan.tuples[:, k])], len(sent))
-        pieces.append(Items(own.points[pairs[:, 0]], masses, pairs[:, 1].copy()))
+        pieces.append(Items(cells.points[pairs[:, 0]], masses, pairs[:, 1].copy()))
         owners.append(pairs[:, 0].copy())
     tuples, masses = bisect(pieces, len(means))
     for k, owner in enumerate(owners):
@@ -172,7 +172,8 @@ def expand(
 def bisect(sides: Sequence[Items], n_groups: int) -> tuple[Array, Array]:
     """Tuples of one item from each side, all of one group, and their masses.
 
-    A group gets the least mass that a side gives it. No item sends more than it has.
+    Each side's items are ordered by halving their mass along the same axes, so that near items
+    meet. A group gets the least mass that a side gives it. No item sends more than it has.
     """
     totals = [np.bincount(side.groups, side.masses, n_groups) for side in sides]
     spreads, least = sum(map(_spreads, sides, totals)), np.min(totals, axis=0)
@@ -186,7 +187,7 @@ def bisect(sides: Sequence[Items], n_groups: int) -> tuple[Array, Array]:
         orders.append(order)
         in_order.append(masses[order])
     places, masses = staircase(in_order)
-    tuples = np.column_stack([order[own] for order, own in zip(orders, places, strict=True)])
+    tuples = np.column_stack([order[at] for order, at in zip(orders, places, strict=True)])
     is_real, is_sliver = np.ones(len(masses), bool), np.ones(len(masses), bool)
     for side, items in zip(sides, tuples.T, strict=True):
         is_real &= side.groups[items] == sides[0].groups[tuples[:, 0]]
@@ -195,12 +196,12 @@ def bisect(sides: Sequence[Items], n_groups: int) -> tuple[Array, Array]:
 
 
 def _kept(weights: Array, groups: Array, ranks: Array, sent: Array) -> Array:
+    """The mass that each point gives to what its group sends, lowest ranks first."""
     totals = np.bincount(groups, weights, len(sent))
     kept = weights * np.minimum(ratio(sent, totals), 1.0)[groups]
     divided = np.flatnonzero(((sent > 0) & (sent < totals * (1 - _SLIVER)))[groups])
-    _fill(
-        divided[np.lexsort((ranks[divided], groups[divided]))], groups, weights, sent.copy(), kept
-    )
+    order = divided[np.lexsort((ranks[divided], groups[divided]))]
+    _fill(order, groups, weights, sent.copy(), kept)
     return kept
 
 

@@ -34,11 +34,13 @@ from .multiscale import Cells, Hierarchy, expand
 from .norms import NORMS, SQUARED
 from .simplex import least_rise, split_potentials
 
-MOST_LISTED_PAIRS = 130_000  # up to here, to list them all is quicker than to search
-FIRST_CELLS, GROWTH = 100, 3  # of a measure's cells: fewer levels, or fewer rounds in each
-# Arcs for each point: to begin with, added in a round, and kept. More make rounds few but dear.
-_FIRST_ARCS, _NEW_ARCS, _KEPT_ARCS = 8, 4, 12
-_HIDDEN_SHARE = 0.05  # a gap between cells this small, beside the one that they hide, is lost in it
+MOST_LISTED_PAIRS = 130_000  # matrix entries, up to which listing all is quicker than searching
+FIRST_CELLS = 100  # of a measure at the coarsest level, which is solved from scratch
+GROWTH = 3  # of the cells from level to level: more means fewer levels, of more rounds each
+_FIRST_ARCS = 8  # per point, to start with: more make the rounds fewer, but slower
+_NEW_ARCS = 4  # per point, added in a round
+_KEPT_ARCS = 12  # per point, that stay when the list has grown too long
+_COARSE_GAP = 0.05  # share of `hidden_gap`, below which solving a coarse level further is no use
 
 Pairs = tuple[Array, Array, Array]  # rows, columns and costs
 IsDone = Callable[[Matching], bool]
@@ -92,9 +94,9 @@ def match_dense(
     """
     matrix = Stored(costs) if isinstance(costs, np.ndarray) else costs
     is_cold = start is None and guess is None
-    if not is_cold or _is_small(matrix) or (own := coordinates(matrix)) is None:
+    if not is_cold or _is_small(matrix) or (points := coordinates(matrix)) is None:
         return _match(matrix, Basis(a, b, mass), price, start, guess, None, is_done, allow_less)
-    scales, level = Multiscale(matrix, own, a, b, mass, price), None
+    scales, level = Multiscale(matrix, points, a, b, mass, price), None
     n_levels = int(np.log(max(matrix.shape) / FIRST_CELLS) / np.log(GROWTH))
     for depth in range(n_levels, 0, -1):
         level = scales.match_cells(scales.cells(max(matrix.shape) / GROWTH**depth), level)
@@ -110,35 +112,40 @@ class Level:
 
     @property
     def plan(self) -> SparsePart:
-        own = self.matching
-        pairs = np.column_stack([own.rows, own.columns])
-        return SparsePart((len(own.f), len(own.g)), pairs, own.masses)
+        pairs = np.column_stack([self.matching.rows, self.matching.columns])
+        return SparsePart(tuple(map(len, self.cells)), pairs, self.matching.masses)
 
 
 class Multiscale:
-    """One problem at any scale, with the points in the order of their hierarchies."""
+    """One problem at any scale, with the points in the order of their hierarchies.
+
+    With ``as_if_large``, even tiny levels start from a few arcs and have to search for the rest.
+    """
 
     def __init__(
         self,
         cost: Matrix,
-        own: Coordinates,
+        points: Coordinates,
         a: Array,
         b: Array,
         mass: float | None,
         price: float | None,
+        as_if_large: bool = False,
     ) -> None:
         most = np.inf if mass is None else 2 * mass  # more weight would only pull a cell's centre
-        self.hierarchies = [Hierarchy(Z, np.minimum(r, most)) for Z, r in [(own.X, a), (own.Y, b)]]
+        sides = (points.X, a), (points.Y, b)
+        self.hierarchies = [Hierarchy(X, np.minimum(r, most)) for X, r in sides]
         self.orders = [hierarchy.order for hierarchy in self.hierarchies]
         self.points = [hierarchy.finest for hierarchy in self.hierarchies]
-        self._cost, self._own, self._mass, self._price = cost.subset(*self.orders), own, mass, price
+        self._cost, self._norm, self._weight = cost.subset(*self.orders), points.norm, points.weight
+        self._mass, self._price, self._as_if_large = mass, price, as_if_large
 
     def cells(self, count: float) -> list[Cells]:
         return [hierarchy.into(count) for hierarchy in self.hierarchies]
 
     def match_cells(self, cells: Sequence[Cells], coarser: Level | None) -> Level:
         def is_done(matching: Matching) -> bool:
-            return matching.gap <= _HIDDEN_SHARE * self.hidden_gap(Level(cells, matching))
+            return matching.gap <= _COARSE_GAP * self.hidden_gap(Level(cells, matching))
 
         return Level(cells, self._match(cells, coarser, is_done, allow_less=True))
 
@@ -150,10 +157,10 @@ class Multiscale:
         return self._match(self.points, coarser, accepts, allow_less).renumbered(*self.orders)
 
     def hidden_gap(self, level: Level) -> float:
-        """What a level's gap may be on the points: squared distances vary by ``2 * r * r'``."""
-        (first, second), matching, weight = level.cells, level.matching, self._own.weight
+        """The gap that pooling may hide: ``2 * r * r'`` for cells of radii ``r`` and ``r'``."""
+        (first, second), matching, weight = level.cells, level.matching, self._weight
         excess = 2 * weight * first.radii[matching.rows] * second.radii[matching.columns]
-        if self._own.norm != SQUARED:
+        if self._norm != SQUARED:
             excess = np.sqrt(matching.costs**2 + weight * excess) - matching.costs
         return float(matching.masses @ excess)
 
@@ -170,8 +177,8 @@ class Multiscale:
     def _between(self, rows: Cells, columns: Cells) -> Matrix:
         if rows.is_finest and columns.is_finest:
             return self._cost
-        name = next(name for name, norm in NORMS.items() if norm == self._own.norm)
-        return PairCost(rows.points, columns.points, Metric(name), self._own.weight)
+        name = next(name for name, norm in NORMS.items() if norm == self._norm)
+        return PairCost(rows.points, columns.points, Metric(name), self._weight)
 
     def _match(
         self,
@@ -181,14 +188,15 @@ class Multiscale:
         allow_less: bool,
     ) -> Matching:
         """Start from each cell's best arcs under the coarser potentials, and the coarser plan's."""
-        matrix, (a, b) = self._between(*cells), (own.weights for own in cells)
+        matrix, (a, b) = self._between(*cells), (side.weights for side in cells)
         guess = arcs = None
-        if coarser is not None and not _is_small(matrix):
-            F, back, plan = self.refine(coarser, cells, _FIRST_ARCS)
+        if coarser is not None and (self._as_if_large or not _is_small(matrix)):
+            n_arcs = 2 if self._as_if_large else _FIRST_ARCS
+            F, back, plan = self.refine(coarser, cells, n_arcs)
             level = weighted_quantile(back.least, b, coarser.matching.mass)
             level = level if self._price is None else min(level, self._price - F.max())
             guess = F, np.minimum(back.least, level)
-            forth = c_transform(matrix, guess[1], _FIRST_ARCS)
+            forth = c_transform(matrix, guess[1], n_arcs)
             near = np.column_stack(distinct_arcs(forth.columns, back.columns))
             arcs = np.vstack([near, plan.tuples])
         basis = Basis(a, b, self._mass)
@@ -215,6 +223,7 @@ def _match(
 
 
 def _with_weightless(matching: Matching, matrix: Matrix) -> Matching:
+    """The simplex ignores points of no weight, but the dual must hold for them too."""
     if matching.basis.has_weightless:
         broken = Pricing(matrix)(matching.f + matching.price, matching.g, 1, 0.0)
         matching.cover_weightless(*broken, matrix.at(*broken))
@@ -232,7 +241,7 @@ def _solve(
 ) -> Matching | None:
     """Make ``basis`` optimal, or return the matching that ``is_done`` accepts before."""
     n, m = matrix.shape
-    if _is_small(matrix):
+    if arcs is None and _is_small(matrix):
         rows, columns = np.arange(n).repeat(m), np.tile(np.arange(m), n)
         listed = np.require(matrix.rows(slice(None)).ravel(), float, ["C", "W"])
         solve_on_arcs(rows, columns, listed, basis, price, start)
@@ -269,20 +278,21 @@ def _generate_arcs(
         u, v = basis.potentials[:n], basis.potentials[n:-2]
         is_short = may_rise and basis.is_short
         sides = pricing.by_side(*_of_weighted(basis, u, v), _NEW_ARCS, -1.2 * basis.tolerance)
-        for side, ends in enumerate(sides):  # one side's search proves a bound, which may do
+        for side, ends in enumerate(sides):  # either side's search gives a feasible dual
             found = *ends, pricing.at(*ends)
             if len(found[0]) and is_done and not is_short:
-                matching = _with_weightless(_covering(basis, found, side), pricing.cost)
+                matching = _with_weightless(_with_feasible_dual(basis, found, side), pricing.cost)
                 if is_done(matching):
                     return matching
         if len(found[0]):
-            rows, columns, costs = map(np.append, _best_of(pairs, u, v), found)
+            rows, columns, costs = map(np.append, _pruned(pairs, u, v), found)
             pairs = rows, columns, costs
             arcs = basis.arcs(*pairs, trial)
             if basis.optimise(arcs):
                 continue
         if not is_short:
             return None
+        # Mass is still unmatched: raise the trial price until some arc enters.
         as_tail, as_head = split_potentials(basis.links, basis.values)
         rows, columns, costs = _search(pricing, basis, as_tail[:n], as_head[n:-2], 1)
         rises = costs - (as_tail[rows] - as_head[n + columns])
@@ -293,7 +303,7 @@ def _generate_arcs(
         basis.optimise(arcs)
 
 
-def _covering(basis: Basis, violated: Pairs, side: int) -> Matching:
+def _with_feasible_dual(basis: Basis, violated: Pairs, side: int) -> Matching:
     """The basis's plan, with the potentials of one side lowered until these arcs are feasible."""
     (rows, columns, costs), matching = violated, basis.matching()
     reduced = costs - matching.price - matching.f[rows] - matching.g[columns]
@@ -315,7 +325,8 @@ def _search(pricing: Pricing, basis: Basis, u: Array, v: Array, k: int) -> Pairs
     return rows, columns, pricing.at(rows, columns)
 
 
-def _best_of(pairs: Pairs, u: Array, v: Array) -> Pairs:
+def _pruned(pairs: Pairs, u: Array, v: Array) -> Pairs:
+    """The arcs of least reduced cost, once the list has outgrown its size by half."""
     rows, columns, costs = pairs
     most = _KEPT_ARCS * (len(u) + len(v))
     if len(costs) <= 1.5 * most:

@@ -1,4 +1,4 @@
-"""The north-west corner rule, and gluing by it: one sparse plan from those on a tree's edges."""
+"""The north-west corner rule, and gluing with it: one sparse plan from those on a tree's edges."""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -34,7 +34,7 @@ def glue(axes: tuple[int, ...], plans: Sequence[tuple[int, int, Array, Array]]) 
 
 
 def staircase(masses: Sequence[Array]) -> tuple[list[Array], Array]:
-    """Match vectors of equal sum in order: the indices into each, and the masses."""
+    """Match vectors of equal sum in order. Return each vector's indices, and the masses."""
     ends, matched = north_west_corner(masses)
     return list(map(indices_of, ends)), matched
 
@@ -42,9 +42,9 @@ def staircase(masses: Sequence[Array]) -> tuple[list[Array], Array]:
 def north_west_corner(
     masses: Sequence[Array], negligible: float = 0.0
 ) -> tuple[list[Array], Array]:
-    """`staircase` in little memory: for each entry, the first match beyond it; and the masses.
+    """`staircase` in linear memory: entry ``i`` is in the matches ``ends[i - 1] <= t < ends[i]``.
 
-    What is left of an entry is dropped if it is at most ``negligible``, and 1e-10 of the entry.
+    An entry's remainder is dropped once it is at most ``min(negligible, 1e-10 * entry)``.
     """
     starts = np.cumsum([0, *map(len, masses)], dtype=np.int64)
     ends, matched = _north_west(np.concatenate(masses, dtype=float), starts, negligible)

@@ -22,11 +22,11 @@ PARENT, NEXT, PREVIOUS, LAST, SIZE, POINTS_UP = range(6)
 FLOW, COST, POTENTIAL, ROUNDING = range(4)  # the first two are of the arc to the parent
 
 EPS = 2.0**-52
-# Arcs priced for a pivot: so many, and a share of the root of their number. More pivot better.
-_BLOCK, _BLOCK_SHARE = 24, 0.2
-_PRICE_GROWTH = 16.0  # fewer trials, or fewer digits lost to one that is too high
-_MOST_PASSES = 1000  # over a small problem's arcs, far more than any needs, before it is handed on
-_COST_RTOL = 1e-9  # a small problem whose cost is less certain is handed on too
+_BLOCK = 24  # arcs priced for each pivot, at least; pricing more finds better pivots
+_BLOCK_SHARE = 0.2  # further arcs priced, as a share of the square root of their number
+_PRICE_GROWTH = 16.0  # from one trial price to the next: more saves trials, but loses digits
+_MOST_PASSES = 1000  # over the arcs in `match_each`: far more than any problem needs
+_COST_RTOL = 1e-9  # relative error of a cost, above which `match_each` gives NaN for it
 
 
 @kernel
@@ -71,7 +71,7 @@ def refresh(links: Array, values: Array) -> float:
     while node != sink:
         above = values[POTENTIAL, links[PARENT, node]]
         step = values[COST, node] if links[POINTS_UP, node] else -values[COST, node]
-        total = above + step
+        total = above + step  # Knuth's two-sum recovers the rounding error, as `lost`
         lost = (above - (total - (total - above))) + (step - (total - above))
         lost += values[ROUNDING, links[PARENT, node]]
         values[POTENTIAL, node] = total + lost
@@ -272,18 +272,18 @@ def match_each(
     """
     n, totals, matched = len(a), np.empty(len(masses)), np.empty(len(masses))
     for k in range(len(masses)):
-        own, source = b[starts[k] : starts[k + 1]], n + starts[k + 1] - starts[k]
-        most = n * len(own) + source + 1
+        weights, source = b[starts[k] : starts[k + 1]], n + starts[k + 1] - starts[k]
+        most = n * len(weights) + source + 1
         tails, heads, costs = np.empty(most, np.uint32), np.empty(most, np.uint32), np.empty(most)
         count, largest = 0, 0.0
-        for diagonal in range(len(own)):  # so that a block of arcs meets many nodes
+        for diagonal in range(len(weights)):  # so that a block of arcs meets many nodes
             j = diagonal
             for i in range(n):
                 cost = ground[rows[i], columns[starts[k] + j]]
                 tails[count], heads[count], costs[count] = i, n + j, cost
                 if cost < price:
                     count, largest = count + 1, max(largest, cost)
-                j = j + 1 if j + 1 < len(own) else 0
+                j = j + 1 if j + 1 < len(weights) else 0
         for node in range(source):
             tails[count], heads[count] = (node, source + 1) if node < n else (source, node)
             costs[count], count = 0.0, count + 1
@@ -291,18 +291,18 @@ def match_each(
         tails[count], heads[count], costs[count] = source + 1, source, trial
 
         links, values = np.empty((6, source + 2), np.uint32), np.empty((4, source + 2))
-        initial_basis(links, values, a, own, masses[k])
+        initial_basis(links, values, a, weights, masses[k])
         count += 1
         budget = _MOST_PASSES * (count + source * source)
         _, tolerance = optimise(links, values, tails[:count], heads[:count], costs[:count], budget)
-        plan = read_plan(links, values, a, own, masses[k])
+        plan = read_plan(links, values, a, weights, masses[k])
         totals[k] = matched[k] = 0.0
         for node in range(source):
             totals[k] += plan[node] * values[COST, node]
             matched[k] += plan[node]
         is_short = masses[k] < np.inf and links[PARENT, source] == source + 1
-        is_blurred = tolerance * matched[k] > _COST_RTOL * abs(totals[k]) > 0
-        if tolerance < 0 or is_short or is_blurred:
+        is_inexact = tolerance * matched[k] > _COST_RTOL * abs(totals[k]) > 0
+        if tolerance < 0 or is_short or is_inexact:
             totals[k] = np.nan
     return totals, matched
 

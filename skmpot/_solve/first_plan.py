@@ -1,4 +1,4 @@
-"""A feasible plan at the price of a few sorts, for a fit that its time limit may interrupt."""
+"""A feasible plan that takes a few sorts, for a fit that its time limit may interrupt."""
 
 from collections.abc import Sequence
 
@@ -14,7 +14,7 @@ from .common.rounding import fill_in_order, trim
 from .entropic.sparse import ListedCost, greedy_plan
 
 _SAMPLE = 1000  # points of each measure, from which to judge the centre and the principal axis
-_HUB_WORK = 1 << 20  # terms evaluated in choosing the tuples' points on a fixed support
+_SUPPORT_WORK = 1 << 20  # terms evaluated in choosing the tuples' points on a fixed support
 
 
 def first_plan(objective: Objective, problem: Problem) -> tuple[SparsePart, float] | None:
@@ -38,7 +38,7 @@ def _north_west(objective: Objective, problem: Problem) -> tuple[SparsePart, Arr
         orders.append(np.argsort(position))
         kept.append(fill_in_order(r, distance, 1.0)[orders[-1]])
     indices, masses = staircase(kept)
-    tuples = np.column_stack([order[own] for order, own in zip(orders, indices, strict=True)])
+    tuples = np.column_stack([order[at] for order, at in zip(orders, indices, strict=True)])
     tuples, costs = _with_costs(problem, tuples)
     useful = costs < min(problem.highest_price, FORBIDDEN)
     return SparsePart(problem.cost.axes, tuples[useful], masses[useful]), costs[useful]
@@ -65,9 +65,9 @@ def _with_costs(problem: Problem, tuples: Array) -> tuple[Array, Array]:
     if len(cost.axes) == len(cost.shape):
         return tuples, cost.at(tuples)
     tuples, least = np.pad(tuples, [(0, 0), (0, 1)]), np.full(len(tuples), np.inf)
-    trial, n_hub = tuples.copy(), cost.axes[-1]
-    n_trials = int(np.clip(_HUB_WORK // tuples.size, 1, 64))
-    for y in np.unique(((np.arange(n_trials) + 0.5) * n_hub / n_trials).astype(np.intp)):
+    trial, n_support = tuples.copy(), cost.axes[-1]
+    n_trials = int(np.clip(_SUPPORT_WORK // tuples.size, 1, 64))
+    for y in np.unique(((np.arange(n_trials) + 0.5) * n_support / n_trials).astype(np.intp)):
         trial[:, -1] = y
         costs = cost.at(trial)
         tuples[costs < least, -1] = y

@@ -162,7 +162,7 @@ def test_the_search_for_arcs_agrees_with_the_list_of_all(seed):
         listed = match_arcs(rows, columns, C.ravel(), a, b, allow_less=True, **goal)
         searched = match_dense(C, a, b, allow_less=True, **goal)
         assert_optimal(searched, C, a, b)
-        gains = [own.cost - goal.get("price", 0) * own.mass for own in (listed, searched)]
+        gains = [plan.cost - goal.get("price", 0) * plan.mass for plan in (listed, searched)]
         assert gains[0] == pytest.approx(gains[1], rel=1e-9, abs=1e-40)
 
 

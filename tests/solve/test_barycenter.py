@@ -77,11 +77,9 @@ def test_a_measure_of_weight_zero_still_limits_s():
     )
 
 
-@pytest.mark.parametrize(
-    ("m", "structure"), [(2, "pair"), (3, "triangle"), (4, "dense"), (8, "free_hub")]
-)
+@pytest.mark.parametrize("m", [2, 3, 4, 8])
 @pytest.mark.parametrize("d", [1, 2], ids=["sorted", "in_the_plane"])
-def test_on_a_line_it_averages_the_quantiles(m, structure, d):
+def test_on_a_line_it_averages_the_quantiles(m, d):
     rng = np.random.default_rng(m)
     lines = [np.sort(rng.normal(k, 1 + k, 9 + k)) for k in range(m)]
     weights, shares = [rng.dirichlet(np.ones(len(x))) for x in lines], rng.dirichlet(np.full(m, 5))
@@ -96,7 +94,6 @@ def test_on_a_line_it_averages_the_quantiles(m, structure, d):
     estimator.fit(
         [Measure(np.outer(x, [1, 0][:d]), r) for x, r in zip(lines, weights, strict=True)]
     )
-    assert estimator.structure_ == ("line" if d == 1 else structure)
     assert estimator.cost_ == pytest.approx(
         shares @ (quantiles - atoms) ** 2 @ np.diff(levels), rel=1e-7
     )
@@ -112,7 +109,7 @@ def test_the_papers_histograms(s):
     mixtures = [(50, 5, 5, 2), (45, 5, 90, 2), (55, 3, 10, 3)]
     densities = [0.9 * norm.pdf(grid, a, b) + 0.1 * norm.pdf(grid, c, d) for a, b, c, d in mixtures]
     measures = [Measure(grid, h / h.sum()) for h in densities]
-    free, fixed = (PartialBarycenter(s, eta=1, support=own).fit(measures) for own in (None, grid))
+    free, fixed = (PartialBarycenter(s, eta=1, support=Y).fit(measures) for Y in (None, grid))
     for estimator in (free, fixed):
         outside = estimator.weights_[np.abs(estimator.support_[:, 0] - 50) > 12].sum() / s
         assert outside < 0.01 if s == 0.8 else 0.17 < outside < 0.23

@@ -3,7 +3,6 @@
 import pickle
 import warnings
 from functools import reduce
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -11,29 +10,18 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._solve.common.problem import Problem
-from skmpot._solve.to_gap import two_measures as pair
-from skmpot._solve.to_gap.free_support import boxes, method
-from skmpot._solve.to_gap.free_support.cost import FreeSupportCost, proved
+from skmpot._solve.common.settings import override_settings
+from skmpot._solve.to_gap.free_support import boxes
+from skmpot._solve.to_gap.free_support.cost import FreeSupportCost, feasible_dual
 from tests.awkward import KINDS, far_clusters_apart
-from tests.checks import (
-    as_if_large,
-    assert_certified,
-    pair_sum,
-    random_problem,
-    uneven_shares,
-    using,
-)
+from tests.checks import assert_certified, pair_sum, random_problem, uneven_shares
 from tests.oracle import full_lp
 
 
 @pytest.fixture
 def on_cells():
     """Refine the cells of any problem, and never finish by column generation."""
-    with (
-        using("two_measures"),
-        as_if_large("pooled"),
-        mock.patch.object(method, "_MOST_LP_POINTS", 0),
-    ):
+    with override_settings(methods=("two_measures", "free_support"), as_if_large=True):
         yield
 
 
@@ -45,7 +33,6 @@ def fit(points, weights, s, barycenter=False, **params):
         if barycenter
         else MultiMarginalPartialOT(s, **params)
     ).fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
-    assert estimator.structure_ == "pooled"
     pair_weights = np.outer(shares, shares) if barycenter else params.get("pair_weights")
     return estimator, pair_sum(points, pair_weights, params.get("metric", "sqeuclidean"))
 
@@ -84,7 +71,7 @@ def test_two_awkward_measures(kind):
 )
 @every_kind
 @pytest.mark.sampled
-def test_the_hub_proves_its_bound_wherever_it_stops(kind, sizes_of, n_features, max_iter):
+def test_a_free_support_proves_its_bound_wherever_it_stops(kind, sizes_of, n_features, max_iter):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
         check_kind(kind, sizes_of, n_features, max_iter=max_iter)
@@ -139,21 +126,20 @@ def test_the_boxes_bracket_the_least_reduced_cost(n_features, most_work):
     C = pair_sum(points, np.outer(shares, shares))
     least = (C - reduce(np.add.outer, shares[:, None] * potentials)).min()
     potentials[0] += (least + 1e-3) / shares[0]
-    with mock.patch.object(boxes, "_POINTS_PER_CALL", 200):
-        found = boxes.search_boxes(points, shares, potentials, 0.0, 1e-6, most_work)
+    found = boxes.search_boxes(points, shares, potentials, 0.0, 1e-6, most_work)
     floor = (found.reduced - found.losses).min()
     assert floor <= -1e-3 + 1e-12 <= found.reduced.min() + 2e-12
     assert most_work < np.inf or floor >= -1.25e-3
 
 
-@pytest.mark.parametrize("sag", [1e-9, 0.3])
+@pytest.mark.parametrize("tolerance", [1e-9, 0.3])
 @pytest.mark.parametrize("n_features", [2, 3])
-def test_any_potentials_are_made_feasible(n_features, sag):
+def test_any_potentials_are_made_feasible(n_features, tolerance):
     points, shares = blobs(4, 20, n_features), uneven_shares(4)
-    problem = Problem(FreeSupportCost(points, shares, ""), [np.full(20, 0.05)] * 4)
+    problem = Problem(FreeSupportCost(points, shares), [np.full(20, 0.05)] * 4)
     C = pair_sum(points, np.outer(shares, shares))
     potentials = list(np.random.default_rng(0).uniform(2, 3, size=(4, 20)))
-    reduced = C - reduce(np.add.outer, proved(problem, potentials, sag).shifted())
+    reduced = C - reduce(np.add.outer, feasible_dual(problem, potentials, tolerance).shifted())
     assert reduced.min() >= 0
 
 
@@ -167,7 +153,6 @@ def test_ten_shifted_copies_with_outliers(n_features, params):
         np.vstack([shape + shift, 1e3 * rng.normal(size=(2, n_features))]) for shift in shifts
     ]
     estimator = PartialBarycenter(0.9, **params).fit(measures)
-    assert estimator.structure_ == ("free_hub" if n_features <= 3 else "graph")
     assert estimator.cost_ == pytest.approx(0.9 * shifts.var(axis=0).sum(), rel=1e-7)
     np.testing.assert_allclose(estimator.kept_fraction_, np.tile([1] * 18 + [0] * 2, 10), atol=1e-8)
 
@@ -177,7 +162,6 @@ def test_the_map_moves_each_point_to_its_own_place(m, distance):
     n = 12_000 if m == 2 else 4000
     points = [X + np.array([k * distance, 0]) for k, X in enumerate(blobs(m, n))]
     estimator = MultiMarginalPartialOT(1.0, reference=0).fit(points)
-    assert estimator.structure_ == "pooled"
     moved = pickle.loads(pickle.dumps(estimator)).transform(points[1], sample_measure=1)
     assert len(np.unique(moved, axis=0)) > 0.99 * n
     # Between two samples of one Gaussian the map is a shift, up to the sampling noise.
@@ -188,13 +172,12 @@ def test_the_map_moves_each_point_to_its_own_place(m, distance):
 def test_shuffled_copies_cost_nothing(m):
     rng, (X,) = np.random.default_rng(0), blobs(1, 6000)
     estimator = PartialBarycenter(0.8).fit([rng.permutation(X) for _ in range(m)])
-    assert estimator.structure_ == "pooled" and estimator.cost_ < 1e-15
+    assert estimator.cost_ < 1e-15
 
 
 def test_far_apart_measures_keep_their_nearest_halves():
     X, Y = blobs(2, 12_000)
-    with mock.patch.object(pair, "_FEWEST_CELLS", 300):
-        estimator = MultiMarginalPartialOT(0.5).fit([X, Y + np.array([1e3, 0])])
+    estimator = MultiMarginalPartialOT(0.5).fit([X, Y + np.array([1e3, 0])])
     nearest = np.concatenate([X[:, 0] > np.median(X[:, 0]), Y[:, 0] < np.median(Y[:, 0])])
     assert np.abs(estimator.kept_fraction_ - nearest).mean() < 0.01
 
@@ -203,7 +186,7 @@ def test_far_apart_measures_keep_their_nearest_halves():
 def test_heavy_tails_of_three_measures_meet_the_gap():
     points = list(np.random.default_rng(0).standard_cauchy((3, 2000, 2)))
     estimator = MultiMarginalPartialOT(1.0).fit(points)
-    assert estimator.structure_ == "pooled" and estimator.gap_ <= 0.01 * estimator.cost_
+    assert estimator.gap_ <= 0.01 * estimator.cost_
 
 
 @pytest.mark.campaign

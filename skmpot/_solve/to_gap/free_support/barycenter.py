@@ -1,6 +1,6 @@
 """The entropic barycenter on a support that moves to wherever tuples have a low reduced cost.
 
-On a given support, the *hub*, measure ``k`` has the plan
+On a given support, measure ``k`` has the plan
 ``exp((u[k][y] + f[k][i] - |x[k][i] - y|**2) / eta)`` on a few arcs for each point, with
 ``shares @ u = 0``. The sweeps are the iterative Bregman projections of Benamou et al. (2015), on
 truncated kernels as in Schmitzer (2019), "Stabilized sparse scaling algorithms for entropy
@@ -20,93 +20,94 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._utils.arrays import Array, unique_rows
 
-from .cost import FreeSupportCost, plain_levels, squared
+from .cost import FreeSupportCost, squared, unscaled_levels
 
-# In units of eta:
-_CEILING = 3.0  # a tuple of this reduced cost may yet get mass
-_SAG, _SPACING = 3.0, 1.0  # of the boxes, and of the lattice that thins the hub
-_SLACK = 0.1  # given up to cut c-transforms short
-_TRUST = 20.0  # a potential that must move further, or an arc that is dearer, needs another hub
+_CEILING = 3.0  # in eta: a tuple of this reduced cost may yet get mass; also the boxes' tolerance
+_SLACK = 0.1  # in eta: the error allowed in a c-transform, which cuts its search short
+_TRUST = 20.0  # in eta: a potential that must move further needs a new support and new arcs
 _DEPTH = 200.0  # masses and kernels are kept above exp(-_DEPTH), so that no product underflows
-
-_ARCS = 2  # for each point and axis: quicker sweeps, or fewer hubs
-_MOST_SWEEPS, _MOST_HUBS = 150, 5  # on one hub, and at one eta
-_CENTRES_PER_POINT = 2.0  # at most; more are thinned
-_ARC_WORK = 2000  # to find a centre's arcs to one measure takes as long as to visit so many
-_LIGHTEST = 1e-9  # in the error, lighter points count by their mass and not by their number
-_USED = 0.003  # a centre that has this share of a point's mass stays at the next eta
+_ARCS = 2  # per point and dimension: more slow the sweeps, fewer need more supports
+_MOST_SWEEPS = 150  # on one support; after that a lower eta gains more
+_MOST_SUPPORTS = 5  # at one eta
+_CENTRES_PER_POINT = 2.0  # at most, so that the kernels stay linear in the points
+_ARC_WORK = 2000  # arcs visited in the time that it takes to find one centre's arcs to a measure
+_LIGHTEST = 1e-9  # weight, below which a point counts in the error by its mass only
+_USED = 0.003  # share of a point's mass that a centre needs to stay at the next eta
 
 
 @dataclass(frozen=True)
-class Hub:
+class Barycenter:
+    """The state of the sweeps. Its points are called centres."""
+
     points: Array
     potentials: Array  # u, a row for each measure
     levels: Array  # at which each measure's potential is capped; with a price, their mean is that
     masses: Array
     means: Array  # of what each centre receives
     is_used: Array
-    cost: float = np.inf  # of the blurred plan
-    work: float = 0.0  # arcs visited, on this hub and all before it
+    cost: float = np.inf  # of the entropic plan
+    work: float = 0.0  # arcs visited, in all stages so far
 
     @classmethod
-    def first(cls, problem: Problem[FreeSupportCost], price: float) -> "Hub":
-        """One centre, from which the potentials are plain squared distances."""
+    def first(cls, problem: Problem[FreeSupportCost], price: float) -> "Barycenter":
+        """One centre, from which the potentials are just squared distances."""
         centre = problem.cost.means(np.array([[r.argmax() for r in problem.weights]]))
         m, one = len(problem.weights), np.ones(1)
         return cls(centre, np.zeros((m, 1)), np.full(m, price), one, centre, one > 0)
 
-    def settled(
-        self, problem: Problem[FreeSupportCost], eta: float, tolerance: float, progress: Progress
-    ) -> "Hub":
-        """Place a hub and sweep, again while the potentials want to leave its trust region.
+    def potentials_at(self, points: Sequence[Array], slack: float = 0.0) -> list[Array]:
+        return c_transforms(self.points, self.potentials, points, slack)
 
-        Within one eta no centre is dropped, or the potentials would swing between two hubs.
+    def solved(
+        self, problem: Problem[FreeSupportCost], eta: float, tolerance: float, progress: Progress
+    ) -> "Barycenter":
+        """Choose a support and sweep; repeat while the potentials leave the trust region.
+
+        Within one eta no centre is dropped, or the potentials would swing between two supports.
         """
-        hub, kept, f, shares = self, self.means[self.is_used], None, problem.cost.shares
-        for _ in range(_MOST_HUBS):
-            potentials = c_transforms(hub.points, hub.potentials, problem.cost.points, _SLACK * eta)
-            levels = hub.levels
+        state, kept, f, shares = self, self.means[self.is_used], None, problem.cost.shares
+        for _ in range(_MOST_SUPPORTS):
+            potentials = state.potentials_at(problem.cost.points, _SLACK * eta)
+            levels = state.levels
             if problem.price is None:
-                levels = np.maximum(levels, plain_levels(problem, potentials))
+                levels = np.maximum(levels, unscaled_levels(problem, potentials))
             potentials = list(map(np.minimum, potentials, levels))
             centres = _low_centres(problem.cost, potentials, kept, eta)
-            support_terms = _Spokes(problem, centres, potentials, levels, eta)
-            f, u, masses, is_settled = support_terms.sweep(f, tolerance, progress)
-            costs, kept = support_terms.averages(f)
+            kernels = _Kernels(problem, centres, potentials, levels, eta)
+            f, u, masses, suffices = kernels.sweep(f, tolerance, progress)
+            costs, kept = kernels.averages(f)
 
-            # Constants are free, and those that suited a large eta would eat a small one's digits.
-            shifts = balanced(u[:, masses.argmax()], shares)
-            f, levels = f + np.repeat(shifts, problem.cost.shape), support_terms.levels + shifts
-            is_used = masses > _USED * np.minimum(support_terms.lightest, masses.max())
+            # Potentials are fixed up to constants. Keep those small, or they would cost digits.
+            shifts = centred(u[:, masses.argmax()], shares)
+            f, levels = f + np.repeat(shifts, problem.cost.shape), kernels.levels + shifts
+            is_used = masses > _USED * np.minimum(kernels.lightest, masses.max())
             masses /= masses.sum() if problem.price is None else max(masses.sum(), 1.0)
-            cost, work = (
-                problem.cost.strength * float(costs @ masses),
-                hub.work + support_terms.work,
-            )
-            hub = Hub(centres, u - shifts[:, None], levels, masses, kept, is_used, cost, work)
-            if is_settled or not progress.remaining:
+            cost, work = problem.cost.strength * float(costs @ masses), state.work + kernels.work
+            u = u - shifts[:, None]
+            state = Barycenter(centres, u, levels, masses, kept, is_used, cost, work)
+            if suffices or not progress.remaining:
                 break
-        return hub
+        return state
 
 
 def c_transforms(centres: Array, u: Array, points: Sequence[Array], slack: float) -> list[Array]:
-    """The potentials of any points of each measure, from a hub's."""
+    """The potentials of any points of each measure, from the potentials ``u`` of the centres."""
     tree = CTransform(squared(centres[:1], centres))
-    return [tree.under(own)(X, 1, slack).least for X, own in zip(points, u, strict=True)]
+    return [tree.under(row)(X, 1, slack).least for X, row in zip(points, u, strict=True)]
 
 
-def balanced(potentials: Array, shares: Array) -> Array:
+def centred(potentials: Array, shares: Array) -> Array:
     return potentials - shares @ potentials
 
 
 def _low_centres(
     cost: FreeSupportCost, potentials: Sequence[Array], kept: Array, eta: float
 ) -> Array:
-    """The ``kept`` centres and the means of tuples of low reduced cost, one in a lattice's cell."""
-    found = cost.violations(potentials, _CEILING * eta, _SAG * eta)
+    """The ``kept`` centres and the means of tuples of low reduced cost, thinned on a lattice."""
+    found = cost.violations(potentials, _CEILING * eta, _CEILING * eta)
     means = np.vstack([kept, found.means[np.argsort(found.reduced)]])
     most, d = _CENTRES_PER_POINT * sum(cost.shape), means.shape[1]
-    side = np.sqrt(4 * _SPACING * eta / d)
+    side = np.sqrt(4 * eta / d)  # a cell's half-diagonal is sqrt(eta)
     while True:
         places = unique_rows(np.floor(means / side))[1]
         means = means[np.sort(np.unique(places, return_index=True)[1])]
@@ -115,8 +116,8 @@ def _low_centres(
         side *= max(len(means) / most, 1.5) ** (1 / d)
 
 
-class _Spokes:
-    """The kernels between a hub and all measures, as one block-diagonal matrix."""
+class _Kernels:
+    """The kernels between a support and all measures, as one block-diagonal matrix."""
 
     def __init__(
         self,
@@ -137,19 +138,19 @@ class _Spokes:
         self._importance = np.concatenate(
             [share * (1 + 1 / (len(r) * r)) for share, r in zip(cost.shares, weights, strict=True)]
         )
-        heavier = [f + eta * np.log(r) for f, r in zip(potentials, weights, strict=True)]
-        self._guess = np.concatenate(heavier)
-        forths = cost.around(centres, heavier, k, slack)
-        u = balanced(np.array([best.least for best in forths]), cost.shares)
-        nearest = [r[best.columns[:, 0]] for r, best in zip(weights, forths, strict=True)]
+        weighted = [f + eta * np.log(r) for f, r in zip(potentials, weights, strict=True)]
+        self._guess = np.concatenate(weighted)
+        outward = cost.around(centres, weighted, k, slack)
+        u = centred(np.array([best.least for best in outward]), cost.shares)
+        nearest = [r[best.columns[:, 0]] for r, best in zip(weights, outward, strict=True)]
         self.lightest = np.min(nearest, axis=0)  # of the points next to each centre
 
         tree, blocks = CTransform(squared(centres[:1], centres)), []
-        for j, (X, forth) in enumerate(zip(cost.points, forths, strict=True)):
+        for j, (X, out) in enumerate(zip(cost.points, outward, strict=True)):
             back = tree.under(u[j])(X, k, slack)
-            for best in (forth, back):
+            for best in (out, back):
                 best.columns[:, 2:][best.values[:, 2:] > best.values[:, :1] + _TRUST * eta] = -1
-            rows, columns = distinct_arcs(forth.columns, back.columns)
+            rows, columns = distinct_arcs(out.columns, back.columns)
             costs = distances_at(SQUARED, centres, X, rows, columns)
             rows, columns = rows + j * len(centres), columns + self._starts[j]
             blocks.append((costs, rows.astype(np.int32), columns.astype(np.int32)))
@@ -164,7 +165,7 @@ class _Spokes:
     def sweep(
         self, f: Array | None, tolerance: float, progress: Progress
     ) -> tuple[Array, Array, Array, bool]:
-        """Go on from ``f``; return it, ``u``, the hub's masses, and whether this hub will do.
+        """Go on from ``f``; return it, ``u``, the centres' masses, and whether they suffice.
 
         Nesterov's momentum, restarted as in O'Donoghue and Candès (2015), also gathers speed where
         the dual is flat: for the potentials of a group of points that lies far from all others.
@@ -179,14 +180,14 @@ class _Spokes:
             is_free, errors = after == updated, importance * np.abs(excess)
             error = float(errors.sum() / (importance @ target + 1e-300))
             progress.count(eta, error)
-            is_held = error >= tolerance and errors.sum(where=is_free) < errors.sum() / 2
-            if error < tolerance or is_held or not (left and progress.remaining):
+            is_clipped = error >= tolerance and errors.sum(where=is_free) < errors.sum() / 2
+            if error < tolerance or is_clipped or not (left and progress.remaining):
                 break
             step, last = after - last, after
             run = run + 1 if (excess * is_free) @ step <= 0 else 0
             f = np.clip(after + run / (run + 3) * step, low, high)
-        u = balanced(self._least - eta * logs, self._cost.shares)
-        return f, u, masses, not is_held
+        u = centred(self._least - eta * logs, self._cost.shares)
+        return f, u, masses, not is_clipped
 
     def averages(self, f: Array) -> tuple[Array, Array]:
         """The mean cost and the mean place of what each centre receives."""
@@ -210,10 +211,10 @@ class _Spokes:
         self._log_masses = shares @ self._least / -self._eta
 
     def _update(self, f: Array) -> tuple[Array, Array, Array, Array, Array]:
-        """Give the hub the geometric mean of what the measures offer, and update these against it.
+        """Give each centre the geometric mean of its row sums, and then update the measures.
 
         Returns their new potentials, the excess of their masses over their targets, the targets,
-        the logs of the kernel's row sums, and the hub's masses.
+        the logs of the kernel's row sums, and the centres' masses.
         """
         eta, scalings = self._eta, np.exp((f - self._origin) / self._eta)
         sums = (self._kernel @ scalings).reshape(self._least.shape)
@@ -221,9 +222,8 @@ class _Spokes:
         masses = np.exp(np.clip(self._log_masses + self._cost.shares @ logs, -_DEPTH, _DEPTH))
         sent = scalings * (self._transposed @ np.divide(masses, sums, out=sums).ravel())
         minima = np.split(f - eta * np.log(sent), self._starts[1:-1])
-        steps = [own.update(g, eta) for own, g in zip(self._marginals, minima, strict=True)]
-        target, self.work = (
-            np.concatenate([own.target for own in steps]),
-            self.work + self._costs.nnz,
-        )
-        return np.concatenate([own.potential for own in steps]), sent - target, target, logs, masses
+        steps = [side.update(g, eta) for side, g in zip(self._marginals, minima, strict=True)]
+        target = np.concatenate([step.target for step in steps])
+        updated = np.concatenate([step.potential for step in steps])
+        self.work += self._costs.nnz
+        return updated, sent - target, target, logs, masses

@@ -6,7 +6,7 @@ With shares ``w`` that sum to 1, the least reduced cost of any tuple is the mini
 
 as in Altschuler and Boix-Adserà (2021), "Wasserstein barycenters can be computed in polynomial
 time in fixed dimension". ``R(y) - |y|**2`` is concave, so in a box ``R`` is at least its lowest
-value at a corner less the *sag*, a quarter of the squared diagonal. A box keeps only those points
+value at a corner less ``r2``, its squared half-diagonal. A box keeps only those points
 that can be best somewhere in it, as in the filtering algorithm for k-means of Kanungo et al.
 (2002). Once they make few tuples, these are listed.
 """
@@ -20,13 +20,16 @@ from skmpot._primitives.norms import ROUNDING
 from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel
 
-MOST_FEATURES = 3
+MOST_FEATURES = 3  # dimensions; the number of boxes grows exponentially with them
 _MOST_LISTED = 16  # tuples of a box; more take longer than to split it
-_RELATIVE_SAG = 0.25  # a violation is measured to this share of itself
-_POINTS_PER_CALL, _ROWS_PER_CALL = 10_000_000, 1 << 16  # a tenth of a second, then Ctrl-C is seen
+_VIOLATION_RTOL = 0.25  # a violation is measured to this share of itself
+_POINTS_PER_CALL = 10_000_000  # visits; a tenth of a second, after which Ctrl-C is seen
+_ROWS_PER_CALL = 1 << 16  # of results; a buffer of 5 MB
 _DEEPEST = 4096  # halvings, in three axes, of any float64 in the range of the costs
-# A row of results: the tuple's mean, the first measure's point and potential, and two numbers.
-_MEAN, _FIRST, _REDUCED, _LOSS, _ROW_SIZE = 0, 3, 7, 8, 9
+# A row of results starts with the three coordinates of the tuple's mean. Then come the columns:
+_FIRST = 3  # the first measure's point, and its potential
+_REDUCED = 7  # the tuple's reduced cost
+_LOSS = 8  # as in `Violations`
 
 Point = tuple[float, float, float]
 
@@ -50,33 +53,31 @@ def search_boxes(
     shares: Array,
     potentials: Sequence[Array],
     ceiling: float,
-    sag: float,
+    tolerance: float,
     most_work: float,
 ) -> Violations:
-    """Split boxes down to ``sag``, or a larger one if that takes over ``most_work`` visits."""
+    """Split boxes until ``r2 <= tolerance``; start again with a wider one after ``most_work``."""
     d, starts = points[0].shape[1], np.cumsum([0, *map(len, points)], dtype=np.intp)
     table = np.zeros((starts[-1], MOST_FEATURES + 1))
     table[:, :d], table[:, -1] = np.vstack(points), np.concatenate(potentials)
     low, high = (
         shares @ end.reduceat(table[:, :-1], starts[:-1]) for end in (np.minimum, np.maximum)
     )
-    boxes, stops = (
-        np.empty((_DEEPEST, 2, MOST_FEATURES)),
-        np.empty((_DEEPEST, len(points)), np.intp),
-    )
+    boxes = np.empty((_DEEPEST, 2, MOST_FEATURES))
+    stops = np.empty((_DEEPEST, len(points)), np.intp)
     size = 1
     while size:
         boxes[0], stops[0] = [(high + low) / 2, (high - low) / 2], starts[1:]
         size, work, found = 1, 0, []
         while size and work <= most_work:
-            rows = np.empty((min(_ROWS_PER_CALL, 64 * len(table)), _ROW_SIZE))
-            state = boxes, stops, size, rows
-            size, n_rows, visited = _descend(table, starts, shares, 2**d, ceiling, sag, *state)
+            rows = np.empty((min(_ROWS_PER_CALL, 64 * len(table)), _LOSS + 1))
+            state = boxes, stops, size, rows, int(min(_POINTS_PER_CALL, most_work))
+            size, n_rows, visits = _descend(table, starts, shares, 2**d, ceiling, tolerance, *state)
             found.append(rows[:n_rows].copy())
-            work += visited
-        sag, most_work = 4 * sag, 1.5 * most_work
+            work += visits
+        tolerance, most_work = 4 * tolerance, 1.5 * most_work
     rows = np.vstack(found)
-    means, firsts = (rows[:, start : start + d] for start in (_MEAN, _FIRST))
+    means, firsts = rows[:, :d], rows[:, _FIRST : _FIRST + d]
     return Violations(means, rows[:, _REDUCED], rows[:, _LOSS], firsts, rows[:, _REDUCED - 1])
 
 
@@ -87,11 +88,12 @@ def _descend(
     shares: Array,
     n_corners: int,
     ceiling: float,
-    least_sag: float,
+    tolerance: float,
     boxes: Array,
     stops: Array,
     size: int,
     rows: Array,
+    most_visits: int,
 ) -> tuple[int, int, int]:
     """Work off the stack of boxes for a while; return its size, and counts of rows and visits.
 
@@ -101,19 +103,19 @@ def _descend(
     m, n_rows, visited = len(shares), 0, 0
     recent = np.zeros(1 << 12, np.intp)  # by a hash, the rows that neighbours may find again
     values, chosen = np.empty(8), np.empty(m, np.intp)
-    while size and visited < _POINTS_PER_CALL and n_rows + _MOST_LISTED <= len(rows):
+    while size and visited < most_visits and n_rows + _MOST_LISTED <= len(rows):
         size -= 1
         centre = cx, cy, cz = boxes[size, 0, 0], boxes[size, 0, 1], boxes[size, 0, 2]
         half = hx, hy, hz = boxes[size, 1, 0], boxes[size, 1, 1], boxes[size, 1, 2]
-        sag, n_tuples, error = hx * hx + hy * hy + hz * hz, 1.0, 0.0
+        r2, n_tuples, error = hx * hx + hy * hy + hz * hz, 1.0, 0.0
         for corner in range(8):
-            values[corner] = 0.0  # each is R at the corner, less the sag
+            values[corner] = 0.0  # each is R at the corner, less r2
         for k in range(m):
             start, stop = np.uint64(starts[k]), np.uint64(stops[size, k])
             leader, lowest = _best(table, start, stop, centre, (0.0, 0.0, 0.0))
             lx, ly, lz = table[leader, 0], table[leader, 1], table[leader, 2]
-            noise, end = ROUNDING * (abs(lowest) + 2 * abs(table[leader, 3]) + sag), start
-            for i in range(start, stop):  # move to the front those that beat it at some corner
+            noise, end = ROUNDING * (abs(lowest) + 2 * abs(table[leader, 3]) + r2), start
+            for i in range(start, stop):  # keep those that beat the leader at some corner
                 x, y, z, f = table[i, 0], table[i, 1], table[i, 2], table[i, 3]
                 square = (x - cx) ** 2 + (y - cy) ** 2 + (z - cz) ** 2
                 gain = 2 * (hx * abs(x - lx) + hy * abs(y - ly) + hz * abs(z - lz))
@@ -143,7 +145,7 @@ def _descend(
                     chosen[k] = chosen[k] + 1 if chosen[k] + 1 < stops[size, k] else starts[k]
                     if chosen[k] > starts[k]:
                         break
-        elif is_tiny or sag <= max(least_sag, -_RELATIVE_SAG * (floor + sag), error):
+        elif is_tiny or r2 <= max(tolerance, -_VIOLATION_RTOL * (floor + r2), error):
             for corner in range(n_corners):
                 if values[corner] - error >= ceiling:
                     continue
@@ -155,7 +157,7 @@ def _descend(
                 for k in range(m):
                     start, stop = np.uint64(starts[k]), np.uint64(stops[size, k])
                     chosen[k] = _best(table, start, stop, centre, step)[0]
-                n_rows = _record(table, shares, chosen, np.inf, sag + error, rows, n_rows, recent)
+                n_rows = _record(table, shares, chosen, np.inf, r2 + error, rows, n_rows, recent)
         else:
             boxes[size, 1, axis] /= 2
             for column in range(MOST_FEATURES):
@@ -191,12 +193,8 @@ def _least_at_corners(
         value = x * x + y * y + z * z - table[i, 3]
         x, y, z = 2 * half[0] * x, 2 * half[1] * y, 2 * half[2] * z
         low, high, plus, minus = value + z, value - z, x + y, x - y
-        a, b, c, d = (
-            min(a, low + plus),
-            min(b, low - minus),
-            min(c, low + minus),
-            min(d, low - plus),
-        )
+        a, b = min(a, low + plus), min(b, low - minus)
+        c, d = min(c, low + minus), min(d, low - plus)
         e, f = min(e, high + plus), min(f, high - minus)
         g, h = min(g, high + minus), min(h, high - plus)
     return a, b, c, d, e, f, g, h
@@ -226,8 +224,8 @@ def _record(
     reduced = squares - (mx * mx + my * my + mz * mz) - total
     if not reduced - ROUNDING * (squares + size) < ceiling:
         return n_rows
-    rows[n_rows, _MEAN], rows[n_rows, _MEAN + 1] = table[first, 0] + mx, table[first, 1] + my
-    rows[n_rows, _MEAN + 2], rows[n_rows, _REDUCED] = table[first, 2] + mz, reduced
+    rows[n_rows, 0], rows[n_rows, 1] = table[first, 0] + mx, table[first, 1] + my
+    rows[n_rows, 2], rows[n_rows, _REDUCED] = table[first, 2] + mz, reduced
     rows[n_rows, _LOSS] = loss + ROUNDING * (squares + size)
     for column in range(4):
         rows[n_rows, _FIRST + column] = table[first, column]

@@ -12,12 +12,13 @@ from skmpot._primitives.norms import ROUNDING
 from skmpot._solve.common.certificate import Dual, best_levels, dual_of
 from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost
 from skmpot._solve.common.problem import Problem
-from skmpot._utils.arrays import Array, mean_at, row_blocks, sum_at
+from skmpot._utils.arrays import Array, mean_at, row_blocks
 from skmpot._utils.sampling import draw
 
 from .boxes import Violations, search_boxes
 
-_VISITS_PER_POINT, _FEWEST_VISITS = 3000, 20_000_000  # in a search, before its boxes grow
+_VISITS_PER_POINT = 3000  # in a search over boxes, before it starts again with a wider tolerance
+_FEWEST_VISITS = 20_000_000  # the same in all, about 0.2 seconds, however few the points
 
 
 def centre_weights(objective: Objective) -> Array | None:
@@ -42,12 +43,14 @@ def squared(X: Array, Y: Array) -> PairCost:
 class FreeSupportCost(Cost):
     """``C[v] = strength * min(sum(shares[k] * |x[k][v[k]] - y|**2) over all y)``.
 
-    Its methods take *plain* potentials, in units of a squared distance: those of a `Dual` are
+    Its methods take *unscaled* potentials, in units of a squared distance: those of a `Dual` are
     ``strengths[k]`` times as large.
     """
 
-    def __init__(self, points: Sequence[Array], strengths: Array, structure: str) -> None:
-        self.points, self.shape, self.structure = points, tuple(map(len, points)), structure
+    structure = "free_hub"
+
+    def __init__(self, points: Sequence[Array], strengths: Array) -> None:
+        self.points, self.shape = points, tuple(map(len, points))
         self.strengths, self.strength = strengths, float(strengths.sum())
         self.shares = strengths / self.strength
 
@@ -58,8 +61,8 @@ class FreeSupportCost(Cost):
     def at(self, tuples: Array) -> Array:
         anchor, variances = int(self.shares.argmax()), np.empty(len(tuples))
         for rows in row_blocks(len(tuples), len(self.shape) * self.points[0].shape[1]):
-            offsets = np.array([X[own] for X, own in zip(self.points, tuples[rows].T, strict=True)])
-            offsets -= offsets[anchor].copy()  # a mean far from the origin would be coarse
+            offsets = np.array([X[at] for X, at in zip(self.points, tuples[rows].T, strict=True)])
+            offsets -= offsets[anchor].copy()  # a mean far from the origin would lose digits
             offsets -= np.tensordot(self.shares, offsets, 1)
             variances[rows] = self.shares @ np.einsum("kij,kij->ki", offsets, offsets)
         return self.strength * variances
@@ -79,10 +82,6 @@ class FreeSupportCost(Cost):
     def means(self, tuples: Array) -> Array:
         return mean_at(self.points, self.shares, tuples)
 
-    def reduced(self, tuples: Array, potentials: Sequence[Array]) -> Array:
-        weighted = list(map(np.multiply, self.shares, potentials))
-        return self.at(tuples) / self.strength - sum_at(weighted, tuples)
-
     def around(
         self, Y: Array, potentials: Sequence[Array], k: int = 1, slack: float = 0.0
     ) -> list[Best]:
@@ -92,33 +91,37 @@ class FreeSupportCost(Cost):
     def best_tuples(self, Y: Array, potentials: Sequence[Array]) -> Array:
         return np.hstack([best.columns for best in self.around(Y, potentials)])
 
-    def violations(self, potentials: Sequence[Array], ceiling: float, sag: float) -> Violations:
+    def violations(
+        self, potentials: Sequence[Array], ceiling: float, tolerance: float
+    ) -> Violations:
         """The first measure of the search is the one of the largest share."""
         order = np.argsort(-self.shares, kind="stable")
-        points, potentials = ([own[k] for k in order] for own in (self.points, potentials))
+        points, potentials = [self.points[k] for k in order], [potentials[k] for k in order]
         most_work = max(_FEWEST_VISITS, _VISITS_PER_POINT * sum(self.shape))
-        return search_boxes(points, self.shares[order], potentials, ceiling, sag, most_work)
+        return search_boxes(points, self.shares[order], potentials, ceiling, tolerance, most_work)
 
     @cached_property
     def _trees(self) -> list[CTransform]:
         return [CTransform(squared(X[:1], X)) for X in self.points]
 
 
-def plain_levels(problem: Problem[FreeSupportCost], potentials: Sequence[Array]) -> Array:
-    """The levels at which to cap plain potentials for the best bound."""
+def unscaled_levels(problem: Problem[FreeSupportCost], potentials: Sequence[Array]) -> Array:
+    """The levels at which to cap unscaled potentials for the best bound."""
     strengths = problem.cost.strengths
     return best_levels(problem, list(map(np.multiply, strengths, potentials))) / strengths
 
 
-def proved(problem: Problem[FreeSupportCost], potentials: Sequence[Array], sag: float) -> Dual:
-    """Lower one measure's plain potentials until no tuple is violated, at a loss of about ``sag``.
+def feasible_dual(
+    problem: Problem[FreeSupportCost], potentials: Sequence[Array], tolerance: float
+) -> Dual:
+    """Lower one measure's unscaled potentials until they are feasible, to within ``tolerance``.
 
     With the others' mean at ``z``, a point ``x`` of share ``w`` adds ``w * (1 - w) * |x - z|**2``
     to a tuple's cost. So the lowering is a c-transform over the violations.
     """
     cost = problem.cost
-    capped = list(map(np.minimum, potentials, plain_levels(problem, potentials)))
-    found, k = cost.violations(capped, 0.0, sag), int(cost.shares.argmax())
+    capped = list(map(np.minimum, potentials, unscaled_levels(problem, potentials)))
+    found, k = cost.violations(capped, 0.0, tolerance), int(cost.shares.argmax())
     if len(found.means):
         w = cost.shares[k]
         rest = np.delete(cost.shares, k).sum()

@@ -18,35 +18,29 @@ from skmpot._solve.common.settings import Settings
 from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import has_time_limit
 
-from .barycenter import Hub, balanced, c_transforms
+from .barycenter import Barycenter, c_transforms, centred
 from .boxes import MOST_FEATURES
-from .cost import FreeSupportCost, centre_weights, proved
+from .cost import FreeSupportCost, centre_weights, feasible_dual
 from .plan import glued_plan
 
-_POINT_BYTES, _CELL_BYTES = 350, 1000  # at the peak; a cell's are for each measure
-_FEWEST_POOLED = 4500  # points in all; it only names the structure
-
-_CELL_EXTENT = 8.0  # in eta; larger cells are fewer, but Sinkhorn is slow between them
-_NARROW = 4.0  # a measure counts as stretched where as many cells are this much smaller
+_POINT_BYTES = 350  # at the peak
+_CELL_BYTES = 1000  # at the peak, for each cell and measure
+_CELL_EXTENT = 8.0  # squared diagonal, in eta: larger cells are fewer, but slow Sinkhorn down
+_STRETCH = 4.0  # a measure whose cells are this many times smaller than another's gets finer ones
 _FEWEST_CELLS = 600  # of the largest measure, whatever the gap: they keep maps sharp
-_EASY_SWEEPS, _EASY_FACTOR = 10, 30.0  # eta falls this far after a stage of so few sweeps
-# Of the marginals. While the cost is mostly blur, the optimum may be far below it, and an error
-# that is left then can no longer be mended: it would have to cross costs of many times eta.
-_TOLERANCE, _FINE_TOLERANCE, _MOSTLY_BLUR = 3e-3, 3e-4, 10.0
-# The gap over eta: at a guess, times the fifth root of the number of measures; and the most that
-# is blur, and not the marginals' error.
-_USUAL_GAP, _WIDEST_GAP = 0.65, 1.5
-_AIM = 0.8  # the share of the target gap that a level aims at, so that it seldom falls short
-_DETAIL_AIM = 0.1  # where the shapes of few points set the gap, which a few bad tuples would hold
-_PROOF_SAG = 0.25  # in eta
-_LEAST_GAIN, _MOST_STALLS = 0.9, 2  # so many checks in a row that leave this much gap end it
-_LEAST_RTOL = 1e-3  # below, column generation is quicker than a lower eta
-_MOST_LP_POINTS = 3000  # in all, for column generation to take over unasked
-# Arcs visited for each unit of max_iter; and the same for many measures, once their gap is fair.
-_WORK_PER_ITERATION, _WORK_FOR_MANY = 4e6, 5e4
-_FEW_MEASURES, _FAIR_RTOL, _DEFAULT_RTOL = 6, 0.1, 0.01
+_EASY_SWEEPS = 10  # a stage on the points that takes no more lets eta fall 30-fold
+_TOLERANCE = 3e-3  # marginal error at which a stage ends
+_WIDEST_GAP = 1.5  # in eta: a wider gap comes from the marginal error, not the entropic bias
+_AIM = 0.8  # share of the target gap that a stage aims at, so that it seldom falls short
+_BOUND_TOLERANCE = 0.25  # in eta: what the search over boxes may take off the bound
+_LEAST_GAIN = 0.9  # a check that leaves this share of the gap has stalled; two in a row end it
+_LEAST_RTOL = 1e-3  # relative gap, below which column generation is quicker than a lower eta
+_MOST_LP_POINTS = 3000  # in all measures, for column generation to take over unasked
+_WORK_PER_ITERATION = 4e6  # arcs visited, for each unit of max_iter
+_WORK_FOR_MANY = 5e4  # the same for over six measures, once the gap is within _FAIR_RTOL
+_FAIR_RTOL = 0.1  # relative gap that a long fit of many measures settles for
 
-_TOO_DEAR = "With so many measures a smaller gap is dear; the work allowed ended", "Raise max_iter"
+_OUT_OF_WORK = "The work budget for so many measures ran out", "Raise max_iter"
 _STALLED = "The costs in use span too wide a range; progress ended", "Use solver='exact'"
 
 
@@ -55,16 +49,13 @@ def free_support(request: Request) -> Candidate | None:
     terms, strengths = request.terms, centre_weights(request.objective)
     if terms is None or strengths is None or not strengths.all() or request.m < 3:
         return None
-    if request.n_features > MOST_FEATURES:
-        return None
-    if not is_in_range(*terms.points):
+    if request.n_features > MOST_FEATURES or not is_in_range(*terms.points):
         return None
 
     def build() -> FreeSupportCost:
         origin = np.quantile([np.median(X, axis=0) for X in terms.points], 0.5, 0, method="lower")
-        points = [np.subtract(X, origin, order="C") for X in terms.points]  # or means are coarse
-        structure = "pooled" if sum(request.shape) >= _FEWEST_POOLED else "free_hub"
-        return FreeSupportCost(points, strengths, structure)
+        points = [np.subtract(X, origin, order="C") for X in terms.points]  # keeps means' digits
+        return FreeSupportCost(points, strengths)
 
     def solve(
         problem: Problem, progress: Progress, settings: Settings, start: Start | None
@@ -80,58 +71,119 @@ def free_support(request: Request) -> Candidate | None:
 
 
 def _solve(problem: Problem[FreeSupportCost], progress: Progress, settings: Settings) -> Outcome:
-    """Epsilon-scaling, with a check on the points wherever the gap is expected to be met."""
-    scales, strength = _Scales(problem, progress), problem.cost.strength
-    has_lp = settings.solver == "exact" or sum(problem.cost.shape) <= _MOST_LP_POINTS
-    may_settle = len(problem.weights) > _FEW_MEASURES and progress.rtol >= _DEFAULT_RTOL
-    hub, eta = scales.first_hub()
-    gap_per_eta = _USUAL_GAP * len(problem.weights) ** 0.2
-    cells, tolerance, stalls = scales.cells(eta), _TOLERANCE, 0
+    """Each stage solves on cells at one eta. Where the gap may be met, check it on the points."""
+    scales, schedule = _Scales(problem, progress), _Schedule(problem, progress, settings)
+    barycenter, eta = scales.start()
+    cells = scales.cells(eta)
     while True:
-        n_iter, work, is_blur = progress.n_iter, hub.work, hub.cost < _MOSTLY_BLUR * strength * eta
-        aim = min(tolerance, _FINE_TOLERANCE) if is_blur else tolerance
-        hub = hub.settled(scales.on(cells), eta, aim, progress)
-        is_finest, mass = all(own.is_finest for own in cells), float(hub.masses.sum())
-        is_sharp = is_finest or max(map(len, cells)) >= _FEWEST_CELLS
+        earlier, n_iter, tolerance = (
+            barycenter,
+            progress.n_iter,
+            schedule.tolerance(barycenter, eta),
+        )
+        barycenter = barycenter.solved(scales.pooled(cells), eta, tolerance, progress)
 
-        cost, progress.aim = hub.cost + problem.cost_of_unmatched(mass), 1.0
-        if has_lp and progress.target(cost, mass) < progress.promised(cost, mass):
-            progress.aim = _DETAIL_AIM
-        target = progress.target(cost, mass)
-        target = max(target, has_lp * _LEAST_RTOL * hub.cost)
-        if is_dear := may_settle and hub.work > _WORK_FOR_MANY * settings.max_iter:
-            target = max(target, _FAIR_RTOL * hub.cost / (1 + 3 * _FAIR_RTOL))  # less its blur
-        # Cells of many points hide nearly as much gap again.
-        blur = strength * eta * mass * (2 - sum(map(len, cells)) / sum(problem.cost.shape))
-        excess = min(gap_per_eta, _WIDEST_GAP) * blur / target if is_sharp and target else np.inf
-        if is_sharp and hub.cost <= progress.target(0.0, 1.0):  # as good as no cost at all
-            excess = min(excess, 1.0)
-        is_easy = is_finest and progress.n_iter - n_iter <= _EASY_SWEEPS
-        goal = eta / max(excess / _AIM, LEAST_FACTOR)
-        lower = next_eta(eta, goal, _EASY_FACTOR if is_easy else FACTOR)
+        excess = schedule.excess_gap(barycenter, cells, eta)
+        is_easy = _are_points(cells) and progress.n_iter - n_iter <= _EASY_SWEEPS
+        lower = next_eta(eta, eta / max(excess / _AIM, LEAST_FACTOR), 30.0 if is_easy else FACTOR)
         finer = scales.cells(lower)
-        work = hub.work + (hub.work - work) * sum(map(len, finer)) / sum(map(len, cells))
-        n_bytes = _CELL_BYTES * len(finer) * sum(map(len, finer))
-        obstacle = obstacle_to_finer_cells(work / _WORK_PER_ITERATION, n_bytes, settings)
-        is_wanted = is_sharp and has_time_limit() and not progress.parts
-        if excess <= 1 or is_wanted or obstacle or not progress.remaining:
-            before = progress.gap
-            gap_per_eta = max(scales.check(hub, cells, eta) / blur, 0.1)
-            stalls = stalls + 1 if progress.gap >= _LEAST_GAIN * before else 0
-            if progress.is_over or obstacle:
+        obstacle = _budget(earlier.work, barycenter.work, cells, finer, settings)
+
+        needs_plan = has_time_limit() and not progress.parts and schedule.are_sharp(cells)
+        if excess <= 1 or needs_plan or obstacle or not progress.remaining:
+            schedule.learn(progress.gap, scales.check(barycenter, cells, eta))
+            if progress.is_over or (obstacle := obstacle or schedule.reason_to_stop(barycenter)):
                 return Outcome(obstacle=obstacle)
-            if is_dear and progress.gap <= _FAIR_RTOL * progress.transport_cost:
-                return Outcome(obstacle=_TOO_DEAR)
-            if has_lp and (stalls or progress.gap <= _LEAST_RTOL * progress.transport_cost):
-                _Columns(problem, progress).finish(hub, eta)
+            if schedule.is_lp_quicker:
+                _Columns(problem, progress).finish(barycenter, eta)
                 return Outcome()
-            if stalls == _MOST_STALLS:
-                return Outcome(obstacle=_STALLED)
-            if excess <= 1 and gap_per_eta > _WIDEST_GAP:
-                tolerance /= 2
-                if is_finest:
-                    continue
+            if excess <= 1 and schedule.tighten() and _are_points(cells):
+                continue
         eta, cells = lower, finer
+
+
+def _budget(
+    before: float, spent: float, cells: Sequence[Cells], finer: Sequence[Cells], settings: Settings
+) -> tuple[str, str] | None:
+    """Why the next stage is unaffordable, if its work per cell is that of the last one."""
+    n_cells = sum(map(len, finer))
+    work = spent + (spent - before) * n_cells / sum(map(len, cells))
+    n_bytes = _CELL_BYTES * len(finer) * n_cells
+    return obstacle_to_finer_cells(work / _WORK_PER_ITERATION, n_bytes, settings)
+
+
+def _are_points(cells: Sequence[Cells]) -> bool:
+    return all(side.is_finest for side in cells)
+
+
+class _Schedule:
+    """Predicts the gap as a multiple of eta, and corrects that multiple at each check."""
+
+    def __init__(
+        self, problem: Problem[FreeSupportCost], progress: Progress, settings: Settings
+    ) -> None:
+        self._problem, self._progress, self._settings = problem, progress, settings
+        is_small = sum(problem.cost.shape) <= _MOST_LP_POINTS and not settings.as_if_large
+        self._has_lp = is_small or settings.solver == "exact"
+        self._gap_per_eta = 0.65 * len(problem.weights) ** 0.2  # measured on Gaussian clouds
+        self._tolerance, self._n_stalls, self._bias = _TOLERANCE, 0, 0.0
+
+    def tolerance(self, barycenter: Barycenter, eta: float) -> float:
+        """Tighter while the cost is mostly entropic bias: a lower eta could not mend the error."""
+        is_biased = barycenter.cost < 10 * self._problem.cost.strength * eta
+        return min(self._tolerance, _TOLERANCE / 10) if is_biased else self._tolerance
+
+    def are_sharp(self, cells: Sequence[Cells]) -> bool:
+        is_fine = max(map(len, cells)) >= _FEWEST_CELLS or self._settings.as_if_large
+        return is_fine or _are_points(cells)
+
+    def excess_gap(self, barycenter: Barycenter, cells: Sequence[Cells], eta: float) -> float:
+        """The predicted gap over the target."""
+        cost, mass = self._problem.cost, float(barycenter.masses.sum())
+        # Cells of many points hide nearly as much gap again.
+        self._bias = cost.strength * eta * mass * (2 - sum(map(len, cells)) / sum(cost.shape))
+        target = self._target(barycenter, mass)
+        if not self.are_sharp(cells):
+            return np.inf
+        excess = min(self._gap_per_eta, _WIDEST_GAP) * self._bias / target if target else np.inf
+        return min(excess, 1.0) if barycenter.cost <= self._progress.target(0.0, 1.0) else excess
+
+    def _target(self, barycenter: Barycenter, mass: float) -> float:
+        progress = self._progress
+        cost, progress.aim = barycenter.cost + self._problem.cost_of_unmatched(mass), 1.0
+        if self._has_lp and progress.target(cost, mass) < progress.promised(cost, mass):
+            progress.aim = 0.1  # sharpness sets the gap, and a few bad tuples could hide in it
+        target = max(progress.target(cost, mass), self._has_lp * _LEAST_RTOL * barycenter.cost)
+        if self._is_long(barycenter):  # the divisor takes the entropic bias out of the cost
+            return max(target, _FAIR_RTOL * barycenter.cost / (1 + 3 * _FAIR_RTOL))
+        return target
+
+    def _is_long(self, barycenter: Barycenter) -> bool:
+        may_settle = len(self._problem.weights) > 6 and self._progress.rtol >= Settings.gap_rtol
+        return may_settle and barycenter.work > _WORK_FOR_MANY * self._settings.max_iter
+
+    def learn(self, best_gap_before: float, stage_gap: float) -> None:
+        self._gap_per_eta = max(stage_gap / self._bias, 0.1)
+        has_stalled = self._progress.gap >= _LEAST_GAIN * best_gap_before
+        self._n_stalls = self._n_stalls + 1 if has_stalled else 0
+
+    def reason_to_stop(self, barycenter: Barycenter) -> tuple[str, str] | None:
+        if self._is_long(barycenter) and self._is_within(_FAIR_RTOL):
+            return _OUT_OF_WORK
+        return _STALLED if self._n_stalls == 2 else None
+
+    @property
+    def is_lp_quicker(self) -> bool:
+        return self._has_lp and (self._n_stalls > 0 or self._is_within(_LEAST_RTOL))
+
+    def _is_within(self, rtol: float) -> bool:
+        return self._progress.gap <= rtol * self._progress.transport_cost
+
+    def tighten(self) -> bool:
+        """Halve the tolerance if the marginal error dominates the gap, and say whether it does."""
+        if is_dominant := self._gap_per_eta > _WIDEST_GAP:
+            self._tolerance /= 2
+        return is_dominant
 
 
 class _Scales:
@@ -144,49 +196,47 @@ class _Scales:
             for X, r in zip(problem.cost.points, problem.weights, strict=True)
         ]
 
-    def first_hub(self) -> tuple[Hub, float]:
-        """A hub, and an eta at which a potential gets anywhere in a few sweeps."""
-        problem, eta = self._problem, max(own.extent_of(1) for own in self.hierarchies) or 1.0
+    def start(self) -> tuple[Barycenter, float]:
+        """A barycenter of one point, and an eta so large that a few sweeps converge."""
+        problem, eta = self._problem, max(tree.extent_of(1) for tree in self.hierarchies) or 1.0
         price = -np.inf
         if problem.price is not None:  # a price beyond all costs acts as any other such price
             diameter = np.square(np.ptp(np.vstack(problem.cost.points), axis=0)).sum()
-            price = min(
-                problem.price / problem.cost.strength, len(problem.weights) * diameter + eta
-            )
+            highest = len(problem.weights) * diameter + eta
+            price = min(problem.price / problem.cost.strength, highest)
         eta = max(eta, price / 10)
-        return Hub.first(self.on(self.cells(eta)), price), eta
+        return Barycenter.first(self.pooled(self.cells(eta)), price), eta
 
     def cells(self, eta: float) -> list[Cells]:
-        """Cells about as wide as the blur, which is narrower in a measure that gets stretched."""
+        """Cells about as wide as the kernel, and narrower in a measure that the plan stretches."""
         extent = _CELL_EXTENT * eta
-        count = max(own.count_within(extent) for own in self.hierarchies)
+        count = max(tree.count_within(extent) for tree in self.hierarchies)
         return [
-            own.within(min(extent, np.sqrt(extent) * np.sqrt(_NARROW * own.extent_of(count))))
-            for own in self.hierarchies
+            tree.within(min(extent, np.sqrt(extent) * np.sqrt(_STRETCH * tree.extent_of(count))))
+            for tree in self.hierarchies
         ]
 
-    def on(self, cells: Sequence[Cells]) -> Problem[FreeSupportCost]:
-        whole = self._problem
-        cost = FreeSupportCost([own.points for own in cells], whole.cost.strengths, "")
-        return Problem(cost, [own.weights for own in cells], price=whole.price)
+    def pooled(self, cells: Sequence[Cells]) -> Problem[FreeSupportCost]:
+        cost = FreeSupportCost([side.points for side in cells], self._problem.cost.strengths)
+        return Problem(cost, [side.weights for side in cells], price=self._problem.price)
 
-    def check(self, hub: Hub, cells: Sequence[Cells], eta: float) -> float:
-        """Offer a hub's plan and bound on all the points; return the gap between them."""
-        problem, progress, coarse = self._problem, self._progress, self.on(cells)
-        ranks = c_transforms(hub.points, hub.potentials, problem.cost.points, _PROOF_SAG * eta / 10)
-        dual = proved(problem, ranks, _PROOF_SAG * eta)
+    def check(self, barycenter: Barycenter, cells: Sequence[Cells], eta: float) -> float:
+        """Offer a stage's plan and bound on all the points; return the gap between them."""
+        problem, progress, coarse = self._problem, self._progress, self.pooled(cells)
+        ranks = barycenter.potentials_at(problem.cost.points, _BOUND_TOLERANCE * eta / 10)
+        dual = feasible_dual(problem, ranks, _BOUND_TOLERANCE * eta)
         progress.offer_dual(dual)
         if progress.is_closed:
             progress.record_check()
             return progress.gap
-        potentials = c_transforms(hub.points, hub.potentials, coarse.cost.points, 0.0)
-        plan = glued_plan(coarse, hub.points, hub.masses, potentials, eta)
-        if not all(own.is_finest for own in cells):
-            ordered = [rank[own.order] for rank, own in zip(ranks, self.hierarchies, strict=True)]
-            points = [own.finest for own in self.hierarchies]
+        potentials = barycenter.potentials_at(coarse.cost.points)
+        plan = glued_plan(coarse, barycenter.points, barycenter.masses, potentials, eta)
+        if not _are_points(cells):
+            ordered = [f[tree.order] for f, tree in zip(ranks, self.hierarchies, strict=True)]
+            points = [tree.finest for tree in self.hierarchies]
             plan = expand(plan, cells, points, problem.cost.shares, ordered)
-        for k, own in enumerate(self.hierarchies):
-            plan.tuples[:, k] = own.order[plan.tuples[:, k]]
+        for k, tree in enumerate(self.hierarchies):
+            plan.tuples[:, k] = tree.order[plan.tuples[:, k]]
         costs = problem.cost.at(plan.tuples)
         pays = costs < problem.highest_price
         plan = SparsePart(plan.shape, plan.tuples[pays], plan.masses[pays])
@@ -203,33 +253,35 @@ class _Columns(Columns):
     rounds_per_free_solve = 4  # long tuples seldom combine into a plan within the box
     _used: Array  # the means of the last plan's tuples
 
-    def finish(self, hub: Hub, eta: float) -> None:
-        cost, progress, self._used = self.problem.cost, self.progress, hub.means[hub.is_used]
-        potentials = c_transforms(hub.points, hub.potentials, cost.points, 0.0)
+    def finish(self, barycenter: Barycenter, eta: float) -> None:
+        cost, progress = self.problem.cost, self.progress
+        self._used = barycenter.means[barycenter.is_used]
+        potentials = barycenter.potentials_at(cost.points)
         tuples = [plan.tuples for plan in progress.parts if isinstance(plan, SparsePart)]
         tuples.append(cost.best_tuples(self._used, potentials))
         width = max(cost.strength * eta / len(potentials), progress.gap)
         self.generate(progress.dual.shifted(), np.vstack(tuples), width)
 
     def _search(self, potentials: Sequence[Array]) -> tuple[list[Array], Array, float]:
-        """Plain potentials, the centres in use and those of the worst violations, and their sag."""
+        """Unscaled potentials; the centres in use and of the worst violations; their tolerance."""
         cost, progress = self.problem.cost, self.progress
-        sag = _PROOF_SAG * max(progress.target(progress.cost), progress.gap / 10) / cost.strength
-        plain = list(map(np.divide, potentials, cost.strengths))
-        found = cost.violations(plain, 0.0, sag)
+        gap = max(progress.target(progress.cost), progress.gap / 10)
+        tolerance = _BOUND_TOLERANCE * gap / cost.strength
+        unscaled = list(map(np.divide, potentials, cost.strengths))
+        found = cost.violations(unscaled, 0.0, tolerance)
         worst = np.argsort(found.reduced, kind="stable")[: self.n_seeds(self.problem)]
-        return plain, np.vstack([self._used, found.means[worst]]), sag
+        return unscaled, np.vstack([self._used, found.means[worst]]), tolerance
 
     def _pricing(self, potentials: Sequence[Array]) -> Array:
-        plain, centres, _ = self._search(potentials)
-        return self.problem.cost.best_tuples(centres, plain)
+        unscaled, centres, _ = self._search(potentials)
+        return self.problem.cost.best_tuples(centres, unscaled)
 
     def _bound(self, potentials: Sequence[Array]) -> Dual:
         """All measures share the violations, which loses less than if one bore them."""
-        cost, (plain, centres, sag) = self.problem.cost, self._search(potentials)
-        u = balanced(np.array([best.least for best in cost.around(centres, plain)]), cost.shares)
-        lowered = map(np.minimum, c_transforms(centres, u, cost.points, 0.0), plain)
-        dual = proved(self.problem, list(lowered), sag)
+        cost, (unscaled, centres, tolerance) = self.problem.cost, self._search(potentials)
+        u = centred(np.array([best.least for best in cost.around(centres, unscaled)]), cost.shares)
+        lowered = map(np.minimum, c_transforms(centres, u, cost.points, 0.0), unscaled)
+        dual = feasible_dual(self.problem, list(lowered), tolerance)
         self.progress.offer_dual(dual)
         return dual
 
@@ -240,4 +292,4 @@ class _Columns(Columns):
         return vertex
 
     def _keep_patch(self, master: Master, tuples: Array) -> None:
-        """A patch of long tuples is too dear to be of use."""
+        """With many measures, the tuples that rounding adds cost too much to be of use."""

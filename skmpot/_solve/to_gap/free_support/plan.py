@@ -1,4 +1,4 @@
-"""A feasible plan from the masses of a hub: match each measure with it, and glue the plans."""
+"""A feasible plan from a barycenter's masses: match each measure with them, and glue."""
 
 from collections.abc import Sequence
 
@@ -12,12 +12,12 @@ from skmpot._solve.common.problem import MASS_TOLERANCE, Problem
 from skmpot._solve.common.rounding import fill_greedily, fill_in_order
 from skmpot._utils.arrays import Array, unique_rows
 
-from .cost import FreeSupportCost, plain_levels, squared
+from .cost import FreeSupportCost, squared, unscaled_levels
 
-_SCATTER = 2.0  # in precisions: the variance that pooling the hub's centres may hide
-_MATCHING_GAP = 0.2  # in precisions
-_MOST_ATOMS = 4  # for each point of the largest measure
-_REFILLS = 5  # each places most of what the last one left
+_POOLED_VARIANCE = 2.0  # in eta: what pooling the centres into fewer atoms may add to the cost
+_MATCHING_GAP = 0.2  # in eta: each matching's gap, small beside the entropic bias
+_MOST_ATOMS = 4  # per point of the largest measure; more only slow the matchings
+_REFILLS = 5  # greedy rounds for the dropped mass; each places most of what the last one left
 
 
 def glued_plan(
@@ -25,24 +25,23 @@ def glued_plan(
     centres: Array,
     masses: Array,
     potentials: Sequence[Array],
-    precision: float,
+    eta: float,
 ) -> SparsePart:
     """Each matching may drop what would have to travel too far, and cheap tuples make up for it.
 
     Sinkhorn's masses are a little off. Where groups of points lie far apart beside the costs in
-    use, even a crumb that crossed between them would outweigh the whole cost.
+    use, even a tiny mass that crossed between them would outweigh the whole cost.
     """
-    cost, levels = problem.cost, plain_levels(problem, potentials)
-    price = min(
-        2 * max(float(cost.shares @ levels), 0.0) + precision, problem.highest_price / cost.strength
-    )
+    cost, levels = problem.cost, unscaled_levels(problem, potentials)
+    price = 2 * max(float(cost.shares @ levels), 0.0) + eta  # well above any tuple in use
+    price = min(price, problem.highest_price / cost.strength)
     hierarchy, count = Hierarchy(centres, masses), float(max(cost.shape))
     atoms, most = hierarchy.into(count), _MOST_ATOMS * count
-    while atoms.weights @ atoms.radii**2 > _SCATTER * precision * masses.sum() and count < most:
+    while atoms.weights @ atoms.radii**2 > _POOLED_VARIANCE * eta * masses.sum() and count < most:
         atoms = hierarchy.into(count := 1.42 * count)
 
     def is_done(matching: Matching) -> bool:
-        return matching.gap <= _MATCHING_GAP * precision * matching.mass
+        return matching.gap <= _MATCHING_GAP * eta * matching.mass
 
     left, sides, owners = atoms.weights, [], []
     for X, r, share in zip(cost.points, problem.weights, cost.shares, strict=True):
@@ -53,7 +52,7 @@ def glued_plan(
         sides.append(Items(X[matching.columns], matching.masses, matching.rows))
         owners.append(matching.columns)
     items, masses = bisect(sides, len(left))
-    tuples = np.column_stack([owner[own] for owner, own in zip(owners, items.T, strict=True)])
+    tuples = np.column_stack([owner[at] for owner, at in zip(owners, items.T, strict=True)])
     plan = SparsePart(cost.shape, tuples, masses)
     return _completed(problem, plan, centres, potentials, cost.strength * price)
 
@@ -73,9 +72,9 @@ def _completed(
         if (missing := 1 - plan.masses.sum()) <= MASS_TOLERANCE / 2:
             return plan.merged()
         room = _room(problem, plan)
-        if not all(own.any() for own in room):
+        if not all(free.any() for free in room):
             break
-        tuples = cost.best_tuples(centres, [np.where(own > 0, 0.0, -np.inf) for own in room])
+        tuples = cost.best_tuples(centres, [np.where(free > 0, 0.0, -np.inf) for free in room])
         tuples = unique_rows(tuples)[0]
         costs = cost.at(tuples)
         tuples = tuples[np.argsort(costs, kind="stable")[: np.count_nonzero(costs < price)]]
