@@ -28,8 +28,8 @@ class Axes:
 
     def __init__(self, shape: Sequence[int], members: list[list[int]] | None = None) -> None:
         self.shape, self.members = shape, members or _even_groups(shape)
-        self.sizes = [prod(shape[k] for k in own) for own in self.members]
-        self.of = {k: axis for axis, own in enumerate(self.members) for k in own}
+        self.sizes = [prod(shape[k] for k in group) for group in self.members]
+        self.of = {k: axis for axis, group in enumerate(self.members) for k in group}
 
     @cached_property
     def points(self) -> dict[int, Array]:
@@ -42,10 +42,10 @@ class Axes:
     def merge_vectors(self, vectors: Sequence[Array]) -> list[Array]:
         """For each axis, the sum of its members' vectors."""
         return [
-            vectors[own[0]]
-            if len(own) == 1
-            else np.sum([vectors[k][self.points[k]] for k in own], axis=0)
-            for own in self.members
+            vectors[group[0]]
+            if len(group) == 1
+            else np.sum([vectors[k][self.points[k]] for k in group], axis=0)
+            for group in self.members
         ]
 
     def merge_terms(self, terms: Edges) -> Edges:
@@ -78,8 +78,8 @@ class Axes:
         return np.column_stack([self.points[k][indices[self.of[k]]] for k in range(len(self.of))])
 
     def _stride(self, k: int) -> int:
-        own = self.members[self.of[k]]
-        return prod(self.shape[later] for later in own[own.index(k) + 1 :])
+        group = self.members[self.of[k]]
+        return prod(self.shape[later] for later in group[group.index(k) + 1 :])
 
 
 def _even_groups(shape: Sequence[int]) -> list[list[int]]:
@@ -151,7 +151,7 @@ class CliquePart(Part):
         tensor = np.zeros(axes.sizes)
         for pair, edge in self._with_factors().items():
             tensor -= along(edge, pair, tensor.ndim)
-        order = [k for own in axes.members for k in own]
+        order = [k for group in axes.members for k in group]
         return to_mass(tensor).reshape([axes.shape[k] for k in order]).transpose(np.argsort(order))
 
     def to_fields(self) -> dict[str, Any]:
@@ -184,7 +184,7 @@ def _conditional_masses(edges: Edges, sizes: list[int], axis: int, given: Array)
     """For each flat index on the axes before ``axis``, a multiple of the law on that axis."""
     before = np.unravel_index(given, sizes[:axis])
     values, *to_last = (
-        np.asarray(sum(edges[p, later][own] for p, own in enumerate(before)))
+        np.asarray(sum(edges[p, later][index] for p, index in enumerate(before)))
         for later in range(axis, len(sizes))
     )
     if to_last:

@@ -16,17 +16,22 @@ from skmpot._utils.deadline import stop_if_overdue
 
 Edges = dict[tuple[int, int], Array]
 
-# Kernels span exp(BOTTOM) to exp(TOP): a product of three cannot overflow, and a product of two
-# is not a slow denormal number.
-TOP, BOTTOM = 225.0, -330.0
-_PRECISION = 35.0  # a term this many eta above the least is lost to rounding: exp(-35) = 6e-16
+# Log of a kernel's largest entry. A product of three cannot overflow.
+TOP = 225.0
+# Log of its least entry. Its product with a large one is not a slow denormal number.
+BOTTOM = -330.0
+# Multiples of eta above the least term, at which one is lost to rounding: exp(-35) = 6e-16.
+_PRECISION = 35.0
 # For each of its terms, a sum of products of three kernels must reach this to be exact.
 LEAST_EXACT = float(np.exp(2 * TOP + BOTTOM + _PRECISION))
+# The least product of two kernels that may be multiplied by a third.
 _LEAST_PRODUCT = float(np.exp(TOP + BOTTOM))
-
-_MOST_UNPRUNED = 10**7  # tuples; up to here it is quicker to try them all
-_PIECE = 1 << 32  # multiply-adds of a product, after which Ctrl-C is seen
-_FEWEST_ROWS = 64  # of a block, for a matrix product to run at full speed
+# Tuples, up to which it is quicker to try them all than to prune.
+_MOST_UNPRUNED = 10**7
+# Multiply-adds of a product between two checks for Ctrl-C.
+_PIECE = 1 << 32
+# Rows of a block, for a matrix product to run at full speed.
+_FEWEST_ROWS = 64
 
 
 def oriented(edges: Edges, a: int, b: int) -> Array:
@@ -121,10 +126,10 @@ class Elimination:
         b, c = [axis for axis in range(4) if axis not in (p, q)]
         self._axes = p, q, b, c
         self._to_b, self._to_c = (
-            [np.ascontiguousarray(oriented(edges, own, other)) for own in (p, q)]
+            [np.ascontiguousarray(oriented(edges, axis, other)) for axis in (p, q)]
             for other in (b, c)
         )
-        self._own, self._BC, self._eta = oriented(edges, p, q).ravel(), edges[b, c], eta
+        self._PQ, self._BC, self._eta = oriented(edges, p, q).ravel(), edges[b, c], eta
         self.values, self._is_exact = self._bounds(eta or _pruning_eta(self._BC))
         self._is_exact &= eta > 0
 
@@ -136,9 +141,9 @@ class Elimination:
         """Make these entries of ``values`` exact."""
         entries, eta = entries[~self._is_exact[entries]], self._eta
         for rows in self.blocks(len(entries)):
-            own = entries[rows]
-            minima = soft_min(settle_rows(*self._sides(own), eta), eta)
-            self.values[own] = minima + self._own[own]
+            block = entries[rows]
+            minima = soft_min(settle_rows(*self._sides(block), eta), eta)
+            self.values[block] = minima + self._PQ[block]
         self._is_exact[entries] = True
 
     def settled(self, entries: Array, potential: Array) -> Array:
@@ -168,7 +173,7 @@ class Elimination:
     def _bounds(self, eta: float) -> tuple[Array, Array]:
         least_bc = min(self._BC.min(), FORBIDDEN)
         between = wide_kernel(self._BC, least_bc, eta)
-        sums, bounds = np.empty(len(self._own)), self._own + least_bc
+        sums, bounds = np.empty(len(self._PQ)), self._PQ + least_bc
         for rows in self.blocks(len(sums)):
             (to_b, least_b), (to_c, least_c) = (
                 _log_kernel_of_sum(*terms, rows.start, rows.stop, eta)

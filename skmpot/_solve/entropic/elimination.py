@@ -29,21 +29,19 @@ from skmpot._primitives.scalings import logs_of, scaling
 from skmpot._solve.common.interfaces import Update, matters
 from skmpot._solve.common.pair_sum import Terms, row_means
 from skmpot._solve.common.request import BYTES_PER_ENTRY, Candidate, Request
-from skmpot._solve.common.strategies import TensorMethod
 from skmpot._utils.arrays import FORBIDDEN, Array, along, expectation, row_blocks, soft_min
 from skmpot._utils.compiled import kernel
 
-from .coarsening import Coarsenable, CoarseningSinkhorn
+from .coarsening import Coarsenable, CoarseningMethod
 
-MOST_WORK = 5 * 10**10  # of a pass, which then takes as long as 50 products of 1000 x 1000 matrices
-_EXP_WORK = 360  # multiply-adds of a matrix product that take as long as a kernel's entries
-
-_LARGEST_DRIFT = 60.0  # of the scalings' logs, before the kernels are rebuilt
+# Multiply-adds of one pass over the tuples: 50 products of 1000 x 1000 matrices.
+MOST_WORK = 5 * 10**10
+# Multiply-adds of a matrix product that take as long as the exponentials for one row entry.
+_EXP_WORK = 360
+# Multiples of eta by which a potential may move before the kernels are rebuilt.
+_LARGEST_DRIFT = 60.0
+# The pairs of axes that are eliminated together.
 _HALVES = (0, 1), (2, 3)
-
-
-class _EliminationMethod(TensorMethod):
-    sinkhorn = CoarseningSinkhorn
 
 
 def triangle(request: Request) -> Candidate | None:
@@ -54,21 +52,21 @@ def triangle(request: Request) -> Candidate | None:
     return Candidate(
         2 * BYTES_PER_ENTRY * sum(shape[i] * shape[j] for i, j in pairs),
         lambda: TriangleCost({pair: terms.term(*pair).in_memory() for pair in pairs}),
-        _EliminationMethod().at_eta,
+        CoarseningMethod().at_eta,
     )
 
 
 def elimination(request: Request) -> Candidate | None:
-    """Pair terms on four or more measures, at a given eta."""
+    """Pair terms on four or more measures."""
     terms = request.terms
-    if terms is None or request.m < 4 or not request.is_at_eta:
+    if terms is None or request.m < 4:
         return None
     sizes = Axes(request.shape).sizes
     pairs = sorted({*terms.pairs(), *pairwise(range(request.m))})  # so that each measure has a term
     return Candidate(
         3 * BYTES_PER_ENTRY * sum(a * b for a, b in combinations(sizes, 2)),
         lambda: EliminationCost({pair: terms.term(*pair).in_memory() for pair in pairs}, request.m),
-        _EliminationMethod().at_eta,
+        CoarseningMethod().at_eta,
     )
 
 
@@ -92,7 +90,7 @@ class _CliqueCost(Coarsenable):
         self._matrices = self._axes.merge_terms(
             {pair: np.ascontiguousarray(term.rows(slice(None))) for pair, term in terms.items()}
         )
-        # How much more than an equal share of p's potential its matrix with q takes.
+        # The matrix between p and q takes F[p] / (axes - 1) + tilts[p, q] of p's potential.
         sizes = self._axes.sizes
         self._tilts = {(p, q): np.zeros(sizes[p]) for p, q in permutations(range(len(sizes)), 2)}
 
@@ -138,8 +136,8 @@ class _CliqueCost(Coarsenable):
                 if q != p
             }
             mean = sum(minima.values()) / len(minima)
-            for q, own in minima.items():
-                tilts[p, q] = own - mean
+            for q, least in minima.items():
+                tilts[p, q] = least - mean
 
 
 class EliminationCost(_CliqueCost):
@@ -175,11 +173,11 @@ class EliminationCost(_CliqueCost):
         self._diffuse(F)
         b, c = _HALVES[half == _HALVES[0]]
         merged, edges = self._axes.merge_vectors(F), dict(self._matrices)
-        shares = [merged[own] / 3 + self._tilts[own, other] for own, other in ((b, c), (c, b))]
+        shares = [merged[p] / 3 + self._tilts[p, other] for p, other in ((b, c), (c, b))]
         edges[b, c] = _less_shares(edges[b, c], *shares)
-        for own, share in zip((b, c), shares, strict=True):
-            pair = min(own, half[0]), max(own, half[0])
-            edges[pair] = edges[pair] - along(merged[own] - share, (pair.index(own),), 2)
+        for p, share in zip((b, c), shares, strict=True):
+            pair = min(p, half[0]), max(p, half[0])
+            edges[pair] = edges[pair] - along(merged[p] - share, (pair.index(p),), 2)
         return Elimination(edges, *half, eta)
 
     def _by_point(
@@ -192,11 +190,11 @@ class EliminationCost(_CliqueCost):
         axes = self._axes
         shape = [axes.sizes[axis] for axis in half]
         entries = np.arange(prod(shape)).reshape(shape)
-        for (p, q), own in ((half, entries), (half[::-1], entries.T)):
+        for (p, q), table in ((half, entries), (half[::-1], entries.T)):
             for k in axes.members[p]:
                 merged = axes.merge_vectors([*F[:k], np.zeros(len(F[k])), *F[k + 1 :]])
                 others = np.add.outer(axes.by_point(k, merged[p])[0], merged[q]).ravel()
-                yield k, axes.by_point(k, own).reshape(len(F[k]), -1), others
+                yield k, axes.by_point(k, table).reshape(len(F[k]), -1), others
 
 
 class TriangleCost(_CliqueCost):
@@ -216,12 +214,6 @@ class TriangleCost(_CliqueCost):
         self._offset = 0.0
         self._eta = 0.0
         self._products: Edges = {}
-
-    @property
-    def tensor(self) -> Array:
-        return (
-            self._matrices[0, 1][:, :, None] + self._matrices[0, 2][:, None] + self._matrices[1, 2]
-        )
 
     def sweep(self, potentials: Sequence[Array], eta: float, update: Update) -> list[Array]:
         F = list(potentials)
@@ -275,7 +267,7 @@ class TriangleCost(_CliqueCost):
             self._offset += least
 
     def _soft_min(self, k: int, F: Sequence[Array], eta: float) -> tuple[Array, Array | None]:
-        """The soft minima, and which of them underflowed, if any did."""
+        """The soft minima ``g``, and which of them underflowed, if any did."""
         partner, third = self._others(k)
         if eta != self._eta:
             self._absorb(F, eta)

@@ -5,10 +5,10 @@ Let ``C[v] = min(sum(w[k] * |x[k][v[k]] - y|**2) over y)``. The sum exceeds its 
 
     integral of exp(-sum(w[k] * |x[k][v[k]] - y|**2) / eta) dy = constant * exp(-C[v] / eta),
 
-and the entropic plan is that of a hub which ranges over all of space. The integrand is a Gaussian
-of variance ``eta / (2 W)``, for which a sum over a coarse lattice is already exact to many digits
+and the entropic plan is that of a barycenter whose support is all of space. The integrand is a
+Gaussian of variance ``eta / (2 W)``, for which a sum over a coarse lattice is exact to many digits
 (Trefethen and Weideman 2014, "The exponentially convergent trapezoidal rule"). The lattice is a
-fixed hub, on which a sweep takes time in proportion to the points and not to the tuples.
+fixed support, on which a sweep takes time in proportion to the points and not to the tuples.
 """
 
 from collections.abc import Sequence
@@ -39,22 +39,22 @@ class QuadratureLattice:
     """The nodes that cover every tuple's Gaussian."""
 
     points: Sequence[Array]
-    strengths: Array  # w
+    w: Array
     spacing: float
     corner: Array
     counts: Array  # of nodes along each feature; floats, as their product may be vast
 
     @classmethod
     def of(cls, objective: Objective, settings: Settings) -> Self | None:
-        """The lattice that gives each tuple's mass to a tenth of ``tol``, if the cost has a hub."""
-        if settings.given_eta is None or (strengths := centre_weights(objective)) is None:
+        """The lattice that gives each tuple's mass to a tenth of ``tol``, if C has this form."""
+        if settings.given_eta is None or (w := centre_weights(objective)) is None:
             return None
-        if not strengths.any():
+        if not w.any():
             return None
         assert isinstance(objective, Barycentric | Pairwise)
-        origin, shares = objective.points[0][0], strengths / strengths.sum()
+        origin, shares = objective.points[0][0], w / w.sum()
         points = [X - origin for X in objective.points]  # far from 0 a lattice would be uneven
-        deviation = np.sqrt(settings.given_eta / (2 * strengths.sum()))
+        deviation = np.sqrt(settings.given_eta / (2 * w.sum()))
         # Ending z deviations out, or stepping by 2 pi / z of them, errs by 2 exp(-z**2 / 2).
         error = np.clip(settings.tol / 10, 1e-15, 1e-5) / len(origin)
         z = np.sqrt(2 * np.log(2 / error))
@@ -62,7 +62,7 @@ class QuadratureLattice:
         high = shares @ [X.max(axis=0) for X in points] + z * deviation
         spacing = 2 * np.pi / z * deviation
         with np.errstate(all="ignore"):
-            return cls(points, strengths, spacing, low, np.ceil((high - low) / spacing) + 1)
+            return cls(points, w, spacing, low, np.ceil((high - low) / spacing) + 1)
 
     @property
     def n_entries(self) -> float:
@@ -72,24 +72,24 @@ class QuadratureLattice:
     def support_terms(self) -> list[PairCost]:
         steps = np.indices(list(map(int, self.counts))).reshape(len(self.counts), -1).T
         nodes, squared = self.corner + self.spacing * steps, Metric("sqeuclidean")
-        pairs = zip(self.points, self.strengths.tolist(), strict=True)
+        pairs = zip(self.points, self.w.tolist(), strict=True)
         return [PairCost(nodes, X, squared, w).in_memory() for X, w in pairs]
 
     @property
     def excess(self) -> float:
         """How much more a tuple can cost at its nearest node than at its mean, with a margin."""
-        return 1.01 * float(self.strengths.sum()) * len(self.counts) * (self.spacing / 2) ** 2
+        return 1.01 * float(self.w.sum()) * len(self.counts) * (self.spacing / 2) ** 2
 
     def log_sum(self, eta: float) -> float:
         """The log of the constant by which the sum over the nodes exceeds ``exp(-C[v] / eta)``."""
-        return len(self.counts) * np.log(np.sqrt(np.pi * eta / self.strengths.sum()) / self.spacing)
+        return len(self.counts) * np.log(np.sqrt(np.pi * eta / self.w.sum()) / self.spacing)
 
     def cost_of(self, part: Part) -> float:
-        """``sum(w[k] * |x[k]|**2) - W * |mean|**2``, summed over a part without the hub."""
-        pulls = [w * X for X, w in zip(self.points, self.strengths, strict=True)]
-        own = sum(map(np.dot, part.marginals(), map(_row_dots, pulls, self.points)))
-        shared = sum(map(np.vdot, part.moments(pulls), pulls)) / self.strengths.sum()
-        return max(float(own - shared), 0.0)
+        """``sum(w[k] * |x[k]|**2) - W * |mean|**2``, summed over a part without the nodes' axis."""
+        weighted = [w * X for X, w in zip(self.points, self.w, strict=True)]
+        squares = sum(map(np.dot, part.marginals(), map(_row_dots, weighted, self.points)))
+        of_means = sum(map(np.vdot, part.moments(weighted), weighted)) / self.w.sum()
+        return max(float(squares - of_means), 0.0)
 
 
 class QuadratureCost(PairSum):
@@ -108,19 +108,19 @@ def quadrature(request: Request) -> Candidate | None:
     return Candidate(
         BYTES_PER_ENTRY * int(lattice.n_entries),
         lambda: QuadratureCost(terms, lattice),
-        _integrate_hub,
+        _sum_over_nodes,
     )
 
 
-def _integrate_hub(
+def _sum_over_nodes(
     problem: Problem[QuadratureCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
-    """The entropic plan on the lattice, with the hub summed out."""
+    """The entropic plan on the lattice, with the nodes' axis summed out."""
     lattice = problem.cost.lattice
     on_nodes = Problem(FixedSupportCost(lattice.support_terms()), problem.weights)
     inner = progress.for_surrogate(on_nodes)
     outcome = FixedSupportMethod().at_eta(on_nodes, inner, settings, start)
-    parts = list(map(_without_hub, inner.parts))
+    parts = list(map(_without_nodes, inner.parts))
     progress.offer_plan(parts, sum(map(lattice.cost_of, parts)))
     progress.offer_dual(replace(inner.dual, price=inner.dual.price - lattice.excess))
     progress.record_check()
@@ -130,7 +130,7 @@ def _integrate_hub(
     return outcome._replace(start=outcome.start | {"potentials": potentials})
 
 
-def _without_hub(part: Part) -> Part:
+def _without_nodes(part: Part) -> Part:
     if isinstance(part, SparsePart):
         return SparsePart(part.shape[:-1], part.tuples[:, :-1], part.masses).merged()
     if isinstance(part, ProductPart):

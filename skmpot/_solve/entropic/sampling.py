@@ -39,18 +39,26 @@ from .dense import DenseCost
 from .elimination import MOST_WORK, elimination_work
 from .sparse import ListedCost, ListedMethod
 
-_MOST_MISSING = 0.01  # of the mass, outside a list that stands for the entropic plan
-_CHAINS_PER_POINT, _FEWEST_CHAINS = 2, 2000
-_ROUGH_TOL, _MOST_ROUGH_SWEEPS = 3e-3, 1000  # of a Sinkhorn solve that only guides the sampler
-
-_MOST_ROUNDS, _SWEEPS_PER_ROUND = 20, 2  # in which a list grows
-_TUPLES_PER_CHAIN = 200  # the most that a list may hold
-_LEAST_ODDS = 1e-3  # of a chain's next tuple against its likeliest one, for it to join the list
-
-_SWEEPS = 20  # of the sampler; the first half is burn-in
-_PATIENCE = 30  # Sinkhorn sweeps that may fail to halve the error
-_MOST_ENTRIES = 2**24  # of the matrix between the chains and one measure
-_SHARE_OF_FIRST_PLAN = 1e-3  # in a sample, so that its tuples are sure to hold a feasible plan
+# Share of the mass that may lie outside a list that stands for the entropic plan.
+_MOST_MISSING = 0.01
+# Chains, enough to estimate that share. Large measures get two for each point.
+_FEWEST_CHAINS = 2000
+# Marginal error of a Sinkhorn solve that only guides the sampler.
+_ROUGH_TOL = 3e-3
+# Sweeps of such a solve.
+_MOST_ROUGH_SWEEPS = 1000
+# Sweeps of such a solve that may fail to halve its error.
+_PATIENCE = 30
+# Rounds in which a list grows, or sweeps of the sampler, of which the first half is burn-in.
+_ROUNDS = 20
+# Tuples for each chain, beyond which a list is given up for a sample.
+_TUPLES_PER_CHAIN = 200
+# Odds of a chain's next tuple against its likeliest one, above which it joins the list.
+_LEAST_ODDS = 1e-3
+# Entries of the matrix between the chains and one measure.
+_MOST_ENTRIES = 2**24
+# Share of the unregularised plan in a sample, so that its tuples surely hold a feasible plan.
+_SHARE_OF_FIRST_PLAN = 1e-3
 
 
 def sampling(request: Request) -> Candidate | None:
@@ -66,21 +74,21 @@ def _sample_at_eta(
     start: Start | None,
 ) -> Outcome:
     """A list or a sample of the entropic plan. The pair relaxation gives a start and the bound."""
-    sharp = Progress(problem, Settings.gap_rtol, 0.0, Settings.max_iter)
+    unregularised = Progress(problem, Settings.gap_rtol, 0.0, Settings.max_iter)
     try:
-        to_gap(problem, sharp, replace(settings, eta="auto", sparse=True), None)
-        (plan,) = sharp.parts
+        to_gap(problem, unregularised, replace(settings, eta="auto", sparse=True), None)
+        (plan,) = unregularised.parts
         assert isinstance(plan, SparsePart)
-        sampler, potentials = _Sampler(problem, settings), sharp.dual.shifted()
+        sampler, potentials = _Sampler(problem, settings), unregularised.dual.shifted()
         complete = sampler.complete_list(plan, potentials)
         listed = Problem(complete or sampler.weighted_list(plan, potentials), problem.weights)
         on_list = progress.for_surrogate(listed)
         outcome = ListedMethod().at_eta(listed, on_list, settings, None)
         progress.offer_plan(on_list.parts, sum(cost_of(problem, part) for part in on_list.parts))
     finally:  # max_time may end any of these steps
-        progress.offer_dual(sharp.dual)
+        progress.offer_dual(unregularised.dual)
         if not progress.has_plan:
-            progress.offer_plan(sharp.parts, sharp.cost)
+            progress.offer_plan(unregularised.parts, unregularised.cost)
     progress.record_check()
     if complete:
         return outcome._replace(obstacle=None)
@@ -106,7 +114,7 @@ class _Sampler:
     def __init__(self, problem: Problem[PairSum], settings: Settings) -> None:
         self._problem, self._eta, self._shape = problem, float(settings.eta), problem.cost.shape
         self._rng = np.random.default_rng(0)
-        self._n_chains = max(_FEWEST_CHAINS, _CHAINS_PER_POINT * max(self._shape))
+        self._n_chains = max(_FEWEST_CHAINS, 2 * max(self._shape))
         self._room = int(min(memory_limit(settings.max_memory) / BYTES_PER_ENTRY, _MOST_ENTRIES))
 
     def complete_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost | None:
@@ -118,7 +126,7 @@ class _Sampler:
         cost, eta, tuples = self._problem.cost, self._eta, plan.tuples
         longest = min(_TUPLES_PER_CHAIN * self._n_chains, self._room // len(self._shape))
         listed = None
-        for _ in range(_MOST_ROUNDS):
+        for _ in range(_ROUNDS):
             chains = plan.sample(self._n_chains, self._rng)
             found = self._likely_neighbours(chains, potentials, longest - len(tuples))
             if found is None:
@@ -148,7 +156,7 @@ class _Sampler:
         n = min(self._n_chains, max(self._room // max(self._shape), 100))
         chains, potentials, drawn = plan.sample(n, rng), list(potentials), []
         gibbs_potentials = list(potentials)  # with their term eta * log(weight)
-        for n_sweeps in range(_SWEEPS):
+        for n_sweeps in range(_ROUNDS):
             for k, r in enumerate(weights):
                 step = Problem(DenseCost(self._costs(chains, k)), [np.full(n, 1 / n), r])
                 sinkhorn = _rough_sinkhorn(step)
@@ -156,7 +164,7 @@ class _Sampler:
                 sinkhorn.run(eta, _ROUGH_TOL, patience=_PATIENCE)
                 potentials[k], joint = sinkhorn.potentials[1], sinkhorn.gibbs()
                 gibbs_potentials[k] = sinkhorn.with_weights(eta)[1]
-                if n_sweeps >= _SWEEPS // 2:
+                if n_sweeps >= _ROUNDS // 2:
                     drawn.append(_redrawn(chains, k, joint.sample(self._n_chains, rng)))
                 chains = _redrawn(chains, k, joint.sample(n, rng))
         tuples = np.vstack(drawn)
@@ -170,7 +178,7 @@ class _Sampler:
     ) -> Array | None:
         """Move the chains, in place; return the tuples that they met or nearly drew, if few."""
         found = np.empty((0, len(self._shape)), dtype=np.intp)
-        for k in [*range(len(self._shape))] * _SWEEPS_PER_ROUND:
+        for k in [*range(len(self._shape))] * 2:
             met = [found]
             for rows in row_blocks(len(chains), self._shape[k], 1 << 20):
                 reduced = self._costs(chains[rows], k) - potentials[k]
@@ -193,12 +201,12 @@ class _Sampler:
         at_k += [(t.T, chains[:, j]) for (i, j), t in terms if i == k and t.weight]
         if at_k and at_k[0][0].metric.function == "sqeuclidean":  # one term, from the others' mean
             weight = sum(term.weight for term, _ in at_k)
-            means = np.sum([term.weight / weight * term.X[own] for term, own in at_k], axis=0)
+            means = np.sum([term.weight / weight * term.X[points] for term, points in at_k], axis=0)
             return replace(at_k[0][0], X=means, weight=weight, stored=None).rows(slice(None))
         costs = np.zeros((len(chains), self._shape[k]))
         for rows in row_blocks(*costs.shape):
-            for term, own in at_k:
-                costs[rows] += term.rows(own[rows])
+            for term, points in at_k:
+                costs[rows] += term.rows(points[rows])
         return costs
 
 

@@ -13,7 +13,8 @@ from scipy.special import expit, log_expit, logsumexp
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from tests.checks import CYCLE, assert_certified, pair_sum, uneven_shares, using
+from skmpot._solve.common.settings import override_settings
+from tests.checks import CYCLE, assert_certified, pair_sum, uneven_shares
 from tests.make_pickles import check_fixture
 from tests.oracle import full_lp
 
@@ -46,7 +47,7 @@ def clouds(shape, n_features=2, seed=0):
 
 
 def fit(method, estimator, points, weights):
-    with using(method):
+    with override_settings(methods=(method,)):
         return estimator.fit(list(map(Measure, points, weights)))
 
 
@@ -64,7 +65,7 @@ def assert_is(plan, P, atol):
             assert_allclose(counts, joint, atol=0.01)
     assert_allclose(plan.pair(1, 0, sparse=True).toarray(), plan.pair(1, 0), atol=1e-6)
     values = [rng.normal(size=(n, 1)) for n in P.shape]
-    weighted = P * reduce(np.add.outer, [own[:, 0] for own in values])
+    weighted = P * reduce(np.add.outer, [column[:, 0] for column in values])
     for k, moment in enumerate(plan._moments(values)):
         assert_allclose(moment[:, 0], np.einsum(weighted, axes, [k]), atol=100 * atol)
 
@@ -87,7 +88,6 @@ def test_the_plan_is_that_of_plain_sinkhorn(method, shape, n_features, eta, para
     C = pair_sum(points, **params)
     P = entropic_plan(C, weights, eta)
     estimator = fit(method, MultiMarginalPartialOT(S, eta=eta, tol=1e-9, **params), points, weights)
-    assert estimator.structure_ == {"quadrature": "free_hub"}.get(method, method)
     assert_is(estimator.plan_, P, atol=1e-8)
     assert_certified(estimator, C, weights, full_lp(C, weights, S)[0])
 
@@ -119,7 +119,7 @@ def test_the_plan_is_stored(method):
     check_fixture(method, estimator, np.vstack(points), labels)
 
 
-@pytest.mark.parametrize("method", ["elimination", "quadrature", "graph"])
+@pytest.mark.parametrize("method", ["elimination", "quadrature", "sampling"])
 def test_a_free_support_costs_what_the_entropic_plan_does(method):
     (points, weights), shares, eta = clouds((7, 6, 8, 7)), uneven_shares(4), 0.2
     C = pair_sum(points, np.outer(shares, shares))
@@ -133,7 +133,7 @@ def test_a_list_that_is_called_converged_holds_the_mass():
     C = pair_sum(points, metric="cityblock")
     P = entropic_plan(C, weights, 0.3)
     estimator = fit(
-        "graph", MultiMarginalPartialOT(S, metric="cityblock", eta=0.3), points, weights
+        "sampling", MultiMarginalPartialOT(S, metric="cityblock", eta=0.3), points, weights
     )
     tuples, _ = estimator.plan_.tuples()
     assert estimator.converged_
@@ -149,19 +149,19 @@ def independent_cost(points, metric):
 
 
 @pytest.mark.parametrize(
-    ("m", "n", "n_features", "metric", "structure"),
+    ("m", "n", "n_features", "metric"),
     [
-        (4, 30, 2, "cityblock", "dense"),
-        (4, 40, 2, "cityblock", "elimination"),
-        (10, 200, 2, "sqeuclidean", "free_hub"),
-        pytest.param(4, 160, 2, "cityblock", "elimination", marks=pytest.mark.campaign),
-        pytest.param(4, 182, 2, "cityblock", "elimination", marks=pytest.mark.campaign),
+        (4, 30, 2, "cityblock"),
+        (4, 40, 2, "cityblock"),
+        (10, 200, 2, "sqeuclidean"),
+        pytest.param(4, 160, 2, "cityblock", marks=pytest.mark.campaign),
+        pytest.param(4, 182, 2, "cityblock", marks=pytest.mark.campaign),
     ],
 )
-def test_a_huge_eta_matches_independently_at_every_size(m, n, n_features, metric, structure):
+def test_a_huge_eta_matches_independently_at_every_size(m, n, n_features, metric):
     points, _ = clouds([n] * m, n_features)
     estimator = MultiMarginalPartialOT(1.0, metric=metric, eta=1e6, max_memory=1e8).fit(points)
-    assert estimator.structure_ == structure
+    assert estimator.converged_
     assert estimator.cost_ == pytest.approx(independent_cost(points, metric), rel=1e-3)
 
 
@@ -184,8 +184,7 @@ def test_beyond_the_work_a_sample_warns_and_its_advice_works():
     assert not estimator.converged_
     assert estimator.cost_ == pytest.approx(independent_cost(points, "cityblock"), rel=0.01)
     most = int(re.search(r"at most (\d+) points", str(caught[0].message))[1])
-    for n, structure in [(most, "elimination"), (most + 1, "graph")]:
-        assert estimator.set_params(s=0.0).fit([X[:n] for X in points]).structure_ == structure
+    assert estimator.fit([X[:most] for X in points]).converged_
 
 
 @pytest.mark.parametrize("eta", [3.0, pytest.param(30.0, marks=pytest.mark.campaign)])
@@ -194,13 +193,13 @@ def test_a_sample_costs_what_the_entropic_plan_does(eta):
     estimator = MultiMarginalPartialOT(S, metric="cityblock", eta=eta)
     cost = fit("elimination", estimator, points, weights).cost_
     with pytest.warns(ConvergenceWarning, match="only a sample.*raise max_memory"):
-        fit("graph", estimator.set_params(max_memory=1e6), points, weights)
+        fit("sampling", estimator.set_params(max_memory=1e6), points, weights)
     assert not estimator.converged_
     assert estimator.cost_ == pytest.approx(cost, rel=0.01)
 
 
 def star(*batches):
-    return sum(np.square(own - batches[0]).sum(axis=1) for own in batches)
+    return sum(np.square(column - batches[0]).sum(axis=1) for column in batches)
 
 
 @pytest.mark.parametrize("params", [{}, {"eta": 0.01}, {"solver": "exact"}], ids=str)

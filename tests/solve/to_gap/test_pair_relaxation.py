@@ -1,9 +1,7 @@
 """Any graph of pair terms, forced on problems that are small enough for the whole LP."""
 
-from contextlib import ExitStack
 from functools import cache, reduce
 from itertools import combinations
-from unittest import mock
 
 import numpy as np
 import ot
@@ -15,29 +13,39 @@ from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._core.metric import Metric
 from skmpot._core.objectives import Pairwise
 from skmpot._primitives.c_transform import CTransform, Stored
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Request
-from skmpot._solve.common.settings import Settings
+from skmpot._solve.common.settings import Settings, override_settings
 from skmpot._solve.to_gap.pair_relaxation.arcs import sample_arcs
+from skmpot._solve.to_gap.pair_relaxation.budget import Budget
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
-from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation
+from skmpot._solve.to_gap.pair_relaxation.method import close_gap, pair_relaxation
 from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual
+from skmpot._solve.to_gap.pair_relaxation.rounds import FoundTuples
 from skmpot._solve.to_gap.pair_relaxation.search import ReducedTerms, Search
 from tests.awkward import METRICS, check_against_lp
-from tests.checks import CYCLE, assert_certified, pair_sum, using
+from tests.checks import CYCLE, assert_certified, pair_sum
 from tests.oracle import full_lp
 
-TABLES = {"double": {}, "16_bits": {"search._MOST_EXACT_ENTRIES": 0}, "coordinates": {}}
-NO_TABLE = {"search.ReducedTerms.fits": lambda cost: False}
 # The narrower table compiles the search again.
 KINDS = ["double", "coordinates", pytest.param("16_bits", marks=pytest.mark.campaign)]
 
 
-def forced(limits=None):
-    stack = ExitStack()
-    stack.enter_context(using("pair_relaxation"))
-    for name, value in (limits or {}).items():
-        stack.enter_context(mock.patch(f"skmpot._solve.to_gap.pair_relaxation.{name}", value))
-    return stack
+def forced(**settings):
+    return override_settings(methods=("pair_relaxation",), **settings)
+
+
+def offer(points, weights, metric="sqeuclidean", pair_weights=None):
+    pair_weights = 1 - np.eye(len(points)) if pair_weights is None else pair_weights
+    objective = Pairwise(points, Metric(metric), pair_weights)
+    return pair_relaxation(Request(objective, weights, Settings()))
+
+
+def memory(points, bytes_per_pair):
+    """A max_memory that leaves the search's table so many bytes for each pair of points."""
+    n_pairs = sum(len(X) * len(Y) for X, Y in combinations(points, 2))
+    return offer(points, [np.ones(len(X)) for X in points]).n_bytes + bytes_per_pair * n_pairs
 
 
 def batches(sizes, n_features=12, seed=0):
@@ -46,11 +54,9 @@ def batches(sizes, n_features=12, seed=0):
     return points, [rng.dirichlet(np.full(n, 10)) * rng.uniform(1, 1.3) for n in sizes]
 
 
-def fit(estimator, points, weights, limits=None):
-    with forced(limits):
-        estimator.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
-    assert estimator.structure_ == "graph"
-    return estimator
+def fit(estimator, points, weights, **settings):
+    with forced(**settings):
+        return estimator.fit([Measure(X, r) for X, r in zip(points, weights, strict=True)])
 
 
 @cache
@@ -66,7 +72,9 @@ def test_the_gap_closes_with_every_kind_of_table(metric, table):
     points, weights = batches([12, 9, 11, 8], 3 if table == "coordinates" else 12)
     C = pair_sum(points, metric=metric)
     estimator = MultiMarginalPartialOT(0.8, metric=metric, gap_rtol=3e-3)
-    fit(estimator, points, weights, TABLES[table] | {"method._MOST_POINTS_FOR_AN_LP": 0})
+    if table == "16_bits":
+        estimator.set_params(max_memory=memory(points, 4))
+    fit(estimator, points, weights, as_if_large=True)
     assert_certified(estimator, C, weights, full_lp(C, weights, 0.8)[0])
     assert estimator.gap_ <= 3e-3 * estimator.cost_
 
@@ -111,14 +119,10 @@ def test_a_forbidden_first_pair_does_not_reach_measures_without_a_term():
     C = pair_sum(points, CYCLE, metric)
     estimator = MultiMarginalPartialOT(0.5, metric=metric, pair_weights=CYCLE, solver="exact")
     assert_certified(fit(estimator, points, weights), C, weights, full_lp(C, weights, 0.5)[0])
-    with forced():
-        cost = pair_relaxation(
-            Request(Pairwise(points, Metric(metric), CYCLE), weights, Settings())
-        ).build()
+    cost = offer(points, weights, metric, CYCLE).build()
     zeros = {(k, j): np.zeros(len(points[k])) for k, j in np.argwhere(CYCLE).tolist()}
-    search = Search(
-        ReducedTerms(cost, PairDual(zeros, []), 1.0, True), range(4), np.ones((4, 4)), 0.0, None
-    )
+    terms = ReducedTerms(cost, PairDual(zeros, []), 1.0, True)
+    search = Search(terms, range(4), np.ones((4, 4)), 0.0, Settings())
     floors, _ = search.find(0, [0 * r for r in weights], np.full(5, np.inf), 1e9)
     np.testing.assert_allclose(floors, np.minimum(C.min(axis=(1, 2, 3)), 1e154))
 
@@ -130,42 +134,58 @@ def test_a_free_support_has_its_atoms_at_the_tuples_means():
     estimator = fit(PartialBarycenter(0.8, measure_weights=shares), points, weights)
     assert_certified(estimator, C, weights, full_lp(C, weights, 0.8)[0])
     tuples, masses = estimator.plan_.tuples()
-    means = sum(share * X[own] for share, X, own in zip(shares, points, tuples.T, strict=True))
+    means = sum(
+        share * X[column] for share, X, column in zip(shares, points, tuples.T, strict=True)
+    )
     nearest = cdist(means, estimator.support_).argmin(axis=1)
     np.testing.assert_allclose(estimator.support_[nearest], means, atol=1e-12)
     np.testing.assert_allclose(estimator.weights_[nearest], masses)
 
 
-def test_beyond_the_budget_groups_tighten_the_bound_and_the_advice_closes_the_gap():
+def solve_five_measures(max_iter=10_000, **work):
+    """The obstacle, the cost and the bound, within a budget of this ``work``."""
     points, weights, C, optimum = five_measures()
-    estimator, bounds = MultiMarginalPartialOT(0.8, gap_rtol=1e-4), []
-    for group_work in (0.0, 1e4):
-        with pytest.warns(ConvergenceWarning, match="exceed its budget.*multiply max_iter"):
-            fit(estimator, points, weights, {"method._WORK": 1.0, "method._GROUP_WORK": group_work})
-        assert_certified(estimator, C, weights, optimum)
-        bounds.append(estimator.lower_bound_)
+    problem = Problem(offer(points, weights).build(), [r / 0.8 for r in weights])
+    progress = Progress(problem, 1e-4, 0.0, max_iter)
+    outcome = close_gap(problem, Budget(progress, Settings(max_iter=max_iter), C.shape, **work))
+    dual = progress.dual
+    assert (dual.price + reduce(np.add.outer, dual.potentials) <= C + 1e-9).all()
+    assert problem.admits(progress.parts[0].marginals())
+    assert 0.8 * dual.bound <= optimum * (1 + 1e-9) <= 0.8 * progress.cost * (1 + 2e-9)
+    return outcome.obstacle, 0.8 * progress.cost, 0.8 * dual.bound
+
+
+def test_beyond_the_budget_groups_tighten_the_bound_and_the_advice_closes_the_gap():
+    points, weights, _, optimum = five_measures()
+    _, _, of_pairs = solve_five_measures(search_work=1.0, group_work=0.0)
+    obstacle, _, of_groups = solve_five_measures(search_work=1.0, group_work=1e4)
+    assert "budget" in obstacle[0]
+    assert "multiply max_iter" in obstacle[1]
     alone = sum(
         full_lp(cdist(points[i], points[j], "sqeuclidean"), [weights[i], weights[j]], 0.8)[0]
         for i, j in combinations(range(5), 2)
     )
-    assert alone < bounds[0] < bounds[1] - 0.2 * (optimum - bounds[0])
-    assert fit(
-        estimator.set_params(max_iter=10**9), points, weights, {"method._WORK": 1.0}
-    ).gap_ <= (1e-4 * estimator.cost_)
+    assert alone < of_pairs < of_groups - 0.2 * (optimum - of_pairs)
+    _, cost, bound = solve_five_measures(10**9, search_work=1.0)
+    assert cost - bound <= 1e-4 * cost
 
 
 def test_a_search_that_is_cut_short_still_gives_a_true_bound():
-    points, weights, C, optimum = five_measures()
-    estimator = MultiMarginalPartialOT(0.8, gap_rtol=1e-4)
-    with pytest.warns(ConvergenceWarning, match="exceed its budget"):
-        fit(estimator, points, weights, {"method._LONGEST_SEARCH": 0.0})
-    assert_certified(estimator, C, weights, optimum)
+    points, weights, C, _ = five_measures()
+    problem = Problem(offer(points, weights).build(), [r / 0.8 for r in weights])
+    zeros = {(k, j): np.zeros(len(points[k])) for k in range(5) for j in range(5) if j != k}
+    terms = ReducedTerms(problem.cost, PairDual(zeros, []), 1.0, True)
+    search = Search(terms, range(5), np.ones((5, 5)), 0.0, Settings())
+    dual = FoundTuples(problem, search, 0).search_from(range(5), [0 * r for r in weights], 1, 0.0)
+    assert search.is_cut_short
+    assert (dual.price + reduce(np.add.outer, dual.potentials) <= C + 1e-9).all()
 
 
 def test_without_a_table_the_pairs_give_the_bound():
     points, weights, C, optimum = five_measures()
+    estimator = MultiMarginalPartialOT(0.8, gap_rtol=1e-4, max_memory=memory(points, 1))
     with pytest.warns(ConvergenceWarning, match="too many to store.*fewer points"):
-        estimator = fit(MultiMarginalPartialOT(0.8, gap_rtol=1e-4), points, weights, NO_TABLE)
+        fit(estimator, points, weights)
     assert_certified(estimator, C, weights, optimum)
     assert estimator.gap_ < 0.1 * optimum
 
@@ -173,27 +193,24 @@ def test_without_a_table_the_pairs_give_the_bound():
 def test_without_a_search_no_plan_is_not_called_infeasible():
     points, weights = batches([4, 4, 4, 4], n_features=1)
     points[0] += 100
-    estimator = MultiMarginalPartialOT(0.8, metric=METRICS["forbidding"])
+    estimator = MultiMarginalPartialOT(
+        0.8, metric=METRICS["forbidding"], max_memory=memory(points, 1)
+    )
     with pytest.raises(ValueError, match="Found no plan.*too large to search"):
-        fit(estimator, points, weights, NO_TABLE)
+        fit(estimator, points, weights)
 
 
 def test_equal_masses_stay_whole():
     points, _ = batches([30] * 8)
-    with pytest.warns(ConvergenceWarning), forced(NO_TABLE):
-        estimator = MultiMarginalPartialOT(0.7).fit(points)
+    with pytest.warns(ConvergenceWarning), forced():
+        estimator = MultiMarginalPartialOT(0.7, max_memory=memory(points, 1)).fit(points)
     np.testing.assert_allclose(estimator.plan_.tuples()[1], np.full(21, 1 / 30))
 
 
 def test_threads_change_nothing():
     points, weights = batches([70, 80, 66])
     one, two = (
-        fit(
-            MultiMarginalPartialOT(0.8, n_jobs=n),
-            points,
-            weights,
-            {"search._LEAST_THREADED_WORK": 0},
-        )
+        fit(MultiMarginalPartialOT(0.8, n_jobs=n), points, weights, as_if_large=True)
         for n in (None, 2)
     )
     assert (one.cost_, one.lower_bound_) == (two.cost_, two.lower_bound_)
@@ -209,23 +226,6 @@ def test_far_apart_measures_keep_their_spread(distance):
     assert (moved.reshape(4, 60, 2).std(axis=1) > 0.97 * x.std(axis=0)).all()
 
 
-@pytest.mark.parametrize(
-    ("m", "n", "n_features", "params", "structure"),
-    [
-        (3, 50, 10, {}, "triangle"),
-        (3, 220, 10, {}, "graph"),
-        (3, 220, 10, {"eta": 1.0}, "triangle"),
-        (4, 20, 10, {}, "dense"),
-        (4, 80, 10, {}, "graph"),
-        (8, 20, 2, {}, "free_hub"),
-        (8, 20, 2, {"metric": "cosine"}, "graph"),
-    ],
-)
-def test_where_the_graph_serves(m, n, n_features, params, structure):
-    points, _ = batches([n] * m, n_features)
-    assert MultiMarginalPartialOT(0.0, **params).fit(points).structure_ == structure
-
-
 @pytest.mark.parametrize("table", KINDS)
 @pytest.mark.parametrize("root", range(4))
 def test_the_search_against_every_tuple(root, table):
@@ -235,11 +235,11 @@ def test_the_search_against_every_tuple(root, table):
     for i, j in objective.pairs():
         pairs[j, i] = rng.normal(size=len(points[j]))
         pairs[i, j] = (cdist(points[i], points[j], "sqeuclidean") - pairs[j, i]).min(axis=1)
-    cost = GraphCost({pair: objective.term(*pair) for pair in objective.pairs()}, 4, 1e9)
-    with forced(TABLES[table]):
-        terms = ReducedTerms(cost, PairDual(pairs, []), 2.4, exact=False)  # a range of 160
+    room = 2000 if table == "16_bits" else 1e9
+    cost = GraphCost({pair: objective.term(*pair) for pair in objective.pairs()}, 4, room)
+    terms = ReducedTerms(cost, PairDual(pairs, []), 2.4, exact=False)  # a range of 160
     assert bool(terms.points) == (table == "coordinates")
-    search = Search(terms, range(4), np.ones((4, 4)), 0.0, None)
+    search = Search(terms, range(4), np.ones((4, 4)), 0.0, Settings())
     F = [5 * rng.normal(size=len(X)) * (k != root) for k, X in enumerate(points)]
     reduced = pair_sum(points) - reduce(np.add.outer, F)
     best = np.sort(np.moveaxis(reduced, root, 0).reshape(len(F[root]), -1))[:, :3]
@@ -266,7 +266,7 @@ def test_sampled_arcs_stand_for_the_whole_kernel():
 
 @pytest.mark.parametrize("params", [{"s": 0.5}, {"s": 0.95}, {"s": None, "max_cost": 0.02}])
 def test_a_chain_of_landmarks_against_the_flow_that_it_is(params):
-    """Tight groups far apart, on enough points for cells. Only a high price needs an LP."""
+    """Tight groups far apart, on enough points for cells."""
     rng = np.random.default_rng(0)
     objects = rng.normal(size=(12, 2))[rng.integers(12, size=600)] + 0.01 * rng.normal(
         size=(600, 2)
@@ -274,7 +274,7 @@ def test_a_chain_of_landmarks_against_the_flow_that_it_is(params):
     points = [
         rng.permutation(objects)[:n] + 1e-3 * rng.normal(size=(n, 2)) for n in (500, 450, 480)
     ]
-    with forced({"method.TreeColumns": None} if params["s"] else {}):
+    with forced():
         estimator = MultiMarginalPartialOT(cost="chain", **params).fit(points)
     # The middle measure's spare weight goes from its copy among the rows to that among the columns.
     (a, b, c), s = (np.full(len(X), 1 / len(X)) for X in points), estimator.s_
@@ -282,7 +282,6 @@ def test_a_chain_of_landmarks_against_the_flow_that_it_is(params):
     C[:500, :450], C[500:, 450:] = (cdist(*two, "sqeuclidean") for two in (points[:2], points[1:]))
     C[np.arange(500, 950), np.arange(450)] = 0.0
     optimum = ot.partial.partial_wasserstein2(np.r_[a, b], np.r_[b, c], C, 1 + s, numItermax=10**7)
-    assert estimator.structure_ == "tree"
     assert estimator.lower_bound_ <= optimum * (1 + 1e-9)
     assert optimum * (1 - 1e-9) <= estimator.cost_ <= 1.01 * optimum
 

@@ -13,9 +13,12 @@ import numpy as np
 from skmpot._primitives.c_transform import CTransform, distinct_arcs
 from skmpot._utils.arrays import Array
 
-N_ARCS = 5  # that each point samples in each of its terms
-SLACK = 0.1  # in eta, by which a sample may miss a better arc
-_SURELY_KEPT = 0.1  # an arc with this share of a point's weight is listed in the next stage too
+# Arcs that each point samples in each of its terms.
+N_ARCS = 5
+# Multiples of eta by which a sample may miss a better arc, which shortens the k-d tree's search.
+SLACK = 0.1
+# Share of a point's weight, above which an arc is sure to be listed in the next stage too.
+_SURELY_KEPT = 0.1
 
 
 class Arcs(NamedTuple):
@@ -39,7 +42,7 @@ class Arcs(NamedTuple):
         """A sample of these arcs, which carry such ``shares`` of their points' weights."""
         chances = np.minimum(shares / _SURELY_KEPT, 1.0)
         kept = np.flatnonzero(rng.random(len(chances)) < chances)
-        *arcs, log_chances = (own[kept] for own in self)
+        *arcs, log_chances = (field[kept] for field in self)
         return Arcs._make([*arcs, log_chances + np.log(chances[kept])])
 
 
@@ -60,13 +63,14 @@ def sample_arcs(
         transform(potential, N_ARCS + 1, slack=SLACK * eta, below=limit, eta=eta, rng=rng)
         for transform, potential, limit in zip(transforms, potentials, limits, strict=True)
     )
-    of_rows, of_columns = (own.columns[:, :N_ARCS].copy() for own in (forth, back))
+    of_rows, of_columns = (best.columns[:, :N_ARCS].copy() for best in (forth, back))
     rows, columns = distinct_arcs(of_rows, of_columns)
     costs, rates = transforms[0].at(rows, columns), np.zeros(len(rows))
-    for best, potential, own, other in zip(
+    for best, potential, near, far in zip(
         (forth, back), potentials, (rows, columns), (columns, rows), strict=True
     ):
-        rates += np.exp(((best.values[:, -1][own] + potential[other] - costs) / eta).clip(-30, 30))
+        threshold = best.values[:, -1][near]  # an arc is sampled with the chance 1 - exp(-rate)
+        rates += np.exp(((threshold + potential[far] - costs) / eta).clip(-30, 30))
     arcs = Arcs(rows, columns, costs, np.log(-np.expm1(-rates)))
     if kept is not None:
         is_new = (of_rows[kept.rows] != kept.columns[:, None]).all(axis=1)

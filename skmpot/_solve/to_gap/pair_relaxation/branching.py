@@ -1,7 +1,7 @@
 """The kernel of the depth-first search for the best tuples through each point of one measure.
 
-A tuple's value is a sum of reduced terms, which are never negative, and of one number for each of
-its points. Every open measure keeps its candidates, each with what it would add to the points
+A tuple's value is a sum of reduced terms, which are never negative, and of one ``unary`` cost for
+each point. Every open measure keeps its candidates, each with what it would add to the points
 chosen so far; the sum of their minima bounds the node.
 """
 
@@ -11,8 +11,10 @@ from skmpot._primitives.norms import EUCLIDEAN, accumulate
 from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
-_NODE_WORK = 8  # what a visit to an open measure costs, in reads of the table
-_SCANNED_PER_READ = 4  # points, whose distances take vector instructions
+# Reads of the table that take as long as a visit to an open measure.
+_NODE_WORK = 8
+# Distances that vector instructions compute in the time of one read.
+_SCANNED_PER_READ = 4
 
 
 @kernel
@@ -23,7 +25,7 @@ def search_roots(
     norm: int,
     scales: Array,
     shifts: Array,
-    own: Array,
+    unary: Array,
     offsets: Array,
     root: int,
     roots: Array,
@@ -57,11 +59,11 @@ def search_roots(
     for k in range(m):
         order[0, k], counts[0, k], lows[0, k] = (root + k) % m, offsets[k + 1] - offsets[k], np.inf
         for b in range(counts[0, k]):
-            points[0, offsets[k] + b], sums[0, offsets[k] + b] = b, own[offsets[k] + b]
-            lows[0, k] = min(lows[0, k], own[offsets[k] + b])
+            points[0, offsets[k] + b], sums[0, offsets[k] + b] = b, unary[offsets[k] + b]
+            lows[0, k] = min(lows[0, k], unary[offsets[k] + b])
     for r in range(len(roots)):
         limit, floor, spent = ceilings[r] + window, np.inf, 0
-        depth, point, value, bound = 0, roots[r], own[offsets[root] + roots[r]], 0.0
+        depth, point, value, bound = 0, roots[r], unary[offsets[root] + roots[r]], 0.0
         for place in range(1, m):
             bound += lows[0, order[0, place]]
         while True:
@@ -125,17 +127,12 @@ def search_roots(
                 for i in range(first + 1, end + 1):
                     if sums[depth, i] < sums[depth, best]:
                         best = i
-                point, value, bound = (
-                    points[depth, best],
-                    fixed[depth] + sums[depth, best],
-                    rest[depth],
-                )
+                point, bound = points[depth, best], rest[depth]
+                value = fixed[depth] + sums[depth, best]
                 if end >= first and value + bound < limit:
                     if spent <= budget:
-                        points[depth, best], sums[depth, best] = (
-                            points[depth, end],
-                            sums[depth, end],
-                        )
+                        points[depth, best] = points[depth, end]
+                        sums[depth, best] = sums[depth, end]
                         counts[depth, k] -= 1
                         spent += (end - first) // 4
                         break
@@ -221,7 +218,7 @@ def _scan(
 ) -> int:
     """`_add_distances` and then `_keep`, for all the points of a measure at the first depth."""
     totals, kept = sums[1, first : first + count], 0
-    own, theirs = sums[0, first:], shifts[k, first:]
+    unary, potentials = sums[0, first:], shifts[k, first:]
     for b in range(count):
         totals[b] = 0.0
     for axis in range(len(coordinates)):
@@ -230,7 +227,7 @@ def _scan(
             totals[b] = accumulate(norm, totals[b], x - Y[b])
     for b in range(count):
         total = np.sqrt(totals[b]) if norm == EUCLIDEAN else totals[b]
-        totals[b] = own[b] + (scale * total - theirs[b] - shift)
+        totals[b] = unary[b] + (scale * total - potentials[b] - shift)
     for b in range(count):
         if totals[b] < room:
             points[1, first + kept], totals[kept], kept = b, totals[b], kept + 1

@@ -1,4 +1,4 @@
-"""A sum of pair terms on any connected graph, whose nodes are the measures and perhaps a hub."""
+"""A sum of pair terms on a connected graph, whose nodes are the measures and any fixed support."""
 
 from collections.abc import Sequence
 
@@ -12,13 +12,14 @@ from skmpot._utils.arrays import Array
 
 Pair = tuple[int, int]
 
-_SMALL_TERM = 1 << 16  # entries; a scan of so few is over before a k-d tree is set up
+# Entries of a term, up to which a scan ends before a k-d tree is set up.
+_SMALL_TERM = 1 << 16
 
 
 class GraphCost(PairSum):
     """The terms must join all the nodes, if need be by terms of no weight.
 
-    With a fixed support, node ``n_measures`` is the hub. ``room`` is the memory, in bytes, that
+    A fixed support is node ``n_measures``. ``room`` is the memory, in bytes, that
     stored terms and the search's table may take.
     """
 
@@ -30,23 +31,23 @@ class GraphCost(PairSum):
         self.neighbours = [
             sorted(sum(pair) - k for pair in terms if k in pair) for k in range(len(self.points))
         ]
-        self.has_hub = len(self.points) > n_measures
+        self.has_support = len(self.points) > n_measures
         self.is_tree = len(terms) < len(self.points)
-        self.structure = "hub" if self.has_hub else "tree" if self.is_tree else "graph"
+        self.structure = "hub" if self.has_support else "tree" if self.is_tree else "graph"
         self._transforms: dict[Pair, CTransform] = {}
 
     def term(self, k: int, j: int) -> PairCost:
-        """With a row for each point of ``k``."""
+        """The term between ``k`` and ``j``, with a row for each point of ``k``."""
         return self.terms[k, j] if (k, j) in self.terms else self.terms[j, k].T
 
     def transform(self, k: int, j: int) -> CTransform:
-        """From a potential on ``j`` to one on ``k``."""
+        """The c-transform from a potential on ``j`` to one on ``k``."""
         if (k, j) not in self._transforms:
             self._transforms[k, j] = CTransform(self.term(k, j))
         return self._transforms[k, j]
 
     def node_weights(self, weights: Sequence[Array]) -> list[Array]:
-        """The measures' weights, and then a hub's."""
+        """The measures' weights, and then those of a fixed support, which never run out."""
         return [*weights, *(np.full(n, AMPLE_WEIGHT) for n in self.axes[len(weights) :])]
 
     def subset(self, indices: Sequence[Array]) -> "GraphCost":

@@ -14,8 +14,10 @@ from .cost import GraphCost
 from .relaxation import PairDual, share_excess
 from .search import Search
 
-_LONGEST = 10.0  # times the mean work that is allowed for a point: the most for any one
-_STEP = 0.5  # of all but a group's last measure; a full one leaves the others no room to rise
+# Multiple of the mean work for a point, which any one point may take.
+_LONGEST = 10.0
+# Share of its possible rise that a potential takes, so that later measures have room to rise too.
+_STEP = 0.5
 
 # The search among some measures, given each term's share and the slack.
 NewSearch = Callable[[list[int], Array, float], Search]
@@ -24,7 +26,7 @@ NewSearch = Callable[[list[int], Array, float], Search]
 class Cover:
     """Groups of ``size`` measures. A term in several groups is split evenly among them.
 
-    Each group has its own potentials, which start as its part of the ``dual``. A point may take
+    Each group has separate potentials, which start as its part of the ``dual``. A point may take
     ``work`` in all its groups, and all the groups may give away ``slack``.
     """
 
@@ -47,15 +49,15 @@ class Cover:
         groups, mass, sums = list(map(self._group, self._members)), progress.mass or 1.0, []
         rise = min(progress.gap / mass, problem.scale.random)  # no point needs more than the gap
         for k, weights in enumerate(problem.weights):
-            own = [group for group in groups if k in group[1]]
+            with_k = [group for group in groups if k in group[1]]
             # Where a search is cut short, the old potential may be the better proof.
             minima = [
                 np.maximum(search.find(k, F, F[k] + rise, _LONGEST * self._work).floors, F[k])
-                for search, F in own
+                for search, F in with_k
             ]
-            for (_, F), shared in zip(own, share_excess(minima, weights, mass)[0], strict=True):
+            for (_, F), shared in zip(with_k, share_excess(minima, weights, mass)[0], strict=True):
                 F[k] += (1.0 if k == max(F) else _STEP) * (shared - F[k])
-            sums.append(np.sum([F[k] for _, F in own], axis=0))
+            sums.append(np.sum([F[k] for _, F in with_k], axis=0))
         progress.offer_dual(dual_of(problem, sums, self._dual.size + groups[0][0].size))
         progress.count(0.0, 0.0)
         progress.record_check()

@@ -26,9 +26,13 @@ from skmpot._utils.arrays import Array, ratio, unique_rows
 from .arcs import N_ARCS, SLACK
 from .cost import GraphCost
 
-_NEW_ARCS = 3  # for each point, in a round of pricing
-_FIRST_GAIN = 10.0  # in eta; the most that a point gains by being matched, in the first solve
-_MOST_STORED_BYTES = 1 << 25  # of the costs between tuples and places; more are computed as read
+# Arcs for each point, in a round of pricing.
+_NEW_ARCS = 3
+# Multiples of eta that a point may gain by being matched, in the first solve. Without this cap
+# the simplex starts from the shortest arcs, and long fixed supports take four times as long.
+_FIRST_GAIN = 10.0
+# Bytes of the costs between tuples and places that are stored. More are computed as read.
+_MOST_STORED_BYTES = 1 << 25
 
 
 class PartialTuples(NamedTuple):
@@ -50,11 +54,11 @@ class Places(NamedTuple):
 
 @dataclass(frozen=True)
 class Extender:
-    """Its arcs are sampled at ``eta``, and no arc costs more than ``dear``."""
+    """Its arcs are sampled at ``eta``, and no arc costs more than ``big_m``."""
 
     cost: GraphCost
     eta: float
-    dear: float
+    big_m: float
     n_rounds: int  # of pricing, after the sampled arcs
 
     def extend(
@@ -71,20 +75,20 @@ class Extender:
         already, and all are kept.
         """
         if not len(tuples.masses) or not len(places.points):
-            return PartialTuples._make(own[:0] for own in tuples)
+            return PartialTuples._make(field[:0] for field in tuples)
         # Tuples that agree in the partners are one row of the matching.
         rests, row_of = unique_rows(tuples.points[:, partners])
         supply = np.bincount(row_of, tuples.masses)
         estimates = ratio(np.bincount(row_of, tuples.masses * tuples.estimates), supply)
         matrix, variances = _joining(self.cost, dict(zip(partners, rests.T, strict=True)), places)
-        sure: list[Array] = [np.empty(0, np.intp)] * 2  # arcs that can carry the mass
+        feasible: list[Array] = [np.empty(0, np.intp)] * 2  # arcs that can carry the mass
         if price is None:
-            sure = [row_of, tuples.points[:, places.node]]
-        elif price > self.dear:  # then even forbidden pairs will do
-            sure = staircase([supply, places.room])[0]
-        matching = self._match(matrix, estimates + variances, supply, places, sure, price, most)
+            feasible = [row_of, tuples.points[:, places.node]]
+        elif price > self.big_m:  # then even forbidden pairs will do
+            feasible = staircase([supply, places.room])[0]
+        matching = self._match(matrix, estimates + variances, supply, places, feasible, price, most)
 
-        # Each row's cheapest tuples take its arcs, by the north-west corner rule; the rest go.
+        # A row's cheapest tuples take its arcs, by the north-west corner rule. Drop the rest.
         lost = supply - np.bincount(matching.rows, matching.masses, len(supply))
         rows = np.append(matching.rows, np.arange(len(supply)))
         by_cost = np.lexsort([np.append(matching.costs, np.full(len(lost), np.inf)), rows])
@@ -105,7 +109,7 @@ class Extender:
         row_costs: Array,
         supply: Array,
         places: Places,
-        sure: list[Array],
+        feasible: list[Array],
         price: float | None,
         most: float,
     ) -> Matching:
@@ -113,22 +117,22 @@ class Extender:
         column_costs = places.stand_ins + places.penalties
 
         def with_costs(rows: Array, columns: Array) -> tuple[Array, Array, Array]:
-            costs = np.minimum(pricing.at(rows, columns), self.dear)
+            costs = np.minimum(pricing.at(rows, columns), self.big_m)
             return rows, columns, costs + row_costs[rows] + column_costs[columns]
 
         sampling: dict[str, Any] = {"slack": SLACK * self.eta, "eta": self.eta, "rng": rng}
         forth = pricing.of_rows(places.guide, N_ARCS, **sampling)
-        f = np.minimum(forth.least, self.dear)
+        f = np.minimum(forth.least, self.big_m)
         back = pricing.of_columns(f, N_ARCS, **sampling)
         rows, columns, costs = with_costs(
-            *map(np.append, distinct_arcs(forth.columns, back.columns), sure)
+            *map(np.append, distinct_arcs(forth.columns, back.columns), feasible)
         )
         mass, matching = min(most, float(supply.sum())), None
         solve = partial(
             match_arcs, a=supply, b=places.room, mass=mass, price=price, allow_less=True
         )
         if self.eta and price is not None:
-            # On the reduced costs the first pivots make good pairs, and not the shortest ones.
+            # Capped gains leave nearly the reduced costs, on which good pairs enter first.
             guide, cap = places.guide + column_costs, _FIRST_GAIN * self.eta
             row_gains, column_gains = price - guide.max() - row_costs - f, guide.max() - guide
             cut = (row_gains - cap).clip(0)[rows] + (column_gains - cap).clip(0)[columns]
@@ -155,7 +159,7 @@ def _joining(cost: GraphCost, partners: dict[int, Array], places: Places) -> tup
     if is_stored and 8 * len(none) * len(places.points) <= min(_MOST_STORED_BYTES, cost.room / 4):
         return Stored(_sum_of_rows(whole, list(partners.values()), places.points)), none
     terms = [
-        term.subset(own, places.points) for term, own in zip(whole, partners.values(), strict=True)
+        term.subset(i, places.points) for term, i in zip(whole, partners.values(), strict=True)
     ]
     forms = [form for term in terms if term.weight > 0 and (form := coordinates(term))]
     if not forms or len(forms) < sum(term.weight > 0 for term in terms):
@@ -171,7 +175,7 @@ def _joining(cost: GraphCost, partners: dict[int, Array], places: Places) -> tup
 
 
 def _sum_of_rows(terms: Sequence[PairCost], rows: Sequence[Array], columns: Array) -> Array:
-    """Each term's own ``rows``, added up by a sparse product."""
+    """``sum(terms[t][rows[t]][:, columns] over t)``, by a sparse product."""
     stacked = np.vstack([term.rows(slice(None)) for term in terms]).take(columns, axis=1)
     firsts = np.cumsum([0, *(term.shape[0] for term in terms[:-1])])
     chosen = (np.column_stack(rows) + firsts).ravel()
@@ -214,7 +218,7 @@ class _SummedNorms:
 
 @dataclass(frozen=True)
 class _Gathered:
-    """A `Matrix` that sums any ``terms``, each at its own rows and at the same ``columns``."""
+    """A `Matrix` that sums any ``terms``, at the partners' points and the same ``columns``."""
 
     terms: tuple[PairCost, ...]
     partners: dict[int, Array]
@@ -241,9 +245,9 @@ class _Gathered:
     def at(self, rows: Array, columns: Array) -> Array:
         tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
         pairs = zip(self.terms, self.partners.values(), strict=True)
-        return np.sum([term.at(own[tuples], self.columns[points]) for term, own in pairs], axis=0)
+        return np.sum([term.at(i[tuples], self.columns[points]) for term, i in pairs], axis=0)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> "_Gathered":
         tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
-        partners = {j: own[tuples] for j, own in self.partners.items()}
+        partners = {j: rows[tuples] for j, rows in self.partners.items()}
         return replace(self, partners=partners, columns=self.columns[points])

@@ -1,4 +1,4 @@
-"""Pair terms on any graph: the pair relaxation, a plan, and then whatever the gap still needs."""
+"""Pair terms on any graph: relax, round to a plan, and close the gap that is left."""
 
 from contextlib import suppress
 from functools import cached_property, partial
@@ -17,6 +17,7 @@ from skmpot._solve.entropic.tree.cost import TreeCost
 from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._solve.entropic.tree.method import TreeColumns
 
+from .budget import Budget
 from .cost import GraphCost
 from .groups import largest_cover
 from .placement import Placement
@@ -24,36 +25,38 @@ from .relaxation import PairRelaxation
 from .rounds import FoundTuples, Rounds, SearchingColumns
 from .search import ReducedTerms, Search
 
-_BYTES_PER_END = 1000  # for each point of each term: its sampled arcs, and its tuples
+# Bytes for each point of each term: its sampled arcs, and its tuples.
+_BYTES_PER_END = 1000
+# Multiple of the mean work of a search, which a point may take in the trial that estimates it.
+_LONGEST_PROBE = 4.0
+# The same multiple for a point in the search itself.
+_LONGEST_SEARCH = 20.0
+# Share of the gap that a pass of matching must gain, for each tuple at a point (which slow it).
+_PASS_GAIN = 0.006
+# Share of the gap. A pass that gains this much is always followed by another.
+_AMPLE_PASS_GAIN = 0.03
+# Passes of matching in which to separate the last forbidden pairs.
+_PASSES_WITHOUT_A_PLAN = 10
+# Share of the target gap that a search may give away, to pass over near ties.
+_SLACK_SHARE = 0.1
+# Relative gap, below which an LP is quicker than more sweeps.
+_LEAST_RTOL = 3e-3
+# Target gaps, within which matching again may make the search needless.
+_NEAR = 1.5
+# Further solves of a tree's relaxation, before an LP takes over.
+_MOST_SOLVES = 3
+# Points in all measures, beyond which an LP would take many minutes.
+_MOST_LP_POINTS = 10_000
 
-# Reads of a term for each point, up to which all measures are searched at once; the probe of a
-# point, and any later search of one, may take these multiples.
-_WORK, _LONGEST_PROBE, _LONGEST_SEARCH = 3e5, 4.0, 20.0
-_GROUP_WORK = 1.2e4  # for a point, times the measures; groups of one more take five times as much
-# With more measures than the first number, each step's work for all the points is limited too,
-# as long as the gap is within so many times the one asked for.
-_FEW_MEASURES, _WORK_FOR_MANY, _TOLERATED = 6, 2e8, 10.0
-# The share of the gap that a pass of matching must gain for another to follow: the first number
-# for each tuple at a point, since these make it slow, and at most the second.
-_PASS_GAIN, _HIGHEST_PASS_GAIN = 0.006, 0.03
-_PASSES_WITHOUT_A_PLAN = 10  # in which to part the last forbidden pairs
-_SLACK_SHARE = 0.1  # of the target gap, which a search may give away to pass over ties
-# Below the first gap an LP is quicker than more sweeps. The relaxation aims at the second at first
-# among many measures, where a wide gap is tolerated.
-_LEAST_RTOL, _ROUGH_RTOL = 3e-3, 3e-2
-_NEAR = 1.5  # in target gaps; from here matching again may spare the search
-_MOST_SOLVES = 3  # further solves of a tree's relaxation, before an LP takes over
-_MOST_POINTS_FOR_AN_LP = 10_000  # where the rounds stall; a larger LP would take many minutes
-
-_TOO_MANY = (
-    "A search of all tuples would exceed its budget, so the bound is loose; progress ended",
-    "Use fewer measures or features, multiply max_iter by 10 or more for as many times the budget",
+_OVER_BUDGET = (
+    "The search for a tighter bound ran out of its work budget",
+    "Use fewer measures or features, multiply max_iter by 10 or more to enlarge the budget",
 )
 _TOO_LARGE = (
-    "The pair costs are too many to store and search, so the bound is loose; progress ended",
+    "The pair costs are too many to store and search, so the bound stopped",
     "Use fewer points or measures, raise max_memory",
 )
-_STALLED = "Progress ended", "Use solver='exact', which goes on by a linear program"
+_STALLED = "Progress stalled", "Use solver='exact', which goes on by a linear program"
 _NO_PLAN = (
     "Found no plan that avoids the forbidden pairs (of cost inf, or above 1e150), and the problem "
     "is too large to search all tuples for one. Lower s, allow more pairs, or use fewer measures."
@@ -66,7 +69,7 @@ def pair_relaxation(request: Request) -> Candidate | None:
         return None
     n_bytes = _BYTES_PER_END * sum(sum(term.shape) for term in terms.values())
     return Candidate(
-        n_bytes,  # what is stored makes do with the rest
+        n_bytes,  # stored terms and the search's table adapt to the memory that is left
         lambda: GraphCost(terms, request.m, request.limit - n_bytes),
         to_gap,
     )
@@ -80,7 +83,7 @@ def _terms(request: Request) -> Terms | None:
         return None
     _, parts = connected_components(terms.pair_weights != 0, directed=False)
     firsts = np.unique(parts, return_index=True)[1]
-    edges = [*terms.pairs(), *pairwise(sorted(firsts.tolist()))]  # the latter have no weight
+    edges = [*terms.pairs(), *pairwise(sorted(firsts.tolist()))]  # weightless terms join the parts
     return {edge: terms.term(*edge) for edge in edges}
 
 
@@ -88,154 +91,95 @@ def to_gap(
     problem: Problem[GraphCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
     """A list of tuples that meets the gap, as far as the budget allows."""
-    solve = _Solve(problem, progress, settings)
+    return close_gap(problem, Budget(progress, settings, problem.cost.shape))
+
+
+def close_gap(problem: Problem[GraphCost], budget: Budget) -> Outcome:
+    """Leave the plan and the bound in the budget's progress."""
+    solve = _Solve(problem, budget)
     obstacle = solve.close_tree() if problem.cost.is_tree else solve.close_cycles()
     return Outcome(solve.eta, obstacle=obstacle)
 
 
 class _Solve:
-    """Each way to close the gap returns what stands in its way, if the gap stays open."""
+    """The ``close_`` methods return the cause and the remedy, should the gap stay open."""
 
-    def __init__(self, problem: Problem[GraphCost], progress: Progress, settings: Settings) -> None:
-        self._problem, self._progress, self._settings = problem, progress, settings
-        self._cost, self._effort = problem.cost, max(1.0, settings.max_iter / Settings.max_iter)
-        has_many = len(self._cost.shape) > _FEW_MEASURES
-        self._many_work = self._effort * _WORK_FOR_MANY if has_many else np.inf
-        is_long = has_many and not self._cost.is_tree and self._scan_work > self._many_work / 2
-        self._relaxation = PairRelaxation(
-            problem, progress, _ROUGH_RTOL if is_long else _LEAST_RTOL
-        )
-        self._placement = Placement(problem, progress)
+    def __init__(self, problem: Problem[GraphCost], budget: Budget) -> None:
+        self._problem, self._cost, self._budget = problem, problem.cost, budget
+        self._progress, self._settings = budget.progress, budget.settings
+        # Where the budget allows hardly a pass of matching, a wide gap will remain anyway.
+        is_rough = not self._cost.is_tree and 2 * budget.pass_work > budget.step
+        least_rtol = 3e-2 if is_rough else _LEAST_RTOL
+        self._relaxation = PairRelaxation(problem, self._progress, least_rtol)
+        self._placement = Placement(problem, self._progress)
         self._relaxation.solve()
-        self._place()
+        self._round()
 
     def close_tree(self) -> tuple[str, str] | None:
-        """The relaxation is exact, so it only has to be solved more closely."""
+        """On a tree the relaxation is exact, so it only has to be solved more closely."""
         problem, progress, cost = self._problem, self._progress, self._cost
-        for _ in range(_MOST_SOLVES * (progress.rtol >= _LEAST_RTOL)):
+        for _ in range(_MOST_SOLVES if progress.rtol >= _LEAST_RTOL else 0):
             if not progress.is_over:
                 self._relaxation.solve_again(progress.gap)
-                self._place()
+                self._round()
         if not progress.is_over:
-            support_terms, m = list(cost.terms.values()), len(cost.shape)
-            tree = FixedSupportCost(support_terms) if cost.has_hub else TreeCost(cost.terms, m)
+            terms, m = cost.terms, len(cost.shape)
+            tree = FixedSupportCost([*terms.values()]) if cost.has_support else TreeCost(terms, m)
             columns = TreeColumns(Problem(tree, problem.weights, price=problem.price), progress)
             columns.generate(progress.dual.shifted(), self._plan.tuples, self.eta)
         return None
 
     def close_cycles(self) -> tuple[str, str] | None:
-        """The relaxation leaves a gap of its own, which takes a search among the tuples."""
-        progress, can_search = self._progress, ReducedTerms.fits(self._cost)
-        is_wanted = not (progress.is_over or self._is_spent(np.inf))
-        if is_wanted and self._many_work < np.inf and self._relaxation.sharpen(_LEAST_RTOL):
-            self._offer_dual()  # far cheaper than the same rise by a search
-        if self._is_within(_NEAR):
+        """With cycles the relaxation falls short of the optimum, so the tuples are searched."""
+        progress, budget = self._progress, self._budget
+        self._sharpen_relaxation()
+        if progress.has_plan and progress.gap <= _NEAR * progress.target(progress.cost):
             self._rematch()
         if progress.is_over:
             return None
-        budget = self._many_work / sum(self._cost.shape)
-        if can_search and self._can_search_all(budget):
-            return self._search_all(budget)
-        if can_search:
-            self._search_groups(budget)
+        if not ReducedTerms.fits(self._cost):
+            self._rematch()
+            return self._give_up(_TOO_LARGE)
+
+        limit = budget.step / sum(self._cost.shape)  # of the work for one point
+        if self._can_search_all(limit):
+            return self._search_all(limit)
+        self._search_groups(limit)
         self._rematch()
-        if can_search and budget < np.inf and progress.remaining and not self._is_spent(np.inf):
+        if limit < np.inf and progress.remaining and budget.allows(np.inf):
             if self._can_search_all(np.inf):
                 return self._search_all(np.inf)
             self._search_groups(np.inf)
-        if not progress.has_plan:
+        return self._give_up(_OVER_BUDGET)
+
+    def _give_up(self, obstacle: tuple[str, str]) -> tuple[str, str]:
+        if not self._progress.has_plan:
             raise ValueError(_NO_PLAN)
-        return _TOO_MANY if can_search else _TOO_LARGE
-
-    @property
-    def _scan_work(self) -> int:
-        """Of matching each measure once with tuples of all the others."""
-        return len(self._cost.shape) * sum(self._cost.shape) ** 2
-
-    def _is_spent(self, work: float) -> bool:
-        """Whether this is more than a step may take among many measures, at the present gap."""
-        return work > self._many_work and self._is_tolerable
-
-    @property
-    def _is_tolerable(self) -> bool:
-        progress = self._progress
-        return progress.has_plan and progress.gap <= _TOLERATED * progress.promised(progress.cost)
-
-    def _search_groups(self, budget: float) -> None:
-        work = self._effort * _GROUP_WORK * len(self._cost.shape)
-        search = partial(Search, self._reduced, n_jobs=self._settings.n_jobs)
-        slack = self._slack * (5 if self._is_tolerable else 1)  # their bound is loose anyway
-        if cover := largest_cover(self._cost, self._dual, search, min(work, budget), slack):
-            cover.raise_bound(self._problem, self._progress)
-
-    def _is_within(self, n_targets: float) -> bool:
-        progress = self._progress
-        return progress.has_plan and progress.gap <= n_targets * progress.target(progress.cost)
+        return obstacle
 
     def _offer_dual(self) -> None:
         self._dual, self.eta = self._relaxation.dual(), self._relaxation.eta
         self._progress.offer_dual(self._dual.of_tuples(self._problem))
 
-    def _place(self) -> None:
+    def _round(self) -> None:
+        """Offer the relaxation's bound, and a plan that follows it."""
         self._offer_dual()
         if not self._progress.is_closed:  # it is, where the price admits no tuple
             self._plan = self._placement.build(self._relaxation, self._dual)
             self._placement.offer(self._plan)
 
-    @cached_property
-    def _reduced(self) -> ReducedTerms:
-        progress = self._progress
-        gap = max(min(progress.gap / (progress.mass or 1.0), self._problem.scale.random), self.eta)
-        exact = progress.target(progress.dual.bound) < 0.01 * progress.gap
-        return ReducedTerms(self._cost, self._relaxation.highest(self._dual), gap, exact)
-
-    @property
-    def _slack(self) -> float:
-        progress = self._progress
-        return _SLACK_SHARE * progress.target(progress.dual.bound) / (progress.mass or 1.0)
-
-    @cached_property
-    def _search(self) -> Search:
-        m, slack = len(self._cost.shape), self._slack
-        return Search(self._reduced, range(m), np.ones((m, m)), slack, self._settings.n_jobs)
-
-    def _can_search_all(self, budget: float) -> bool:
-        work = min(self._effort * _WORK, budget) + sum(self._cost.shape)
-        return self._search.probe(self._dual.sums(), _LONGEST_PROBE * work) <= work
-
-    def _search_all(self, budget: float) -> tuple[str, str] | None:
-        problem, progress, search = self._problem, self._progress, self._search
-        longest = _LONGEST_SEARCH * min(self._effort * _WORK, budget / _LONGEST_PROBE)
-        found = FoundTuples(problem, search, longest)
-        found.add(self._plan.tuples)
-        is_small = sum(self._cost.shape) <= _MOST_POINTS_FOR_AN_LP
-        may_use_lp = is_small or self._settings.solver == "exact"
-        rounds = Rounds(problem, progress, found, self._placement)
-        with suppress(InfeasibleError):  # perhaps only on the list; the LP will tell
-            rounds.run(_LEAST_RTOL * may_use_lp, lambda: self._is_spent(search.total_work / 2))
-        self.eta = rounds.eta
-        if not self._is_tolerable:  # the list was too poor to give a good plan
-            self._rematch()
-        if self._is_spent(4 * search.total_work):  # an LP takes many more searches
-            return _TOO_MANY
-        if progress.has_plan and progress.gap <= progress.promised(progress.cost):
-            may_use_lp &= 4 * sum(self._cost.shape) <= _MOST_POINTS_FOR_AN_LP  # only detail is left
-        if not progress.is_over and (may_use_lp or not progress.has_plan):
-            works = count(0, 2 * self._scan_work)  # about what a round of the LP takes
-            SearchingColumns(problem, progress, found, self.eta).finish(
-                lambda: self._is_spent(next(works))
-            )
-            if self._is_spent(next(works)):
-                return _TOO_MANY
-        if search.is_cut_short:
-            return _TOO_MANY
-        return None if may_use_lp else _STALLED
+    def _sharpen_relaxation(self) -> None:
+        """A lower eta raises the bound for far less work than a search does."""
+        budget = self._budget
+        is_needed = not self._progress.is_over and budget.step < np.inf and budget.allows(np.inf)
+        if is_needed and self._relaxation.sharpen(_LEAST_RTOL):
+            self._offer_dual()
 
     def _rematch(self) -> None:
-        """Match each measure again and again, while that pays."""
-        progress, placement = self._progress, self._placement
+        """Improve the plan by passes that match each measure with the others, while they pay."""
+        progress, placement, budget = self._progress, self._placement, self._budget
         for n_passes in count(1):
-            if progress.is_over or self._is_spent(n_passes * self._scan_work):
+            if progress.is_over or not budget.allows(n_passes * budget.pass_work):
                 return
             before, self._plan = progress.cost, placement.complete(placement.improve(self._plan))
             progress.count(0.0, 0.0)
@@ -243,5 +187,68 @@ class _Solve:
             if not progress.has_plan and n_passes < _PASSES_WITHOUT_A_PLAN:
                 continue
             gain = _PASS_GAIN * len(self._plan.masses) / max(self._cost.shape)
-            if not before - progress.cost > min(gain, _HIGHEST_PASS_GAIN) * progress.gap:
+            if not before - progress.cost > min(gain, _AMPLE_PASS_GAIN) * progress.gap:
                 return
+
+    def _search_groups(self, limit: float) -> None:
+        """Raise the bound by searching the largest groups of measures that the budget allows."""
+        budget = self._budget
+        work = min(budget.effort * budget.group_work * len(self._cost.shape), limit)
+        search = partial(Search, self._reduced, settings=self._settings)
+        slack = self._slack * (5 if budget.is_tolerable else 1)  # their bound is loose anyway
+        if cover := largest_cover(self._cost, self._dual, search, work, slack):
+            cover.raise_bound(self._problem, self._progress)
+
+    def _can_search_all(self, limit: float) -> bool:
+        work = min(self._budget.effort * self._budget.search_work, limit) + sum(self._cost.shape)
+        return self._search.probe(self._dual.sums(), _LONGEST_PROBE * work) <= work
+
+    def _search_all(self, limit: float) -> tuple[str, str] | None:
+        """List good tuples while proving bounds: first for Sinkhorn, and then for an LP."""
+        problem, progress, budget = self._problem, self._progress, self._budget
+        search, has_lp = self._search, self._lp_is_affordable(_MOST_LP_POINTS)
+        work = min(budget.effort * budget.search_work, limit / _LONGEST_PROBE)
+        found = FoundTuples(problem, search, _LONGEST_SEARCH * work)
+        found.add(self._plan.tuples)
+
+        rounds = Rounds(problem, progress, found, self._placement)
+        with suppress(InfeasibleError):  # perhaps only on the list; the LP will tell
+            rounds.run(_LEAST_RTOL * has_lp, lambda: not budget.allows(search.total_work / 2))
+        self.eta = rounds.eta
+        if not budget.is_tolerable:  # the list was too poor to give a good plan
+            self._rematch()
+
+        if not budget.allows(4 * search.total_work):  # an LP takes many more searches
+            return _OVER_BUDGET
+        if progress.has_plan and progress.gap <= progress.promised(progress.cost):
+            has_lp &= 4 * sum(self._cost.shape) <= _MOST_LP_POINTS  # it would only sharpen the plan
+        if not progress.is_over and (has_lp or not progress.has_plan):
+            spent = count(0, 2 * budget.pass_work)  # a round of the LP takes about two passes
+            columns = SearchingColumns(problem, progress, found, self.eta)
+            columns.finish(lambda: not budget.allows(next(spent)))
+            if not budget.allows(next(spent)):
+                return _OVER_BUDGET
+        if search.is_cut_short:
+            return _OVER_BUDGET
+        return None if has_lp else _STALLED
+
+    def _lp_is_affordable(self, most_points: int) -> bool:
+        is_small = sum(self._cost.shape) <= most_points and not self._settings.as_if_large
+        return is_small or self._settings.solver == "exact"
+
+    @cached_property
+    def _reduced(self) -> ReducedTerms:
+        progress = self._progress
+        gap = max(min(progress.gap / (progress.mass or 1.0), self._problem.scale.random), self.eta)
+        exact = progress.target(progress.dual.bound) < 0.01 * progress.gap  # 16 bits are too coarse
+        return ReducedTerms(self._cost, self._relaxation.highest(self._dual), gap, exact)
+
+    @cached_property
+    def _search(self) -> Search:
+        m = len(self._cost.shape)
+        return Search(self._reduced, range(m), np.ones((m, m)), self._slack, self._settings)
+
+    @property
+    def _slack(self) -> float:
+        progress = self._progress
+        return _SLACK_SHARE * progress.target(progress.dual.bound) / (progress.mass or 1.0)

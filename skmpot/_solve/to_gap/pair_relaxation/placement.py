@@ -1,7 +1,7 @@
 """A feasible plan, built by matching one node after another with the tuples so far.
 
 Each matching is exact, by the network simplex, and has a price: a tuple is dropped once the
-estimate of its whole cost exceeds it. So a remnant never travels far. The mass that is then
+estimate of its whole cost exceeds it. So leftover mass never travels far. The mass that is then
 lacking comes from the cheapest tuples that the spare weights allow.
 """
 
@@ -20,21 +20,30 @@ from .cost import GraphCost
 from .matching import Extender, PartialTuples, Places
 from .relaxation import PairDual, PairPotentials, PairRelaxation
 
-_MARGIN = 0.1  # of the price; a tuple this much dearer is kept, as any other would be too
-_SNAP = 0.01  # a point that sends all but this share of its weight sends all, and likewise none
-_PENALTY = 10.0  # in eta, for sending more than the relaxation did
-_SURPLUS = 4.0  # times the lacking mass is set out with, as some is dropped on the way
-_DEAR = 1e9  # in random costs. A forbidden pair costs this, until a later matching parts it
-_CRUMB = MASS_TOLERANCE / 10  # a plan may lack this mass, rather than give it a tuple
-_GRAIN = 2.0**-52  # sums of its multiples are exact; each rounding error would become a tuple
+# Share of the price by which a kept tuple may exceed it, since its replacement would too.
+_MARGIN = 0.1
+# Share of a point's weight, within which the mass that it sends is rounded to all or none.
+_SNAP = 0.01
+# Multiples of eta that a point pays for sending more than it did in the relaxation.
+_PENALTY = 10.0
+# Start with this many times the missing mass, since pricing drops some.
+_SURPLUS = 4.0
+# Random tuples' costs. A forbidden pair costs this much, until a later matching separates it.
+_BIG_M = 1e9
+# Mass that a plan may lack, rather than give it a tuple.
+_NEGLIGIBLE_MASS = MASS_TOLERANCE / 10
+# Masses are multiples of this, so that their sums are exact: an error would become a tuple.
+_GRAIN = 2.0**-52
 
 
 class Placement:
+    """Nodes are matched breadth first. A *stand-in* estimates a term with a later node."""
+
     def __init__(self, problem: Problem[GraphCost], progress: Progress) -> None:
         self._problem, self._progress, self._cost = problem, progress, problem.cost
         self._weights = list(map(_in_grains, problem.cost.node_weights(problem.weights)))
-        self._dear = _DEAR * problem.scale.random
-        order = [len(self._weights) - 1 if self._cost.has_hub else 0]
+        self._big_m = _BIG_M * problem.scale.random
+        order = [len(self._weights) - 1 if self._cost.has_support else 0]
         for k in order:  # it grows, so that each node has a term with an earlier one
             order += [j for j in self._cost.neighbours[k] if j not in order]
         self._order = order
@@ -61,14 +70,14 @@ class Placement:
         targets = self._rounded(relaxation.targets)
         places = {}
         for k in self._order[1:]:
-            future = self._future(k, stand_ins)
+            later = self._later_terms(k, stand_ins)
             # Only a node with terms to come has a reason to keep to its target.
-            first = targets[k] if future.any() else self._weights[k]
+            first = targets[k] if later.any() else self._weights[k]
             room = np.concatenate([first, self._weights[k] - first])
             tier, points = np.divmod(np.flatnonzero(room), len(first))
             penalties = _PENALTY * self._eta * tier
             guide = np.sum([u[k, j] for j in self._earlier[k]], axis=0)[points] - penalties
-            places[k] = Places(k, points, room[room > 0], penalties, future[points], guide)
+            places[k] = Places(k, points, room[room > 0], penalties, later[points], guide)
         price = sum(dual.levels) + self._margin
         plan = self._assemble(targets[root], places, stand_ins, price, np.inf, self._eta)
         return self.complete(plan)
@@ -78,38 +87,38 @@ class Placement:
         problem, margin, growth = self._problem, self._margin, 4.0
         trim(part, self._weights)
         missing = 1 - float(part.masses.sum())
-        # Many points have a little to spare, and matching that would take long for nothing.
-        crumb, unit = min(2 * _SNAP, missing), float(self._weights[0].max())
+        # Ignore small spare shares at first: they are many, and hold little mass.
+        ignored, unit = np.clip(missing, 0.0, 2 * _SNAP), float(self._weights[0].max())
         while True:
             rooms = zip(self._weights, part.marginals(), strict=True)
-            spare = [_in_grains((r - sent) * (r - sent > max(crumb, 0.0) * r)) for r, sent in rooms]
+            spare = [_in_grains((r - sent) * (r - sent > ignored * r)) for r, sent in rooms]
             most = _SURPLUS * max(missing, unit * np.ceil(_SNAP / _SURPLUS / unit))
             part = part.merged(self._fill(spare, self._price(margin), most))
             before, missing = missing, 1 - float(part.masses.sum())
-            if missing < _CRUMB:
+            if missing < _NEGLIGIBLE_MASS:
                 break
             if problem.price is not None:
                 if before - missing < 1e-3 * (1 - missing):
                     break
                 continue
-            if margin > self._dear:
-                if not (crumb or missing < before / 2):
+            if margin > self._big_m:
+                if not (ignored or missing < before / 2):
                     break
-                crumb = 0.0
+                ignored = 0.0
             elif missing > before / 2:
-                margin, growth, crumb = margin * growth, 2 * growth, 0.0
+                margin, growth, ignored = margin * growth, 2 * growth, 0.0
             # The less is missing, the less it matters what it costs.
             margin = max(margin, 0.02 * self._progress.target(self._progress.dual.bound) / missing)
         costs = self._cost.at(part.tuples)
         masses = fill_in_order(part.masses * (costs < problem.highest_price), costs, 1.0)
-        masses[(masses < part.masses) & (masses < _CRUMB)] = 0.0
+        masses[(masses < part.masses) & (masses < _NEGLIGIBLE_MASS)] = 0.0
         if problem.price is None and not costs.max(initial=0.0) < FORBIDDEN:
             masses = part.masses
         return SparsePart(part.shape, part.tuples[masses > 0], masses[masses > 0])
 
     def improve(self, plan: SparsePart) -> SparsePart:
         """Free each measure in turn, and match it again."""
-        extender, u = Extender(self._cost, self._eta, self._dear, 0), self._dual.potentials
+        extender, u = Extender(self._cost, self._eta, self._big_m, 0), self._dual.potentials
         tuples = PartialTuples(plan.tuples, _in_grains(plan.masses), np.zeros(len(plan.masses)))
         for k, partners in enumerate(self._cost.neighbours[: len(self._problem.weights)]):
             points, none = np.arange(plan.shape[k]), np.zeros(plan.shape[k])
@@ -119,7 +128,7 @@ class Placement:
         return SparsePart(plan.shape, tuples.points, tuples.masses).merged()
 
     def _rounded(self, targets: list[Array]) -> list[Array]:
-        """Marginals without Sinkhorn's crumbs.
+        """Marginals without the tiny masses that the entropy leaves.
 
         They take whole points where the relaxation is only a guide, or where all points weigh the
         same, since an optimum then matches them one to one.
@@ -129,7 +138,7 @@ class Placement:
         takes_whole_points = not self._cost.is_tree or np.ptp(np.concatenate(weights)) == 0
         for target, r in zip(targets, weights, strict=True):
             shares = ratio(target, r)
-            if len(rounded) == len(self._cost.shape):  # a hub
+            if len(rounded) == len(self._cost.shape):  # a fixed support
                 rounded.append(target * (target > _SNAP / max(self._cost.axes)))
             elif takes_whole_points:
                 filled = fill_in_order(r, -shares, float(target.sum()))
@@ -147,9 +156,9 @@ class Placement:
         price = self._problem.price
         return self._progress.dual.price + margin if price is None else price
 
-    def _future(self, k: int, stand_ins: PairPotentials) -> Array:
-        later = (stand_ins[k, j] for j in self._cost.neighbours[k] if j not in self._earlier[k])
-        return sum(later, np.zeros(len(self._weights[k])))
+    def _later_terms(self, k: int, stand_ins: PairPotentials) -> Array:
+        terms = (stand_ins[k, j] for j in self._cost.neighbours[k] if j not in self._earlier[k])
+        return sum(terms, np.zeros(len(self._weights[k])))
 
     def _fill(self, spare: Sequence[Array], price: float, most: float) -> SparsePart:
         """Cheap tuples within the ``spare`` weights. The stand-ins are the nearest spare points."""
@@ -158,13 +167,13 @@ class Placement:
         places = {}
         for k in self._order[:0:-1]:
             points, earlier = available[k], self._earlier[k]
-            future = self._future(k, stand_ins)[points]
-            places[k] = Places(k, points, spare[k][points], np.zeros(len(points)), future, -future)
+            later = self._later_terms(k, stand_ins)[points]
+            places[k] = Places(k, points, spare[k][points], np.zeros(len(points)), later, -later)
             for j in earlier:
                 term = self._cost.term(j, k).subset(available[j], points)
                 stand_ins[j, k] = np.zeros(len(spare[j]))
-                least = c_transform(term, future / -len(earlier)).least
-                stand_ins[j, k][available[j]] = np.minimum(least, self._dear)
+                least = c_transform(term, later / -len(earlier)).least
+                stand_ins[j, k][available[j]] = np.minimum(least, self._big_m)
         return self._assemble(spare[self._order[0]], places, stand_ins, price, most, 0.0)
 
     def _assemble(
@@ -177,14 +186,15 @@ class Placement:
         eta: float,
     ) -> SparsePart:
         """At most the mass ``most``, in tuples that start from these ``masses`` at the root."""
-        root, estimates = self._order[0], self._future(self._order[0], stand_ins)
+        root, estimates = self._order[0], self._later_terms(self._order[0], stand_ins)
         used = np.flatnonzero((masses > 0) & (estimates < price))
         tuples = PartialTuples(
             np.zeros((len(used), len(self._order)), np.intp), masses[used], estimates[used]
         )
         tuples.points[:, root] = used
         # With cycles the first plan is rough anyway, and each round scans many terms.
-        extender = Extender(self._cost, eta, self._dear, 1 if eta and not self._cost.is_tree else 2)
+        n_rounds = 1 if eta and not self._cost.is_tree else 2
+        extender = Extender(self._cost, eta, self._big_m, n_rounds)
         for k in self._order[1:]:
             for j in self._earlier[k]:
                 tuples.estimates[:] -= stand_ins[j, k][tuples.points[:, j]]

@@ -29,22 +29,34 @@ from .sweeps import Node, Sweeps
 # At (k, j), the potential of node k in its term with node j.
 PairPotentials = dict[Pair, Array]
 
-_FIRST_CELLS, _MORE_CELLS = 200, 4  # of a node, and their growth from one level to the next
-# The share of the mass on arcs that were likely to be sampled. Above the first, the cells are
-# divided; above the second, the arcs will do for another stage.
-_RESOLVED, _CAPTURED = 0.7, 0.95
-_WIDENING = 1.7  # of the sampled kernel, which must cover the errors that the last stage left
-_REACH = 50.0  # in eta, of a potential in a stage; further, the sample is stale
-_SWEEPS = 250  # of a stage
-# Its tolerance is the first number; near the last eta, where an error costs less, up to the second.
-_SETTLED, _ROUGHLY_SETTLED = 0.002, 0.03
-# A stage is run again, on new arcs, if it ends at so many tolerances or at the second error.
-_UNSETTLED, _FAILED, _MOST_REPEATS = 3.0, 0.05, 12
-_RISE = 10.0  # of eta where even the first stage fails: mass must cross costs far above the usual
-# The most that eta falls: as a rule, after a stage that left hardly any error, and on finer cells.
-_FACTOR, _EASY_FACTOR, _FINER_FACTOR = 3.0, 5.0, 1.5
-_LAST_ETA = 0.5  # in a term's share of the target gap; the bound loses about a quarter of eta
-_HIGHEST_RISE = 100.0  # in random costs; an outlier's potentials would drown the others' digits
+# Cells of a node on the coarsest level. Each further level has four times as many.
+_FIRST_CELLS = 200
+# Share of the mass on arcs that were likely to be sampled, above which the cells are divided.
+_RESOLVED = 0.7
+# The same share, above which the arcs serve for a second stage.
+_CAPTURED = 0.95
+# Arcs are sampled at this multiple of eta, to cover the errors that the last stage left.
+_WIDENING = 1.7
+# Multiples of eta that a potential may move in a stage, before its arcs are stale.
+_REACH = 50.0
+# Sweeps in a stage.
+_SWEEPS = 250
+# Marginal error at which a stage ends.
+_TOLERANCE = 0.002
+# The same near the last eta, where an error no longer spoils later stages.
+_LAST_TOLERANCE = 0.03
+# Resample the arcs and repeat a stage while its error exceeds min(3 * tolerance, this).
+_FAILED = 0.05
+# Repeated stages in one solve.
+_MOST_REPEATS = 12
+# The most that eta falls between stages. On finer cells it falls by half of this.
+_FACTOR = 3.0
+# The same after a stage that left hardly any error.
+_EASY_FACTOR = 5.0
+# The last eta, as a share of target gap / terms. The bound loses about eta / 4 in each term.
+_LAST_ETA = 0.5
+# Random tuples' costs by which a potential may rise. An outlier's would drown the others' digits.
+_HIGHEST_RISE = 100.0
 
 
 class PairDual(NamedTuple):
@@ -57,16 +69,16 @@ class PairDual(NamedTuple):
         ends: list[list[Array]] = [[] for _ in self.levels]
         for (k, _), u in self.potentials.items():
             ends[k].append(u)
-        return [np.sum(own, axis=0) for own in ends]
+        return [np.sum(potentials, axis=0) for potentials in ends]
 
     @property
     def size(self) -> float:
-        """Of the numbers whose rounding errors a bound from these potentials carries."""
+        """The magnitude to which the rounding errors of their bound are proportional."""
         return sum(float(np.abs(u).max()) for u in self.potentials.values())
 
     def of_tuples(self, problem: Problem) -> Dual:
         F, m = self.sums(), len(problem.weights)
-        F[0] = F[0] + sum(hub.min() for hub in F[m:])
+        F[0] = F[0] + sum(on_support.min() for on_support in F[m:])
         return dual_of(problem, F[:m], self.size)
 
 
@@ -89,34 +101,35 @@ class PairRelaxation:
         self._u = {
             (k, j): np.zeros(n) for k, n in enumerate(self._cost.axes) for j in self._neighbours[k]
         }
-        # No tuple dearer than the price matters.
+        # No tuple that costs more than the price matters.
         span = (problem.highest_price - problem.least) / len(problem.cost.terms)
         self.eta = min(problem.scale.term, span) / _FACTOR
         self.targets: list[Array] = []  # the mass that each point sends
         self._mass, self._last_eta, self._precision = 1.0, 0.0, 1.0
         self._error = 0.0
-        self._mean_cost = self._information = 0.0  # of a unit of mass, summed over the terms
+        self._mean_cost = self._entropy = 0.0  # of a unit of mass, summed over the terms
 
     def solve(self) -> None:
-        """Lower eta until its blur fits in the target gap."""
+        """Lower eta until the entropic bias fits in the target gap."""
         eta, repeats, has_settled = self.eta, 0, self._precision < 1
         reserve = self._progress.remaining // 2  # for the steps that follow
         while True:
             self._run_stage(eta)
             may_go_on = self._progress.remaining > reserve
-            is_settled = self._error <= min(_UNSETTLED * self._tolerance, _FAILED)
+            is_settled = self._error <= min(3 * self._tolerance, _FAILED)
             if not is_settled and repeats < _MOST_REPEATS and may_go_on:
-                eta *= 1.0 if has_settled or self._error < _FAILED else _RISE
+                # If even the first stage fails, mass must cross costs far above the usual ones.
+                eta *= 1.0 if has_settled or self._error < _FAILED else 10.0
                 repeats += 1
                 continue
             has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
             if self._cost is not self._problem.cost and (is_last or self._captured > _RESOLVED):
-                self._refine(np.inf if is_last else self._n_cells * _MORE_CELLS)
-                eta = eta if is_last else next_eta(eta, self._last_eta, _FINER_FACTOR)
+                self._refine(np.inf if is_last else 4 * self._n_cells)
+                eta = eta if is_last else next_eta(eta, self._last_eta, _FACTOR / 2)
             elif is_last:
                 return
             else:
-                factor = _FACTOR if self._error > _SETTLED / 4 else _EASY_FACTOR
+                factor = _FACTOR if self._error > _TOLERANCE / 4 else _EASY_FACTOR
                 eta = next_eta(eta, self._last_eta, factor)
 
     def sharpen(self, least_rtol: float) -> bool:
@@ -129,18 +142,19 @@ class PairRelaxation:
         return True
 
     def solve_again(self, gap: float) -> None:
-        """Halve the blur and the error, where they left this ``gap``.
+        """Halve the entropic bias and the marginal error, which together left this ``gap``.
 
-        An error that no sweep reduces is mass that waits for a potential to creep. That loses the
-        error times the way still to go, so eta starts where a stage can go that far.
+        An error that sweeps do not reduce is mass that waits for a potential to move far. It adds
+        error * distance to the gap, so eta restarts where one stage can cover that distance.
         """
-        way = min(gap / self._mass / max(self._error, _SETTLED / 10), self._problem.scale.random)
+        error = max(self._error, _TOLERANCE / 10)
+        distance = min(gap / self._mass / error, self._problem.scale.random)
         self._precision, self._is_fresh = self._precision / 2, False
-        self.eta = max(way / _REACH, self.eta / 2)
+        self.eta = max(distance / _REACH, self.eta / 2)
         self.solve()
 
     def dual(self) -> PairDual:
-        """Replace each node's potentials in turn by c-transforms, a hub's first."""
+        """Replace each node's potentials in turn by c-transforms, a fixed support's first."""
         u, levels = dict(self._u), [0.0] * len(self._weights)
         for k in reversed(range(len(levels))):
             minima = [self.c_transform(k, j, u) for j in self._neighbours[k]]
@@ -162,7 +176,7 @@ class PairRelaxation:
     def _run_stage(self, eta: float) -> None:
         """Sweep at one eta. Arcs serve for two stages at most."""
         self.eta = eta
-        is_current = self._captured > _CAPTURED and self._error < _SETTLED / 2
+        is_current = self._captured > _CAPTURED and self._error < _TOLERANCE / 2
         self._is_fresh = not (self._is_fresh and is_current)
         if self._is_fresh:
             self._arcs = {pair: self._sample(*pair) for pair in self._cost.terms}
@@ -175,7 +189,7 @@ class PairRelaxation:
             self._u |= self._ends(k, potentials)
         self.targets = sweeps.targets()
         if self._problem.price is not None:
-            self._mass = float(np.clip(np.mean([own.sum() for own in self.targets]), 1e-9, 1.0))
+            self._mass = float(np.clip(np.mean([t.sum() for t in self.targets]), 1e-9, 1.0))
         self._weigh_arcs()
         self._last_eta = self._goal()
 
@@ -185,25 +199,25 @@ class PairRelaxation:
         gap = self._progress.target(transport + problem.cost_of_unmatched(mass), mass)
         gap = max(gap, min(self._least_rtol * abs(transport), problem.sharpness.gap * mass))
         eta = self._precision * _LAST_ETA * gap / mass / len(self._cost.terms)
-        if self._cost.has_hub:  # its masses are Sinkhorn's own, with their blur
+        if self._cost.has_support:  # the barycenter's weights keep their entropic smoothing
             eta = min(eta, problem.sharpness.eta)
         return max(eta, 1e-13 * max(float(np.abs(u).max()) for u in self._u.values()))
 
     def _levels(self) -> list[float] | None:
-        """They add up to the price, and to what the entropy adds to a tuple's cost."""
+        """The nodes' levels, which sum to the price plus the entropy's share of a tuple's cost."""
         if (price := self._problem.price) is None:
             return None
         # Any split will do, but a measure that cannot run out must keep a level near its costs.
         shares = 1 / (np.array([r.sum() for r in self._weights]) - 1).clip(1e-9)
-        return ((price + self.eta * self._information) * shares / shares.sum()).tolist()
+        return ((price + self.eta * self._entropy) * shares / shares.sum()).tolist()
 
     def _ends(self, k: int, potentials: Array) -> PairPotentials:
         return {(k, j): u for j, u in zip(self._neighbours[k], potentials, strict=True)}
 
     @property
     def _tolerance(self) -> float:
-        rough = min(0.05 * self._last_eta / self.eta, _ROUGHLY_SETTLED)
-        return self._precision * max(_SETTLED, rough)
+        rough = min(0.05 * self._last_eta / self.eta, _LAST_TOLERANCE)
+        return self._precision * max(_TOLERANCE, rough)
 
     @property
     def _highest_rise(self) -> float:
@@ -266,19 +280,19 @@ class PairRelaxation:
             potential = self._u[j, k] + self.eta * self._log_weights[j]
             values = arcs.costs + self.eta * arcs.log_chances - potential[arcs.columns]
             entries.append((arcs.rows + slot * n, arcs.columns + places[j, k], values))
-        own = np.array([self._u[k, j] for j in self._neighbours[k]])
+        u = np.array([self._u[k, j] for j in self._neighbours[k]])
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-        return Node(self._weights[k], own, own + self._highest_rise, rows, columns, values)
+        return Node(self._weights[k], u, u + self._highest_rise, rows, columns, values)
 
     def _weigh_arcs(self) -> None:
-        """Measure the plans, and keep the arcs that they need."""
-        self._mean_cost = self._information = self._captured = 0.0
+        """Find the plans' mean cost and relative entropy, and keep their heavy arcs."""
+        self._mean_cost = self._entropy = self._captured = 0.0
         for (i, j), arcs in self._arcs.items():
             logs = (self._u[i, j][arcs.rows] + self._u[j, i][arcs.columns] - arcs.costs) / self.eta
             weights = self._log_weights[i][arcs.rows], self._log_weights[j][arcs.columns]
             masses = arcs.shares(logs + weights[0] + weights[1])
             self._mean_cost += float(masses @ arcs.costs)
-            self._information += float(masses @ logs)
+            self._entropy += float(masses @ logs)
             self._captured += float(masses @ (arcs.log_chances > -1)) / len(self._arcs)
             of_points = self._mass * masses / np.exp(np.minimum(*weights))
             self._kept[i, j] = arcs.thinned(of_points, self._rng)

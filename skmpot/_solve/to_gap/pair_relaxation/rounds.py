@@ -23,19 +23,28 @@ from skmpot._utils.arrays import FORBIDDEN, Array, weighted_quantile
 from .placement import Placement
 from .search import Search
 
-_PRICED = 2  # tuples for a point, in a round of column generation
-
-_FIRST_ETA = 0.2  # in the relaxation's gap. A lower one leaves the list too poor for any plan
-_FALL = 1.5  # of eta, in a round whose blur exceeds half of the target gap
-_WINDOW = 6.0  # in eta; the tuples that a search keeps have masses within exp of this
-# Tuples for a point: from a round's searches for each measure, and on the list. More make a sweep
-# slower, and fewer make more rounds.
-_FOUND, _LISTED = 4, 12
-_SWEEPS, _MORE_SWEEPS, _MOST_SWEEPS = 20, 1.5, 150  # of a round; early lists are not worth many
-_PATCH_SHARE = 0.2  # of the target gap, for the mass that Sinkhorn leaves unplaced
-_PATIENCE, _LEAST_GAIN = 5, 0.15  # so many rounds must take this share off the gap
-_SHARPENING, _SHARPENING_SWEEPS = 2.0, 3.0  # before a plan is made: eta's fall, and rounds' sweeps
-_LIGHTEST = 1e-4  # a tuple with a smaller share of its lightest point's weight is dropped
+# Tuples for a point, in a round of column generation.
+_PRICED = 2
+# The first eta, as a share of the relaxation's gap. A lower one leaves the list too poor.
+_FIRST_ETA = 0.2
+# Factor by which eta falls while the entropic bias exceeds half the gap, and the sweeps grow.
+_FACTOR = 1.5
+# Multiples of eta above a point's best tuple, within which a search keeps tuples.
+_WINDOW = 6.0
+# Tuples that a search finds for a point, for each measure. Fewer take more rounds.
+_FOUND = 4
+# Tuples for a point that stay listed. More make each sweep slower.
+_LISTED = 12
+# Sweeps in the first round, whose list is not worth many.
+_FIRST_SWEEPS = 20
+# Sweeps in any round.
+_MOST_SWEEPS = 150
+# Share of the target gap for placing the mass that Sinkhorn's marginals miss.
+_PATCH_SHARE = 0.2
+# Rounds that must take 15% off the gap, or else they have stalled.
+_PATIENCE = 5
+# Share of its lightest point's weight, below which a tuple is left out of a plan.
+_LIGHTEST = 1e-4
 
 
 class FoundTuples:
@@ -81,13 +90,13 @@ class FoundTuples:
         for left, k in zip(range(len(roots), 0, -1), roots, strict=True):
             weights = problem.weights[k]
             known = self.listed.minima(k, self.listed.reduced(F, k))
-            highest = problem.highest_level(k, [float(own.max()) for own in F])
+            highest = problem.highest_level(k, [float(f.max()) for f in F])
             if not problem.is_full[k]:
                 known = np.minimum(known, min(weighted_quantile(known, weights, 1.0), highest))
             ranks[k], tuples = self.search.find(k, F, known, self.budget, most, window)
             level = min(weighted_quantile(ranks[k], weights, 1.0), highest)
             require_allowed(level)
-            # Those that come first leave the others their share of the room.
+            # Raise a potential only by its share, so that later measures can rise too.
             capped = np.minimum(ranks[k], level)
             F[k] = np.minimum(capped, F[k] + (capped - F[k]) / left) if left > 1 else capped
             self.add(tuples)
@@ -137,8 +146,8 @@ class Rounds:
         self._problem, self._progress = problem, progress
         self._found, self._placement = found, placement
         self.eta = _FIRST_ETA * min(progress.gap / (progress.mass or 1.0), problem.scale.random)
-        self._sweeps = float(_SWEEPS)
-        self._trust = 0.5  # the share of the list's potentials in those of a search
+        self._sweeps = float(_FIRST_SWEEPS)
+        self._step = 0.5  # the share of the list's potentials in those of a search
 
     def run(self, enough: float, is_spent: Callable[[], bool]) -> None:
         """Go on until the rounds stall or their work ``is_spent``, or the gap is closed or
@@ -147,29 +156,31 @@ class Rounds:
         progress, found, m = self._progress, self._found, len(self._problem.weights)
         first = found.search_from(range(m), progress.dual.shifted(), _FOUND, _WINDOW * self.eta)
         progress.offer_dual(first)
-        potentials, gaps, hopes = first.shifted(), [], []
+        potentials, gaps, predicted = first.shifted(), [], []
         for root in cycle(range(m)):
             target = max(progress.target(progress.dual.bound), enough * abs(progress.lower_bound))
             if progress.gap <= target or not progress.remaining:
                 return
             sinkhorn = self._balance(found.listed, potentials, self.eta, target, self._sweeps)
-            estimate, blur = _cost_and_blur(sinkhorn)
+            estimate, bias = _cost_and_bias(sinkhorn)
             potentials = self._search(sinkhorn, root)
             # The gap that a plan might have, after more sweeps have cut the error.
-            hopes.append(max(estimate - progress.dual.bound, sinkhorn.error * self._patch / 10))
+            predicted.append(
+                max(estimate - progress.dual.bound, sinkhorn.error * self._refill_cost / 10)
+            )
             gaps.append(progress.gap)
-            has_stalled = _has_stalled(hopes) and _has_stalled(gaps)
+            has_stalled = _has_stalled(predicted) and _has_stalled(gaps)
             is_last = has_stalled or is_spent() or not progress.remaining
-            if not progress.is_closed and (is_last or hopes[-1] < target):
+            if not progress.is_closed and (is_last or predicted[-1] < target):
                 self._make_plan(sinkhorn, target)
             if is_last:
                 return
-            if 2 * blur > max(target, hopes[-1] / 2):
-                self.eta /= _FALL
-            self._sweeps = min(self._sweeps * _MORE_SWEEPS, _MOST_SWEEPS)
+            if 2 * bias > max(target, predicted[-1] / 2):
+                self.eta /= _FACTOR
+            self._sweeps = min(self._sweeps * _FACTOR, _MOST_SWEEPS)
 
     @property
-    def _patch(self) -> float:
+    def _refill_cost(self) -> float:
         """The most that it should cost to place the plan's whole mass anew."""
         return (self._progress.dual.price - self._problem.least) * (self._progress.mass or 1.0)
 
@@ -180,29 +191,29 @@ class Rounds:
         found.add_plan(self._progress)
         # A poor list has wild potentials, which prove little and make the search slow.
         potentials = [
-            self._trust * own + (1 - self._trust) * proved
-            for own, proved in zip(sinkhorn.potentials, best.shifted(), strict=True)
+            self._step * on_list + (1 - self._step) * proved
+            for on_list, proved in zip(sinkhorn.potentials, best.shifted(), strict=True)
         ]
         dual = found.search_from([root], potentials, _FOUND * len(shape), _WINDOW * self.eta)
         self._progress.offer_dual(dual)
         self._progress.record_check()
-        self._trust = min(2 * self._trust, 1.0) if dual.bound > best.bound else self._trust / 2
+        self._step = min(2 * self._step, 1.0) if dual.bound > best.bound else self._step / 2
         return potentials
 
     def _balance(
         self, listed: ListedCost, potentials: list[Array], eta: float, target: float, sweeps: float
     ) -> Sinkhorn:
-        """Sinkhorn on a list, to an error whose patch fits in the ``target`` gap."""
+        """Sinkhorn on a list, until placing the missed mass would fit in the ``target`` gap."""
         sinkhorn = Sinkhorn(replace(self._problem, cost=listed), self._progress)
         sinkhorn.restart(potentials)
-        tolerance = _PATCH_SHARE * target / max(self._patch, target)
+        tolerance = _PATCH_SHARE * target / max(self._refill_cost, target)
         reserve = max(0, self._progress.remaining - int(sweeps))
         sinkhorn.run(eta, tolerance, patience=np.inf, reserve=reserve)
         return sinkhorn
 
     def _make_plan(self, sinkhorn: Sinkhorn, target: float) -> None:
-        """Sharpen the heavy tuples, cut them to the weights, and give them what that frees."""
-        eta, sweeps = self.eta / _SHARPENING, _SHARPENING_SWEEPS * self._sweeps
+        """Halve eta on the heavy tuples, trim them to the weights, and refill them greedily."""
+        eta, sweeps = self.eta / 2, 3 * self._sweeps
         sinkhorn = self._balance(_heavy(sinkhorn)[0], sinkhorn.potentials, eta, target, sweeps)
         listed, masses = _heavy(sinkhorn)
         core, weights = SparsePart(listed.shape, listed.tuples, masses), self._problem.weights
@@ -222,15 +233,15 @@ def _heavy(sinkhorn: Sinkhorn) -> tuple[ListedCost, Array]:
     return ListedCost(listed.shape, listed.tuples[kept], listed.costs[kept]), plan.masses[kept]
 
 
-def _cost_and_blur(sinkhorn: Sinkhorn) -> tuple[float, float]:
-    """The plan's cost, and what it would save if each point took its best tuple."""
+def _cost_and_bias(sinkhorn: Sinkhorn) -> tuple[float, float]:
+    """The plan's cost, and its entropic bias: the saving if each point took its best tuple."""
     problem, plan = sinkhorn.problem, sinkhorn.gibbs()
     assert isinstance(plan, SparsePart)
     reduced = problem.cost.reduced(sinkhorn.potentials)
-    blur = plan.masses @ (reduced - problem.cost.minima(0, reduced)[plan.tuples[:, 0]])
+    bias = plan.masses @ (reduced - problem.cost.minima(0, reduced)[plan.tuples[:, 0]])
     unmatched = problem.cost_of_unmatched(float(plan.masses.sum()))
-    return float(plan.masses @ problem.cost.costs) + unmatched, float(blur)
+    return float(plan.masses @ problem.cost.costs) + unmatched, float(bias)
 
 
 def _has_stalled(gaps: list[float]) -> bool:
-    return len(gaps) > _PATIENCE and not gaps[-1] < (1 - _LEAST_GAIN) * gaps[-1 - _PATIENCE]
+    return len(gaps) > _PATIENCE and not gaps[-1] < 0.85 * gaps[-1 - _PATIENCE]

@@ -14,6 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skmpot._primitives.c_transform import MOST_TREE_FEATURES, coordinates, tiles_below
+from skmpot._solve.common.settings import Settings
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
 from skmpot._utils.compiled import kernel
 from skmpot._utils.threads import map_in_threads
@@ -22,15 +23,21 @@ from .branching import search_roots
 from .cost import GraphCost
 from .relaxation import PairDual
 
-_MOST_EXACT_ENTRIES = 2**20  # in a table of doubles, unless the gap needs them
+# Entries, up to which the table holds doubles even if the gap does not need them.
+_MOST_EXACT_ENTRIES = 2**20
 _STEPS = float(np.iinfo(np.uint16).max)
-# Of a term in 16 bits, in the gap; what lies beyond counts as this, which can keep the gap open.
-# The terms share the first number, so that their rounding costs 0.3% of the gap.
-_SHARED_RANGE, _LEAST_RANGE = 400.0, 16.0
-_ROOTS_PER_TASK = 64  # between two tasks, Ctrl-C is seen
-_LEAST_THREADED_WORK = 5e6  # a smaller search ends before its threads have paid
+# Range of all 16-bit terms together, in gaps, at which their rounding costs 0.3% of the gap.
+_SHARED_RANGE = 400.0
+# The least range of one term, in gaps. Larger entries are clipped, which can keep the gap open.
+_LEAST_RANGE = 16.0
+# Points searched between two checks for Ctrl-C.
+_ROOTS_PER_TASK = 64
+# Reads, below which a search ends before its threads have paid.
+_LEAST_THREADED_WORK = 5e6
+# Points from which the work of a search is estimated.
 _PROBED_ROOTS = 16
-_LEAST_PATIENCE = 2000  # reads for a point, which take no longer than its other work
+# Reads for a point before it settles for slack. So few take no longer than its other work.
+_LEAST_PATIENCE = 2000
 
 
 class ReducedTerms:
@@ -54,7 +61,7 @@ class ReducedTerms:
         *starts, size = accumulate((prod(term.shape) for term in cost.terms.values()), initial=0)
         self.starts = dict(zip(cost.terms, starts, strict=True))
         is_exact = (exact or size <= _MOST_EXACT_ENTRIES) and 8 * size <= cost.room / 2
-        self.table = np.zeros(size + 1, float if is_exact else np.uint16)  # the last is no term's
+        self.table = np.zeros(size + 1, float if is_exact else np.uint16)  # the last is a spare 0
         for (i, j), term in cost.terms.items():
             matrix = self.table[self.starts[i, j] :][: prod(term.shape)].reshape(term.shape)
             f, g = dual.potentials[i, j], dual.potentials[j, i]
@@ -66,8 +73,8 @@ class ReducedTerms:
             self.units[i, j] = unit = reach / _STEPS
             tiles, heights, scale, offsets = tiles_below(term, g)
             for row, column, tile in tiles:
-                own = heights[column:], scale / unit, (offsets[row:] - f[row:]) / unit
-                _round_down(np.ascontiguousarray(tile), *own, matrix, row, column)
+                affine = heights[column:], scale / unit, (offsets[row:] - f[row:]) / unit
+                _round_down(np.ascontiguousarray(tile), *affine, matrix, row, column)
 
     @staticmethod
     def needs_no_table(cost: GraphCost) -> bool:
@@ -112,9 +119,9 @@ class Search:
         measures: Sequence[int],
         shares: Array,
         slack: float,
-        n_jobs: int | None,
+        settings: Settings,
     ) -> None:
-        self.measures, self._table, self._n_jobs = list(measures), terms.table, n_jobs
+        self.measures, self._table, self._settings = list(measures), terms.table, settings
         self.size, pairs = terms.size, terms.dual.potentials
         self._slack, self._patience = slack, 0.0
         self.work = 0.0  # the mean number of reads for a point, in the last search
@@ -150,26 +157,27 @@ class Search:
         """Minimise the cost less the others' potentials, through each point of measure ``k``.
 
         Returns up to ``most`` tuples for a point, at most ``window`` above its best and its
-        ceiling. A point may read the table ``budget`` times beyond its own rows.
+        ceiling. A point may read the table ``budget`` times beyond its unary rows.
         """
         root, m = self.measures.index(k), len(self.measures)
         roots = np.flatnonzero(ceilings > -np.inf).astype(np.int64)
-        own = self._sums - np.concatenate([potentials[j] * (j != k) for j in self.measures])
+        unary = self._sums - np.concatenate([potentials[j] * (j != k) for j in self.measures])
         tuples = np.zeros((len(roots), most, m), dtype=np.int64)
         values = np.full((len(roots), most), np.inf)
         floors, work = np.empty(len(roots)), np.empty(len(roots), dtype=np.int64)
-        ceilings, allowed = np.minimum(ceilings[roots], FORBIDDEN), int(budget + len(own))
+        ceilings, allowed = np.minimum(ceilings[roots], FORBIDDEN), int(budget + len(unary))
         terms = self._table, self._layout, self._points, self._norm, self._scales, self._shifts
-        patience = int(self._patience + 2 * len(own) + _LEAST_PATIENCE)
-        is_long = (self.work + len(own)) * len(roots) > _LEAST_THREADED_WORK
+        patience = int(self._patience + 2 * len(unary) + _LEAST_PATIENCE)
+        is_long = (self.work + len(unary)) * len(roots) > _LEAST_THREADED_WORK
+        n_jobs = self._settings.n_jobs if is_long or self._settings.as_if_large else 1
 
         def search(some: slice) -> None:
             limits = ceilings[some], float(window), self._slack, patience, allowed
             found = tuples[some], values[some], floors[some], work[some]
-            search_roots(*terms, own, self._offsets, root, roots[some], *limits, *found)
+            search_roots(*terms, unary, self._offsets, root, roots[some], *limits, *found)
 
         tasks = row_blocks(len(roots), 1, _ROOTS_PER_TASK)
-        list(map_in_threads(search, tasks, self._n_jobs if is_long else 1))
+        list(map_in_threads(search, tasks, n_jobs))
         self.work, self.is_cut_short = float(work.mean()), bool(work.max() > allowed)
         self.total_work += float(work.sum())
         wanted = (values <= values[:, :1] + window) & (values < FORBIDDEN)

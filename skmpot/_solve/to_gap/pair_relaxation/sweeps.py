@@ -18,23 +18,27 @@ from skmpot._solve.common.progress import Progress
 from skmpot._utils.arrays import Array, weighted_quantile
 from skmpot._utils.compiled import kernel, vector_kernel
 
-DEPTH = 230.0  # in eta; a product of three exponentials within it neither overflows nor underflows
-_TINY, _HUGE = float(np.exp(-DEPTH)), float(np.exp(DEPTH))
-# An update goes up to 1 + boost times as far as Sinkhorn's. That is quick on smooth errors and slow
-# on rough ones, so it sets in over the first sweeps.
-_MOST_BOOST, _RAMP = 0.97, 5.0
-_SWEEPS_PER_ITERATION = 5  # together they take about as long as one of the other methods' sweeps
+# Multiples of eta. A product of three exponentials within it neither overflows nor underflows.
+DEPTH = 230.0
+_HUGE = float(np.exp(DEPTH))
+_TINY = float(np.exp(-DEPTH))
+# An over-relaxed update goes up to 1 + this times as far as Sinkhorn's.
+_MOST_BOOST = 0.97
+# Sweeps over which the boost sets in, since it is quick on smooth errors and slow on rough ones.
+_RAMP = 5.0
+# Sweeps that count as one iteration: they take about as long as one sweep of other methods.
+_SWEEPS_PER_ITERATION = 5
 
 
 class Node(NamedTuple):
-    """A measure or a hub, with a row of potentials for each of its terms.
+    """A measure or a fixed support, with a row of potentials for each of its terms.
 
     Its arcs' ``rows`` index these, and their ``columns`` all the nodes' potentials, end to end.
     """
 
     weights: Array
     potentials: Array
-    highest: Array  # a soft minimum counts as this at most
+    highest: Array  # caps the soft minima
     rows: Array
     columns: Array
     values: Array  # the costs less the columns' potentials, which include their weights
@@ -43,7 +47,7 @@ class Node(NamedTuple):
 class Sweeps:
     """The plans have a mass of 1, or any mass where the nodes' ``levels`` are fixed by a price.
 
-    No potential rises by more than ``reach * eta``, beyond which it would outrun its list.
+    No potential rises by more than ``reach * eta``, beyond which it would outrun its arcs.
     """
 
     def __init__(
@@ -52,14 +56,14 @@ class Sweeps:
         self._eta, self._reach, self._levels = eta, np.exp(reach), levels
         self._absorbed: list[Array] = []
         parts = [self._absorb(k, node) for k, node in enumerate(nodes)]
-        self._starts = np.cumsum([[0, 0, 0], *([*map(len, own[:3])] for own in parts)], axis=0)
+        self._starts = np.cumsum([[0, 0, 0], *([*map(len, part[:3])] for part in parts)], axis=0)
         *self._arrays, self._weights = map(np.concatenate, zip(*parts, strict=True))
         n_points, n_ends, _ = self._starts[-1]
         self._scalings, self._ceilings = np.ones(n_ends), np.full(n_ends, _HUGE)
         self._shares, self._sums = np.empty(n_points), np.empty(n_ends)
 
     def _absorb(self, k: int, node: Node) -> tuple[Array, ...]:
-        """The odds against each point, each end's factor, the kernel's entries, and the weights."""
+        """The arrays of `_sweep` for one node. An *end* is a point in one of its terms."""
         self._absorbed.append(node.potentials)
         least: Array = node.highest.flatten()
         np.minimum.at(least, node.rows, node.values)
@@ -114,6 +118,7 @@ def _sweep(
     seeks_levels: bool,
     boost: float,
 ) -> float:
+    """Update each node in turn. ``starts[k]`` holds its first point, end and arc."""
     error = 0.0
     for k in range(len(starts) - 1):
         points, ends = slice(starts[k, 0], starts[k + 1, 0]), slice(starts[k, 1], starts[k + 1, 1])
@@ -127,8 +132,8 @@ def _sweep(
         if seeks_levels and total > 1 + 1e-9:
             shift = solve_shift(t, r, 0.0)
             shift = shift if shift < np.inf else solve_shift(t, r, 2 * DEPTH)
-        own = scalings[ends]
-        moved = _rescale(r, t, np.exp(-shift), factors[ends], sent, ceilings[ends], own, boost)
+        v = scalings[ends]
+        moved = _rescale(r, t, np.exp(-shift), factors[ends], sent, ceilings[ends], v, boost)
         error = max(error, moved)
     return error
 
@@ -170,17 +175,13 @@ def _rescale(
         shares[i] = 1 / (1 + min(shares[i] * scale, _HUGE * _HUGE))
         mass += weights[i] * shares[i]
     for first in range(0, len(sums), n):
-        own, factor, sent, ceiling = (
-            scalings[first:],
-            factors[first:],
-            sums[first:],
-            ceilings[first:],
-        )
+        scaling, factor = scalings[first:], factors[first:]
+        sent, ceiling = sums[first:], ceilings[first:]
         for i in range(n):
             wanted = factor[i] * shares[i] / sent[i]
             # A Padé approximation of step**boost, within the range in which the dual still rises.
-            step = min(max(wanted / own[i], 0.25), 1.5)
+            step = min(max(wanted / scaling[i], 0.25), 1.5)
             beyond = ((1 + boost) * step + 1 - boost) / ((1 - boost) * step + 1 + boost)
-            own[i] = min(max(wanted * beyond, _TINY), ceiling[i])
+            scaling[i] = min(max(wanted * beyond, _TINY), ceiling[i])
             moved += weights[i] * shares[i] * abs(step - 1)
     return moved / mass * n / len(sums)
