@@ -15,7 +15,7 @@ from skmpot._utils.arrays import Array, row_blocks
 
 
 class Costs(ABC):
-    """What the solver asks of the rows."""
+    """The cost of given pairs of rows, and each row's nearest rows in a measure."""
 
     is_symmetric = True
     least: float  # no cost is below it
@@ -83,9 +83,9 @@ class DenseCosts(Costs):
         self.matrix, self.order, self.least = matrix, order, float(matrix.min())
 
     def block(self, rows: Array, k: int) -> Matrix:
-        own, others = self.order[rows], self.order[self.span(k)]
-        costs, is_later = self.matrix[np.ix_(own, others)], self.measure[rows] > k
-        costs[is_later] = self.matrix[np.ix_(others, own[is_later])].T
+        queries, others = self.order[rows], self.order[self.span(k)]
+        costs, is_later = self.matrix[np.ix_(queries, others)], self.measure[rows] > k
+        costs[is_later] = self.matrix[np.ix_(others, queries[is_later])].T
         return Stored(costs)
 
     def _paired(self, earlier: Array, later: Array) -> Array:
@@ -93,7 +93,7 @@ class DenseCosts(Costs):
 
 
 class SparseCosts(Costs):
-    """SparseTensor pairs, in either direction. All others cost inf."""
+    """The costs of listed pairs, given in either direction. All other pairs cost inf."""
 
     def __init__(self, first: Array, second: Array, costs: Array, sizes: Sequence[int]) -> None:
         super().__init__(sizes)
@@ -113,11 +113,12 @@ class SparseCosts(Costs):
         block = self.positions[self.span(k)][:, rows].tocoo()
         costs = self.costs[block.data] - (0.0 if potential is None else potential[block.row])
         order = np.lexsort((costs, block.col))
-        own, partners, costs = block.col[order], block.row[order], costs[order]
-        rank = np.arange(len(own)) - np.searchsorted(own, own)
+        query, partners, costs = block.col[order], block.row[order], costs[order]
+        rank = np.arange(len(query)) - np.searchsorted(query, query)
         kept = (rank < count) & (costs < below)
         columns, values = np.full((len(rows), count), -1), np.full((len(rows), count), np.inf)
-        columns[own[kept], rank[kept]], values[own[kept], rank[kept]] = partners[kept], costs[kept]
+        places = query[kept], rank[kept]
+        columns[places], values[places] = partners[kept], costs[kept]
         return columns, values
 
     def _paired(self, earlier: Array, later: Array) -> Array:

@@ -44,7 +44,7 @@ class MultiwayMatcher(BaseEstimator):
     ----------
     max_cost : float or "auto", default="auto"
         The cost, under ``metric``, above which two rows are better apart; by default a *squared*
-        distance. ``"auto"`` takes the cost that best parts each row's nearest row in another
+        distance. ``"auto"`` takes the cost that best separates each row's nearest row in another
         measure from its second nearest, and warns if the nearest do not stand out.
     cost : {"pairwise", "chain"}, default="pairwise"
         ``"chain"`` sums over each group's consecutive rows only, in the order of the measures.
@@ -339,9 +339,9 @@ class MultiwayMatcher(BaseEstimator):
             )
         return None, DenseCosts(matrix, lists.rows, lists.sizes)
 
-    def _attach(self, lists: Lists, own: slice, place: int) -> Array:
+    def _attach(self, lists: Lists, span: slice, place: int) -> Array:
         """The groups of the rows of one measure, which stands at this place in a chain."""
-        fitted, n_new = self._fitted, own.stop - own.start
+        fitted, n_new = self._fitted, span.stop - span.start
         groups, m = fitted["groups"], len(fitted["sizes"])
         measure, members = np.arange(m).repeat(fitted["sizes"]), np.flatnonzero(groups >= 0)
         factors = np.ones(len(members))
@@ -355,10 +355,10 @@ class MultiwayMatcher(BaseEstimator):
         sizes = [*np.bincount(measure[members], minlength=m), n_new]
         costs: Costs
         if lists.matrix is None:
-            points = np.vstack([fitted["points"][members], lists.points[own]])
+            points = np.vstack([fitted["points"][members], lists.points[span]])
             costs = PointCosts(points, sizes, Metric(*fitted["metric"]))
         else:
-            block = lists.matrix[lists.rows[own]][:, fitted["rows"][members]]
+            block = lists.matrix[lists.rows[span]][:, fitted["rows"][members]]
             if not sparse.issparse(block):  # zeros must stay
                 block = sparse.coo_array((block.ravel(), np.indices(block.shape).reshape(2, -1)))
             pairs = block.tocoo()
@@ -381,11 +381,9 @@ class MultiwayMatcher(BaseEstimator):
                 "any shift between the measures, or give max_cost."
             )
         if not self.converged_:
-            cause, remedy = (
-                (f"max_time={self.max_time:g} ended the fit", "Raise max_time")
-                if is_cut_short
-                else ("The bound no longer improved", "Raise gap_rtol, or lower max_cost")
-            )
+            cause, remedy = "The bound no longer improved", "Raise gap_rtol, or lower max_cost"
+            if is_cut_short:
+                cause, remedy = f"max_time={self.max_time:g} ended the fit", "Raise max_time"
             warn(
                 f"{cause} at a gap of {self.gap_:.3g} on an objective of {self.objective_:.3g}, "
                 f"with gap_rtol={self.gap_rtol:g}. The groups and the bound are valid. {remedy}.",

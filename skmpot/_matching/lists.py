@@ -20,8 +20,8 @@ class Lists:
 
     measures: Measures
     points: Array  # of a precomputed matrix, only a key to sort by
-    rows: Array  # where each stands in the input
-    positions: Array  # and within its measure there
+    rows: Array  # each row's number in the input
+    positions: Array  # each row's number within its measure in the input
     matrix: Any  # as given, dense or CSR; None unless precomputed
 
     @property
@@ -55,21 +55,21 @@ def read_lists(
         )
     if not any(map(len, read.points)):
         raise ValueError("X is empty: no measure has a row. Give a row for each object.")
-    orders = [_sorting(points) for points in read.points]
+    orders = [_lexicographic_order(points) for points in read.points]
     starts = np.cumsum([0, *map(len, orders)])
-    order = np.concatenate([start + own for start, own in zip(starts, orders, strict=False)])
+    order = np.concatenate([start + o for start, o in zip(starts, orders, strict=False)])
     points, rows = np.vstack(read.points)[order], order if read.rows is None else read.rows[order]
     measures = replace(read, columns=columns) if is_precomputed else read
     return Lists(measures, points, rows, np.concatenate(orders), matrix)
 
 
 def _unweighted(item: Any) -> Any:
-    """Elsewhere a list of two rows could be points on a line and their weights."""
+    """Read a list of two rows as two objects, never as points on a line and their weights."""
     is_ambiguous = isinstance(item, list) and len(item) == 2 and depth(item) == 2
     return as_floats(item, "A measure", table=True) if is_ambiguous else item
 
 
-def _sorting(points: Array) -> Array:
+def _lexicographic_order(points: Array) -> Array:
     order = np.argsort(points[:, 0])
     has_ties = (np.diff(points[order, 0]) == 0).any()
     return np.lexsort(points.T[::-1]) if has_ties else order

@@ -20,18 +20,27 @@ from skmpot._utils.threads import map_in_threads
 
 from .costs import Costs, SparseCosts
 
-# Budgets count work and not seconds, so that results repeat.
-_LISTED_PAIRS, _LISTED_PER_ROW = 4_000_000, 10  # whichever allows more
-_SOLVED_ROWS = 60_000  # in assignments on all pairs; or each row once, if that is more
-_BYTES_PER_PAIR = 130
-_GROWTH = 8  # a row whose partners were all near asks for so many times more
-_RESERVE = 32  # partners listed for a row once an assignment has shown which are best
+_BYTES_PER_PAIR = 130  # the measured peak of a fit, for each listed pair
+_GROWTH = 8  # a row whose listed partners were all near asks for this many times more
+_RESERVE = 32  # partners for each row, by reduced cost; they hold most later improvements
 _RESOLVED = 1e-6  # the simplex may overlook a weight under this share of the largest
 
 
 @dataclass(frozen=True)
+class Budgets:
+    """Each is a few seconds' work. They count work and not seconds, so that results repeat."""
+
+    listed_pairs: int = 4_000_000
+    listed_per_row: int = 10  # pairs; applies where it allows more than `listed_pairs`
+    assigned_rows: int = 60_000  # in assignments on all pairs; or each row once, if that is more
+    relaxed_pairs: int = 2_000_000  # in the triangle relaxation
+    program_columns: int = 20_000  # candidate groups in one set-packing program
+    programs: int = 1000
+
+
+@dataclass(frozen=True)
 class Task:
-    """A problem, and the means to solve it."""
+    """A matching problem and the settings of its solve."""
 
     costs: Costs
     price: float
@@ -40,6 +49,7 @@ class Task:
     memory: float
     n_jobs: int | None
     report: Callable[[float | None], None]  # called after each step, with the gap if it is known
+    budgets: Budgets = Budgets()
 
     def factors(self, rows: Array, k: int) -> Array | float:
         """The factors that scale the weights between these rows and measure k."""
@@ -52,27 +62,26 @@ class Pairs(NamedTuple):
     rows: Array
     columns: Array
     weights: Array
-    relaxed: Array
-    holders: Array  # the rows and columns that have potentials; none if every near pair is listed
+    relaxed: Array  # w - f - g
+    bounded: Array  # the rows and columns that have potentials; none if all near pairs are listed
     potentials: Array
 
 
-def joined(found: Iterable[Pairs]) -> Pairs:
-    """Several lists as one."""
+def concatenated(found: Iterable[Pairs]) -> Pairs:
     nothing = Pairs(*(np.empty(0, kind) for kind in (np.int32, np.int32, float, float, int, float)))
     return Pairs(*map(np.concatenate, zip(nothing, *found, strict=True)))
 
 
 def list_pairs(task: Task, searches: Sequence[tuple[Array, int]]) -> Iterator[Pairs]:
-    """The near pairs of some measures with another, for each search that there is time for."""
-    costs, n = task.costs, len(task.costs.measure)
+    """For each search ``(sources, k)`` until the deadline, the near pairs of these with k."""
+    costs, n, budgets = task.costs, len(task.costs.measure), task.budgets
     searched = sum(int(costs.sizes[sources].sum()) for sources, _ in searches)
-    may_solve = searched <= max(_SOLVED_ROWS, n) and not isinstance(costs, SparseCosts)
-    most = min(max(_LISTED_PAIRS, _LISTED_PER_ROW * n), task.memory // _BYTES_PER_PAIR)
-    per_row = max(2.0, most / max(searched, 1))
+    may_assign = searched <= max(budgets.assigned_rows, n) and not isinstance(costs, SparseCosts)
+    most = max(budgets.listed_pairs, budgets.listed_per_row * n)
+    per_row = max(2.0, min(most, task.memory // _BYTES_PER_PAIR) / max(searched, 1))
     count, left = 0, len(searches)
     for pairs in map_in_threads(
-        lambda search: _near_pairs(task, *search, per_row, may_solve), searches, task.n_jobs
+        lambda search: _near_pairs(task, *search, per_row, may_assign), searches, task.n_jobs
     ):
         count, left = count + len(pairs.rows), left - 1
         what = f"A list of {count:,} or more pairs that cost less than max_cost"
@@ -88,10 +97,10 @@ def link_factors(skipped: Array) -> Array:
     return 3.0 ** -np.maximum(skipped, 0)
 
 
-def _near_pairs(task: Task, sources: Array, k: int, per_row: float, may_solve: bool) -> Pairs:
+def _near_pairs(task: Task, sources: Array, k: int, per_row: float, may_assign: bool) -> Pairs:
     """The near pairs of some measures with measure k, of which ``per_row`` fit on average.
 
-    ``may_solve`` allows an assignment on all pairs with any measure that has too many. The pairs
+    ``may_assign`` allows an assignment on all pairs with any measure that has too many. The pairs
     of least reduced cost are then listed, which unlike the nearest ones can serve all rows at once.
     """
     costs, price, size = task.costs, task.price, task.costs.sizes[k]
@@ -111,17 +120,19 @@ def _near_pairs(task: Task, sources: Array, k: int, per_row: float, may_solve: b
     first, second, weights = map(np.concatenate, zip(*found, strict=True))
     crowded, second = crowded[is_full], second + np.int32(costs.starts[k])
     weights = (weights - price) * task.factors(first, k)
+    # No unlisted pair of a row is lighter than its last listed one.
     f = (values[is_full, -1] - price) * task.factors(crowded, k)
     if not len(crowded):
         return Pairs(first, second, weights, weights, crowded, f)
-    if not may_solve:
-        floors = np.bincount(crowded, f, len(costs.measure))
-        return Pairs(first, second, weights, weights - floors[first], crowded, f)
+    if not may_assign:
+        row_potentials = np.bincount(crowded, f, len(costs.measure))
+        return Pairs(first, second, weights, weights - row_potentials[first], crowded, f)
     solved = np.unique(costs.measure[crowded])
     is_kept = ~np.isin(costs.measure[first], solved)
     first, second, weights = first[is_kept], second[is_kept], weights[is_kept]
     kept = Pairs(first, second, weights, weights, crowded[:0], f[:0])
-    return joined([kept, *(_least_reduced(task, a, k, min(count, _RESERVE)) for a in solved)])
+    count = min(count, _RESERVE)
+    return concatenated([kept, *(_least_reduced(task, a, k, count) for a in solved)])
 
 
 def _listed(rows: Array, columns: Array, values: Array) -> tuple[Array, Array, Array]:
@@ -133,7 +144,7 @@ def _listed(rows: Array, columns: Array, values: Array) -> tuple[Array, Array, A
 def _least_reduced(task: Task, source: int, k: int, count: int) -> Pairs:
     """Each row's ``count`` best pairs under the potentials of an optimal assignment to k."""
     costs, price = task.costs, task.price
-    rows, targets = (costs.rows_of(own).astype(np.int32) for own in (source, k))
+    rows, targets = (costs.rows_of(a).astype(np.int32) for a in (source, k))
     best = match_dense(costs.block(rows, k), np.ones(len(rows)), np.ones(len(targets)), price=price)
     columns, values = costs.nearest(rows, k, count, np.inf, best.g)
     f = np.minimum(values[:, 0] - price, 0.0)
@@ -159,27 +170,27 @@ def assign(rows: Array, columns: Array, weights: Array) -> Assignment:
     """The distinct arcs of least total weight, of which no two share a row or a column."""
     row_degrees, column_degrees = np.bincount(rows), np.bincount(columns)
     f, g = np.zeros(len(row_degrees)), np.zeros(len(column_degrees))
-    # Most arcs have no rival, and need no simplex.
+    # Most arcs share neither end with another, and need no simplex.
     is_alone = (row_degrees[rows] == 1) & (column_degrees[columns] == 1)
     is_used = is_alone & (weights < 0)
     f[rows[is_used]] = weights[is_used]
-    rivals = np.flatnonzero(~is_alone & (weights < 0))
-    if len(rivals):
-        (tails, i), (heads, j) = renumbered(rows[rivals]), renumbered(columns[rivals])
-        own = weights[rivals]
-        price = -2 * own.min()  # at a price of 0 the simplex would look for finer digits again
-        best = match_arcs(i, j, own + price, np.ones(len(tails)), np.ones(len(heads)), price=price)
+    contested = np.flatnonzero(~is_alone & (weights < 0))
+    if len(contested):
+        (tails, i), (heads, j) = renumbered(rows[contested]), renumbered(columns[contested])
+        w = weights[contested]
+        price = -2 * w.min()  # shifts the costs above 0, where the simplex needs no second pass
+        best = match_arcs(i, j, w + price, np.ones(len(tails)), np.ones(len(heads)), price=price)
         partner, least = np.full(len(tails), -1), np.zeros(len(tails))
         partner[best.rows] = best.columns
-        is_used[rivals] = partner[i] == j
-        np.minimum.at(least, i, own - best.g[j])  # feasible, whatever the simplex's tolerance
+        is_used[contested] = partner[i] == j
+        np.minimum.at(least, i, w - best.g[j])  # feasible, whatever the simplex's tolerance
         f[tails], g[heads] = least, best.g
         # Arcs below the simplex's tolerance, such as links over many measures, are assigned anew
         # among the rows and columns that are still free.
         is_free = (partner[i] < 0) & (np.bincount(best.columns, minlength=len(heads))[j] == 0)
-        faint = rivals[is_free & (own > -_RESOLVED * price)]
-        if len(faint):
-            is_used[faint] = assign(rows[faint], columns[faint], weights[faint]).is_used
+        tiny = contested[is_free & (w > -_RESOLVED * price)]
+        if len(tiny):
+            is_used[tiny] = assign(rows[tiny], columns[tiny], weights[tiny]).is_used
     return Assignment(is_used, f, g)
 
 

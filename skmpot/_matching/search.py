@@ -18,8 +18,8 @@ from skmpot._utils.deadline import is_late
 
 from .pairs import assign
 
-_LEAST_WORK = 10_000_000  # a descent visits the listed pairs twice, or this many if that is more
-_MOST_SWEEPS = 10  # moves between tied groups could cycle
+_LEAST_WORK = 10_000_000  # visits to listed pairs that any descent may make; about a second
+_MOST_SWEEPS = 10  # over all measures; moves between tied groups could cycle
 
 
 @dataclass(frozen=True)
@@ -39,11 +39,11 @@ class Graph:
         members = sparse.csr_array((np.ones(len(wanted), bool), (labels[wanted], wanted)), (n, n))
         for block in row_blocks(len(rows), self.measure[-1] + 1):
             pairs = members[groups[block]].tocoo(copy=False)
-            own, first, second = pairs.row, rows[block].take(pairs.row), pairs.col
+            query, first, second = pairs.row, rows[block].take(pairs.row), pairs.col
             if later_only:
                 later = np.flatnonzero(first < second)
-                own, first, second = own[later], first[later], second[later]
-            totals[block] = np.bincount(own, self.weigh(first, second), len(rows[block]))
+                query, first, second = query[later], first[later], second[later]
+            totals[block] = np.bincount(query, self.weigh(first, second), len(rows[block]))
         return totals
 
     def shares(self, labels: Array, rows: Array) -> Array:
@@ -82,10 +82,10 @@ def reassign(graph: Graph, labels: Array, rows: Array) -> Array:
     tried = sparse.csr_array((near.data, freed[near.indices] + 1, near.indptr), (len(rows), n + 1))
     tried.sum_duplicates()
     tried = tried.tocoo(copy=False)
-    own, groups = tried.row[tried.col > 0], tried.col[tried.col > 0] - 1
-    is_used = assign(own, groups, graph.between(freed, rows[own], groups)).is_used
+    movers, groups = tried.row[tried.col > 0], tried.col[tried.col > 0] - 1
+    is_used = assign(movers, groups, graph.between(freed, rows[movers], groups)).is_used
     chosen, is_taken = np.full(len(rows), -1), np.zeros(n + 1, bool)
-    chosen[own[is_used]], is_taken[freed] = groups[is_used], True
+    chosen[movers[is_used]], is_taken[freed] = groups[is_used], True
     has_moved = chosen != np.where(is_taken[labels[rows]], labels[rows], -1)
     chosen[chosen < 0] = np.flatnonzero(~is_taken)[: np.count_nonzero(chosen < 0)]
     labels[rows] = chosen  # all at once, since the time limit may end the search anywhere
@@ -99,7 +99,7 @@ def sweep(graph: Graph, labels: Array, rows: Array) -> Array:
 
 
 def descend(graph: Graph, labels: Array, component: Array, is_open: Array) -> None:
-    """Sweep over the open components, each until it no longer changes."""
+    """Sweep over each open component until it settles, or the budget of visits runs out."""
     degrees = np.diff(graph.listed.indptr)
     work = max(2 * graph.listed.nnz, _LEAST_WORK)
     for _ in range(_MOST_SWEEPS):
@@ -110,11 +110,10 @@ def descend(graph: Graph, labels: Array, component: Array, is_open: Array) -> No
         is_open = np.bincount(component[sweep(graph, labels, rows)], minlength=len(is_open)) > 0
 
 
-def better_parts(graph: Graph, labels: Array, others: Array, rows: Array) -> Array:
-    """The better of two groupings, on each least set of ``rows`` that is whole groups in both."""
+def best_of_both(graph: Graph, labels: Array, others: Array, rows: Array) -> Array:
+    """Merge two groupings: on each minimal union of groups in both, take the lighter one."""
     n = len(labels)
     part = components(labels, n + others, 2 * n)[labels]
-    changes = np.bincount(
-        part[rows], graph.shares(others, rows) - graph.shares(labels, rows), 2 * n
-    )
+    differences = graph.shares(others, rows) - graph.shares(labels, rows)
+    changes = np.bincount(part[rows], differences, 2 * n)
     return first_rows(np.where(changes[part] < 0, n + others, labels))

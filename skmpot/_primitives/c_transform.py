@@ -3,10 +3,10 @@
 It prices arcs, makes potentials feasible, and with a zero potential finds nearest neighbours.
 Norms in few dimensions go through a k-d tree. All else is scanned in tiles.
 
-Rounding. A matrix product or single precision loses digits, so such a tile is lowered by its
-worst rounding error. It then only nominates columns, and bounds the others from below. The
-nominees' values come from differences in double precision. A row in which another column might
-still beat one of them is scanned again more exactly.
+A matrix product or single precision loses digits, so such a tile is lowered by its worst rounding
+error. It then only selects candidate columns and bounds the others from below. The candidates'
+values are recomputed from differences in double precision. A row in which another column might
+still beat a candidate is scanned again, in double precision and finally with exact costs.
 """
 
 from collections.abc import Callable, Iterator
@@ -23,11 +23,12 @@ from skmpot._utils.compiled import kernel
 from .kd_tree import KDTree, in_packets, insert
 from .norms import CITYBLOCK, EUCLIDEAN, NORMS, SQUARED, cityblock_matrix, distances_at
 
-MOST_TREE_FEATURES = 6  # beyond, a tree prunes too little to beat matrix products
-_FARTHEST = 1e60  # beyond, costs may be forbidden or overflow; below the inverse they underflow
-_TILE_ROWS, _TILE_COLUMNS = 128, 2048  # a tile stays in the processor's cache until it is scanned
-_RUN = 64  # entries that one vectorised test passes over
-_CENTRE_SAMPLE = 48
+MOST_TREE_FEATURES = 6  # dimensions; in more, a tree prunes too little to beat matrix products
+_FARTHEST = 1e60  # coordinates above it may give forbidden costs; below its inverse, underflow
+_TILE_SIZE = 1 << 18  # entries; a tile stays in the processor's cache until it is scanned
+_TILE_COLUMNS = 2048  # leaves enough rows in a tile for an efficient matrix product
+_RUN = 64  # entries that one vectorised comparison can skip
+_CENTRE_SAMPLE = 48  # points for a median; any centre within the cloud saves the digits
 
 
 class Matrix(Protocol):
@@ -74,7 +75,7 @@ class Best(NamedTuple):
 
     columns: Array
     values: Array
-    least: Array  # proved to be under the whole row, but for the rounding of one value
+    least: Array  # a lower bound on the whole row, up to the rounding of one value
 
 
 class Coordinates(NamedTuple):
@@ -84,10 +85,10 @@ class Coordinates(NamedTuple):
     weight: float
     X: Array
     Y: Array
-    error: float = 0.0  # by which the metric's own formula may round lower
+    error: float = 0.0  # by which rounding in the metric's formula may give less
 
     def at(self, rows: Array, columns: Array) -> Array:
-        rows, columns = (np.require(own, np.intp, ["C", "W"]) for own in (rows, columns))
+        rows, columns = (np.require(index, np.intp, ["C", "W"]) for index in (rows, columns))
         return self.weight * distances_at(self.norm, self.X, self.Y, rows, columns)
 
 
@@ -108,7 +109,7 @@ def coordinates(cost: Matrix) -> Coordinates | None:
         return None
     if name == "cosine":  # half the squared distance between the directions
         lengths = [np.linalg.norm(Z, axis=1, keepdims=True) for Z in (X, Y)]
-        if min(own.min(initial=1.0) for own in lengths) < 1 / _FARTHEST:
+        if min(side.min(initial=1.0) for side in lengths) < 1 / _FARTHEST:
             return None
         name, weight, X, Y = "sqeuclidean", weight / 2, X / lengths[0], Y / lengths[1]
         error = cost.weight * (X.shape[1] + 4) * float(np.finfo(float).eps)
@@ -119,12 +120,7 @@ def coordinates(cost: Matrix) -> Coordinates | None:
 
 
 def c_transform(
-    cost: Matrix,
-    potential: Array,
-    k: int = 1,
-    *,
-    slack: float = 0.0,
-    below: float | Array = np.inf,
+    cost: Matrix, potential: Array, k: int = 1, *, slack: float = 0.0, below: float | Array = np.inf
 ) -> Best:
     """Each row's ``k`` columns of least ``cost - potential``, among those ``below`` its limit.
 
@@ -135,13 +131,13 @@ def c_transform(
 
 
 class CTransform:
-    """`c_transform` for one potential after another."""
+    """`c_transform` of one cost under many potentials, which share the k-d tree."""
 
     def __init__(self, cost: Matrix) -> None:
-        self.cost, self._own = cost, coordinates(cost)
+        self.cost, self._coords = cost, coordinates(cost)
         self._tree = None
-        if self._own and self._own.Y.shape[1] <= MOST_TREE_FEATURES and min(cost.shape):
-            self._tree = KDTree(self._own.Y, self._own.norm)
+        if self._coords and self._coords.Y.shape[1] <= MOST_TREE_FEATURES and min(cost.shape):
+            self._tree = KDTree(self._coords.Y, self._coords.norm)
 
     def __call__(
         self,
@@ -160,20 +156,19 @@ class CTransform:
         return self.under(potential)(None, k, slack, below, eta, rng)
 
     def under(self, potential: Array) -> Callable[..., Best]:
-        """The same as a function of other points in the rows' place, then ``k`` and ``slack``."""
-        fitted = None
-        if self._own and self._tree:
-            fitted = self._tree.fit(potential / self._own.weight)
+        """Fix the potential. Returns ``search(X, k, slack)``, for any points X as the rows."""
+        coords, tree = self._coords, self._tree
+        fitted = tree.fit(potential / coords.weight) if coords and tree else None
         return partial(self._search, potential, fitted)
 
     def at(self, rows: Array, columns: Array) -> Array:
         """The costs of some pairs."""
-        return (self._own or self.cost).at(rows, columns)
+        return (self._coords or self.cost).at(rows, columns)
 
     @cached_property
     def _packets(self) -> Array:
-        assert self._own is not None
-        return in_packets(self._own.X, len(self._own.Y))
+        assert self._coords is not None
+        return in_packets(self._coords.X, len(self._coords.Y))
 
     def _search(
         self,
@@ -186,24 +181,24 @@ class CTransform:
         eta: float = 0.0,
         rng: np.random.Generator | None = None,
     ) -> Best:
-        cost, own = self.cost, self._own
+        cost, coords = self.cost, self._coords
         if X is not None:
             assert isinstance(cost, PairCost)
             cost = replace(cost, X=X, stored=None)
-            own = own and coordinates(cost)
+            coords = coords and coordinates(cost)
         limits = np.minimum(np.broadcast_to(below, cost.shape[0]), FORBIDDEN, dtype=float)
         noise = _Noise.draw(cost.shape, eta, rng)
-        if own and self._tree and fitted:
-            unit, values = own.weight, np.repeat(limits[:, None] / own.weight, k, axis=1)
-            rows = self._packets if X is None else in_packets(own.X, len(own.Y))
+        if coords and self._tree and fitted:
+            unit, values = coords.weight, np.repeat(limits[:, None] / coords.weight, k, axis=1)
+            rows = self._packets if X is None else in_packets(coords.X, len(coords.Y))
             scaled = slack / unit, eta / unit, (noise.logs / unit, noise.shifts)
-            columns, least = self._tree.search(fitted, own.X, rows, values, *scaled)
+            columns, least = self._tree.search(fitted, coords.X, rows, values, *scaled)
             values *= unit
             least *= unit
         else:
-            columns, values, least = _by_tiles(cost, own, potential, k, slack, limits, noise)
+            columns, values, least = _by_tiles(cost, coords, potential, k, slack, limits, noise)
         values[columns < 0] = np.inf
-        return Best(columns, values, least - own.error if own else least)
+        return Best(columns, values, least - coords.error if coords else least)
 
 
 class Pricing:
@@ -233,33 +228,34 @@ class Pricing:
     def by_side(
         self, f: Array, g: Array, k: int, below: float = np.inf, slack: float = 0.0
     ) -> Iterator[tuple[Array, Array]]:
-        """The rows' best arcs, and then these with the columns' best, for a caller who reads on."""
-        f_bar, g_bar = (np.where(own > -np.inf, below, 0.0) + own for own in (f, g))
-        forth = self.of_rows(g, k, slack=slack, below=f_bar).columns
-        yield distinct_arcs(forth, np.empty((len(g), 0), np.intp))
-        if below == np.inf or (forth[:, -1] >= 0).any():  # or the rows have listed all
-            yield distinct_arcs(forth, self.of_columns(f, k, slack=slack, below=g_bar).columns)
+        """Yield the rows' best arcs; then, if more may exist, these and the columns' best."""
+        row_limits, column_limits = (np.where(u > -np.inf, below, 0.0) + u for u in (f, g))
+        of_rows = self.of_rows(g, k, slack=slack, below=row_limits).columns
+        yield distinct_arcs(of_rows, np.empty((len(g), 0), np.intp))
+        if below == np.inf or (of_rows[:, -1] >= 0).any():  # else every such arc is listed
+            of_columns = self.of_columns(f, k, slack=slack, below=column_limits).columns
+            yield distinct_arcs(of_rows, of_columns)
 
 
 @kernel
-def distinct_arcs(forth: Array, back: Array) -> tuple[Array, Array]:
-    """Each row with its columns ``forth``, and each column with its rows ``back``; -1 is none."""
-    size, count = forth.size + back.size, 0
+def distinct_arcs(of_rows: Array, of_columns: Array) -> tuple[Array, Array]:
+    """The union of each row's chosen columns and each column's chosen rows; -1 is padding."""
+    size, count = of_rows.size + of_columns.size, 0
     rows, columns = np.empty(size, np.intp), np.empty(size, np.intp)
-    for i in range(len(forth)):
-        for j in forth[i]:
+    for i in range(len(of_rows)):
+        for j in of_rows[i]:
             rows[count], columns[count], count = i, j, count + (j >= 0)
-    for j in range(len(back)):
-        for i in back[j]:
+    for j in range(len(of_columns)):
+        for i in of_columns[j]:
             is_new = i >= 0
-            for other in forth[i]:
+            for other in of_rows[i]:
                 is_new &= other != j
             rows[count], columns[count], count = i, j, count + is_new
     return rows[:count], columns[:count]
 
 
 class _Noise(NamedTuple):
-    """The noise of pair ``i, j`` is ``logs[shifts[i] + j]``."""
+    """Gumbel noise from n + m draws in place of n m: pair i, j gets ``logs[shifts[i] + j]``."""
 
     logs: Array
     shifts: Array
@@ -276,7 +272,7 @@ class _Noise(NamedTuple):
 
 
 class Tiles(NamedTuple):
-    """A value is at least ``offsets[i] + unit * (tile[i, j] + heights[j])``."""
+    """``cost[i, j] - potential[j] >= offsets[i] + unit * (tile[i, j] + heights[j])``."""
 
     tiles: Iterator[tuple[int, int, Array]]  # each with its first row and column
     heights: Array
@@ -286,7 +282,7 @@ class Tiles(NamedTuple):
 
 def _by_tiles(
     cost: Matrix,
-    own: Coordinates | None,
+    coords: Coordinates | None,
     potential: Array,
     k: int,
     slack: float,
@@ -295,37 +291,36 @@ def _by_tiles(
 ) -> Best:
     n = len(limits)
     best = Best(np.full((n, k), -1, np.intp), np.full((n, k), np.inf), limits.copy())
-    unsure = np.arange(n if (potential > -FORBIDDEN).any() else 0)
-    for dtype in (np.float32, np.float64) if own and own.norm <= CITYBLOCK else ():
-        if not own or not len(unsure):
+    unproved = np.arange(n if (potential > -FORBIDDEN).any() else 0)
+    for dtype in (np.float32, np.float64):
+        if coords is None or coords.norm > CITYBLOCK or not len(unproved):
             break
-        tiles = _lowered_tiles(own._replace(X=own.X[unsure]), potential, dtype)
-        columns, others = _scan(tiles, k + 1, limits[unsure], noise.of(unsure))
-        values = own.at(unsure.repeat(k + 1), columns.ravel()).reshape(columns.shape)
-        values += noise.logs[noise.shifts[unsure, None] + columns] - potential[columns]
-        is_out = (columns < 0) | (values >= limits[unsure, None])
+        tiles = _lowered_tiles(coords._replace(X=coords.X[unproved]), potential, dtype)
+        columns, bounds = _scan(tiles, k + 1, limits[unproved], noise.of(unproved))
+        values = coords.at(unproved.repeat(k + 1), columns.ravel()).reshape(columns.shape)
+        values += noise.logs[noise.shifts[unproved, None] + columns] - potential[columns]
+        is_out = (columns < 0) | (values >= limits[unproved, None])
         columns[is_out], values[is_out] = -1, np.inf
         order = np.argsort(values, axis=1, kind="stable")[:, :k]
-        best.columns[unsure] = np.take_along_axis(columns, order, axis=1)
-        best.values[unsure] = values = np.take_along_axis(values, order, axis=1)
-        best.least[unsure] = np.minimum(values[:, 0], others[:, k])
-        unsure = unsure[np.minimum(values[:, -1], limits[unsure]) > others[:, k] + slack]
-    if len(unsure):
-        rest = cost if len(unsure) == n else cost.subset(unsure, slice(None))
-        tiles = Tiles(_exact_tiles(rest), -potential, 1.0, np.zeros(len(unsure)))
-        best.columns[unsure], best.values[unsure] = _scan(
-            tiles, k, limits[unsure], noise.of(unsure)
-        )
-        best.least[unsure] = best.values[unsure, 0]
+        best.columns[unproved] = np.take_along_axis(columns, order, axis=1)
+        best.values[unproved] = values = np.take_along_axis(values, order, axis=1)
+        best.least[unproved] = np.minimum(values[:, 0], bounds[:, k])
+        unproved = unproved[np.minimum(values[:, -1], limits[unproved]) > bounds[:, k] + slack]
+    if len(unproved):
+        rest = cost if len(unproved) == n else cost.subset(unproved, slice(None))
+        tiles = Tiles(_exact_tiles(rest), -potential, 1.0, np.zeros(len(unproved)))
+        columns, values = _scan(tiles, k, limits[unproved], noise.of(unproved))
+        best.columns[unproved], best.values[unproved] = columns, values
+        best.least[unproved] = values[:, 0]
     return best
 
 
 def tiles_below(cost: Matrix, potential: Array) -> Tiles:
     """``cost - potential`` in double precision, or just below it."""
-    if (own := coordinates(cost)) is None or own.norm > CITYBLOCK:
+    if (coords := coordinates(cost)) is None or coords.norm > CITYBLOCK:
         return Tiles(_exact_tiles(cost), -potential, 1.0, np.zeros(cost.shape[0]))
-    tiles = _lowered_tiles(own, potential, np.float64)
-    return tiles._replace(offsets=tiles.offsets - own.error)
+    tiles = _lowered_tiles(coords, potential, np.float64)
+    return tiles._replace(offsets=tiles.offsets - coords.error)
 
 
 def _exact_tiles(cost: Matrix) -> Iterator[tuple[int, int, Array]]:
@@ -340,19 +335,23 @@ def _exact_tiles(cost: Matrix) -> Iterator[tuple[int, int, Array]]:
         yield rows.start, 0, np.require(cost.rows(rows), float, ["C", "W"])
 
 
-def _lowered_tiles(own: Coordinates, potential: Array, dtype: type) -> Tiles:
-    """Squared distances as ``|x|**2 + |y|**2 - 2 * x @ y``; cityblock ones by a kernel."""
-    (n, d), precision = own.X.shape, np.finfo(dtype)
+def _rough_median(values: Array) -> Array:
+    return np.median(values[:: 1 + len(values) // _CENTRE_SAMPLE], axis=0)
+
+
+def _lowered_tiles(coords: Coordinates, potential: Array, dtype: type) -> Tiles:
+    """Lower bounds in ``dtype``: by ``|x|**2 + |y|**2 - 2 * x @ y``, or a cityblock kernel."""
+    (n, d), precision = coords.X.shape, np.finfo(dtype)
     # Twice the worst rounding error of a sum of this length, as a share of its terms' sizes.
     error, fine_error = (d + 8) * float(precision.eps), (d + 8) * float(np.finfo(float).eps)
-    # About their own centres, squared distances lose no digits to an offset or a shift.
-    x_centre, y_centre = (np.median(Z[:: 1 + len(Z) // _CENTRE_SAMPLE], 0) for Z in own[2:4])
-    x_centre = x_centre if own.norm == SQUARED else y_centre
-    X, Y, shift = own.X - x_centre, own.Y - y_centre, x_centre - y_centre
+    # Each about its centre, squared distances lose no digits to an offset or a shift.
+    x_centre, y_centre = _rough_median(coords.X), _rough_median(coords.Y)
+    x_centre = x_centre if coords.norm == SQUARED else y_centre
+    X, Y, shift = coords.X - x_centre, coords.Y - y_centre, x_centre - y_centre
     is_open = potential > -FORBIDDEN
-    heights = np.where(is_open, potential, potential.max()) / -own.weight
+    heights = np.where(is_open, potential, potential.max()) / -coords.weight
     x_squares, y_squares = np.einsum("ij,ij->i", X, X), np.einsum("ij,ij->i", Y, Y)
-    if own.norm == SQUARED:
+    if coords.norm == SQUARED:
         offsets = np.square(X + shift).sum(axis=1)
         offsets -= error * x_squares + fine_error * (offsets + x_squares + shift @ shift)
         heights -= fine_error * (2 * y_squares + shift @ shift + np.abs(heights))
@@ -360,54 +359,54 @@ def _lowered_tiles(own: Coordinates, potential: Array, dtype: type) -> Tiles:
     else:
         offsets = -error * np.abs(X).sum(axis=1)
         heights -= error * np.abs(Y).sum(axis=1)
-    base = float(np.median(heights[:: 1 + len(Y) // _CENTRE_SAMPLE]))
+    base = float(_rough_median(heights))
     heights -= base
     heights -= error * np.abs(heights) + fine_error * abs(base)
-    power = 2 if own.norm == SQUARED else 1
+    power = 2 if coords.norm == SQUARED else 1
     sizes = x_squares.max() ** 0.5, y_squares.max() ** 0.5, np.abs(heights).max() ** (1 / power)
     length = max(*sizes, 1e-140)  # in this unit nothing overflows
     X, Y, unit = X / length, Y / length, length**power
-    if own.norm == EUCLIDEAN:
+    if coords.norm == EUCLIDEAN:
         x_squares, y_squares = ((1 - 2 * error) / length**2 * s for s in (x_squares, y_squares))
         X = np.column_stack([X, x_squares / -2, np.full(n, -0.5)])
         Y = np.column_stack([Y, np.ones(len(Y)), y_squares])
-    if own.norm == CITYBLOCK:
+    if coords.norm == CITYBLOCK:
         X, Y = (np.pad(Z, [(0, 0), (0, -d % 4)]) for Z in (X, Y))
-    left: Array = (X if own.norm == CITYBLOCK else -2 * X).astype(dtype)
+    left: Array = (X if coords.norm == CITYBLOCK else -2 * X).astype(dtype)
 
     def tiles() -> Iterator[tuple[int, int, Array]]:
-        for span in row_blocks(len(Y), 1, _TILE_COLUMNS // (8 if own.norm == CITYBLOCK else 1)):
+        for span in row_blocks(len(Y), 1, _TILE_COLUMNS // (8 if coords.norm == CITYBLOCK else 1)):
             right: Array = np.ascontiguousarray(Y[span].T, dtype)
-            for rows in row_blocks(n, right.shape[1], _TILE_ROWS * _TILE_COLUMNS):
+            for rows in row_blocks(n, right.shape[1], _TILE_SIZE):
                 tile: Array = np.empty((rows.stop - rows.start, right.shape[1]), dtype)
-                if own.norm == CITYBLOCK:
+                if coords.norm == CITYBLOCK:
                     cityblock_matrix(left[rows], right, tile)
                 else:
                     np.matmul(left[rows], right, out=tile)
-                if own.norm == EUCLIDEAN:
+                if coords.norm == EUCLIDEAN:
                     np.sqrt(np.maximum(tile, 0, out=tile), out=tile)
                 yield rows.start, span.start, tile
 
     underflow = unit * (4 * (d + 2) * float(precision.tiny)) ** (power / 2)
     heights = np.where(is_open, heights / unit, np.inf).astype(dtype)
-    return Tiles(tiles(), heights, own.weight * unit, own.weight * (offsets + base - underflow))
+    offsets = coords.weight * (offsets + base - underflow)
+    return Tiles(tiles(), heights, coords.weight * unit, offsets)
 
 
 def _scan(tiles: Tiles, k: int, limits: Array, noise: _Noise) -> tuple[Array, Array]:
-    """The columns of each row's ``k`` least entries under its limit, and bounds under those."""
+    """The columns of each row's ``k`` least entries under its limit, and lower bounds on them."""
     dtype, columns = tiles.heights.dtype, np.full((len(limits), k), -1, np.intp)
     with np.errstate(over="ignore"):
         highest = ((limits - tiles.offsets) / tiles.unit).astype(dtype)
     if dtype != limits.dtype:
         highest = np.nextafter(highest, np.inf)
     values, logs = np.repeat(highest[:, None], k, axis=1), (noise.logs / tiles.unit).astype(dtype)
+    state = tiles.heights, logs, noise.shifts, columns, values
     for row, column, tile in tiles.tiles:
         if tile.flags.c_contiguous:
-            _keep_least(tile, row, column, tiles.heights, logs, noise.shifts, columns, values)
+            _keep_least(tile, row, column, *state)
         else:
-            _keep_least_of_columns(
-                tile.T, column, tiles.heights, logs, noise.shifts, columns, values
-            )
+            _keep_least_of_columns(tile.T, column, *state)
     values = tiles.offsets[:, None] + tiles.unit * values.astype(float)
     return columns, np.where(columns < 0, limits[:, None], values)
 

@@ -1,11 +1,12 @@
 """The c-transform in few dimensions, by branch and bound on a k-d tree.
 
-Potentials are steep wherever mass travels far, so their largest value in a node bounds little.
-Each node therefore also holds a surface that is fitted to its heights ``-potential``, and lowered
-by the largest residual: a plane, or under squared distances a paraboloid. The least distance plus
-surface in the node's box has a closed form, and the node's bound is the better of the two.
+The search minimises ``distance(x, y) + height(y)`` over the points y, with ``height = -potential``.
+Potentials are steep wherever mass travels far, so a node's least height is a weak bound. Each node
+therefore also holds a surface below its heights: a least-squares plane, or a paraboloid under
+squared distances, lowered by its largest residual. The minimum of distance plus surface over the
+node's box has a closed form, and the node's bound is the higher of the two.
 
-Nearby rows descend together, in packets, so that their bounds take vector instructions.
+Nearby queries descend together, in packets, so that their bounds use vector instructions.
 """
 
 import numpy as np
@@ -17,16 +18,16 @@ from .multiscale import split
 from .norms import CITYBLOCK, EUCLIDEAN, ROUNDING, SQUARED, accumulate
 
 _LEAF_SIZE = 20  # points that take about as long to scan as two nodes take to bound
-_PACKET = 32
-_FITTED_POINTS = 20  # more would fit a node's surface hardly better
-_POINTS_PER_CALL = 10_000_000  # about a tenth of a second, after which Ctrl-C is seen
-_SAMPLED_DEPTH = 4.0  # in eta; a sample may miss what lies so far above its row's least value
-# A node's row of numbers: these, and then the low end, width and slope of each axis.
+_PACKET = 32  # queries that descend together; a few vector registers full
+_FITTED_POINTS = 20  # points sampled to fit a surface; more would hardly improve it
+_POINTS_PER_CALL = 10_000_000  # distances: a tenth of a second, so that Ctrl-C is seen soon
+_SAMPLED_DEPTH = 4.0  # in eta; sampling skips nodes this far above the row's minimum
+# Positions in a row of `surfaces`. From _AXES on, each axis has its low end, width and slope.
 _LEAST_HEIGHT, _CONSTANT, _CURVATURE, _AXES = range(4)
 
 
 def in_packets(points: Array, n_columns: int) -> Array:
-    """An order in which neighbours lie near each other, on the scale of the columns' spacing."""
+    """An order of the queries in which consecutive ones visit much the same leaves."""
     return split(points, np.ones(len(points)), max(_PACKET // 2, len(points) // n_columns)).order
 
 
@@ -52,7 +53,7 @@ class KDTree:
         eta: float,
         noise: tuple[Array, Array],
     ) -> tuple[Array, Array]:
-        """Lower each row's ascending ``values``; return their columns and a bound under the row."""
+        """Replace the limits in ``values`` by each row's best; return columns and lower bounds."""
         columns, least, done = np.full(values.shape, -1, np.intp), np.empty(len(X)), 0
         tree = self._points, self._order, self._nodes, *fitted, self._norm
         depth = _SAMPLED_DEPTH * eta
@@ -74,34 +75,34 @@ def insert(columns: Array, values: Array, row: int, column: int, value: float) -
 @kernel
 def _fit_surfaces(points: Array, heights: Array, nodes: Array, norm: int) -> Array:
     """``height >= constant + slope @ y + curvature * y @ y``, with ``y`` from the box's low end."""
-    d, cap = points.shape[1], np.inf
+    d, least_height = points.shape[1], np.inf
     for height in heights:
-        cap = min(cap, height)
+        least_height = min(least_height, height)
     size = d + 1 + (norm == SQUARED)
     surfaces = np.zeros((len(nodes), _AXES + 3 * d))
     system, row, scales = np.empty((size, size + 1)), np.empty(size + 1), np.empty(d)
     for node in range(len(nodes)):
-        start, stop, own = nodes[node, 0], nodes[node, 1], surfaces[node]
-        flat, diagonal = np.inf, 1e-300
+        start, stop, surface = nodes[node, 0], nodes[node, 1], surfaces[node]
+        node_least, diagonal = np.inf, 1e-300
         for k in range(d):
             low = high = points[start, k]
             for i in range(start, stop):
                 low, high = min(low, points[i, k]), max(high, points[i, k])
-                flat = min(flat, heights[i])
-            own[_AXES + 3 * k], own[_AXES + 3 * k + 1] = low, high - low
+                node_least = min(node_least, heights[i])
+            surface[_AXES + 3 * k], surface[_AXES + 3 * k + 1] = low, high - low
             scales[k] = 1 / (high - low) if high > low else 0.0
             diagonal += (high - low) ** 2
 
-        # Least squares by elimination; a term that the others explain gets no coefficient.
+        # Normal equations, by Gauss-Jordan elimination. A dependent term gets the coefficient 0.
         system.fill(0.0)
         for i in range(start, stop, 1 + (stop - start) // _FITTED_POINTS):
-            if not cap < heights[i] < FORBIDDEN:  # unused and excluded points follow no slope
-                continue
+            if not least_height < heights[i] < FORBIDDEN:
+                continue  # the potentials of unused and excluded points follow no slope
             row[0], row[d + 1] = 1.0, 0.0
             for k in range(d):
-                y = points[i, k] - own[_AXES + 3 * k]
+                y = points[i, k] - surface[_AXES + 3 * k]
                 row[k + 1], row[d + 1] = y * scales[k], row[d + 1] + y * y / diagonal
-            row[size] = heights[i] - flat
+            row[size] = heights[i] - node_least
             for a in range(size):
                 for b in range(size + 1):
                     system[a, b] += row[a] * row[b]
@@ -114,65 +115,66 @@ def _fit_surfaces(points: Array, heights: Array, nodes: Array, norm: int) -> Arr
                 for b in range(size + 1):
                     system[other, b] -= factor * system[a, b]
         curvature = system[d + 1, size] / diagonal if norm == SQUARED else 0.0
-        rise = (1 + abs(curvature)) * diagonal if norm == SQUARED else np.sqrt(d * diagonal)
+        magnitude = (1 + abs(curvature)) * diagonal if norm == SQUARED else np.sqrt(d * diagonal)
         for k in range(d):
-            own[_AXES + 3 * k + 2] = system[k + 1, size] * scales[k]
-            rise += abs(system[k + 1, size])
+            surface[_AXES + 3 * k + 2] = system[k + 1, size] * scales[k]
+            magnitude += abs(system[k + 1, size])
 
         lowest = FORBIDDEN
         for i in range(start, stop):
             residual = heights[i]
             for k in range(d):
-                y = points[i, k] - own[_AXES + 3 * k]
-                residual -= (curvature * y + own[_AXES + 3 * k + 2]) * y
+                y = points[i, k] - surface[_AXES + 3 * k]
+                residual -= (curvature * y + surface[_AXES + 3 * k + 2]) * y
             lowest = min(lowest, residual)
-        own[_LEAST_HEIGHT], own[_CURVATURE] = flat, curvature
-        own[_CONSTANT] = lowest - ROUNDING * (abs(lowest) + rise)
+        surface[_LEAST_HEIGHT], surface[_CURVATURE] = node_least, curvature
+        surface[_CONSTANT] = lowest - ROUNDING * (abs(lowest) + magnitude)
     return surfaces
 
 
 @vector_kernel
-def _bound(own: Array, norm: int, packet: Array, scratch: Array, floors: Array) -> float:
-    """Fill in each row's least distance plus height in a node; return their sum."""
-    apart, lengths, curvature, shrink = scratch[0], scratch[1], own[_CURVATURE], 1 - ROUNDING
-    for q in range(len(floors)):
-        floors[q], apart[q], lengths[q] = own[_CONSTANT], 0.0, 0.0
+def _bound(surface: Array, norm: int, packet: Array, scratch: Array, bounds: Array) -> float:
+    """Fill in each query's lower bound on distance plus height in a node; return their sum."""
+    to_box, lengths = scratch[0], scratch[1]  # distance to the box; 1 / distance to its centre
+    curvature, shrink = surface[_CURVATURE], 1 - ROUNDING
+    for q in range(len(bounds)):
+        bounds[q], to_box[q], lengths[q] = surface[_CONSTANT], 0.0, 0.0
     if norm == EUCLIDEAN:
         for k in range(len(packet)):
-            X, centre = packet[k], own[_AXES + 3 * k + 1] / 2
-            for q in range(len(floors)):
-                lengths[q] += (centre - (X[q] - own[_AXES + 3 * k])) ** 2
-        for q in range(len(floors)):
+            X, centre = packet[k], surface[_AXES + 3 * k + 1] / 2
+            for q in range(len(bounds)):
+                lengths[q] += (centre - (X[q] - surface[_AXES + 3 * k])) ** 2
+        for q in range(len(bounds)):
             lengths[q] = 1 / np.sqrt(lengths[q] + 1e-280)
     for k in range(len(packet)):
-        X, low, width = packet[k], own[_AXES + 3 * k], own[_AXES + 3 * k + 1]
-        slope = own[_AXES + 3 * k + 2]
+        X, low, width = packet[k], surface[_AXES + 3 * k], surface[_AXES + 3 * k + 1]
+        slope = surface[_AXES + 3 * k + 2]
         if norm == SQUARED:  # least at the vertex; if it is concave, at one end
             gain = 1 / max(1 + curvature, 1e-30)
-            lean = (slope + min(1 + curvature, 0.0) * width) / 2
-            for q in range(len(floors)):
+            tilt = (slope + min(1 + curvature, 0.0) * width) / 2
+            for q in range(len(bounds)):
                 x = X[q] - low
-                y = min(max((x - lean) * gain, 0.0), width)
-                floors[q] += shrink * (x - y) ** 2 + (slope + curvature * y) * y
-                apart[q] += (x - min(max(x, 0.0), width)) ** 2
+                y = min(max((x - tilt) * gain, 0.0), width)
+                bounds[q] += shrink * (x - y) ** 2 + (slope + curvature * y) * y
+                to_box[q] += (x - min(max(x, 0.0), width)) ** 2
         elif norm == CITYBLOCK:  # least at the kink; if the slope exceeds 1, at one end
             first, last = width * (slope < -1), width * (slope <= 1)
-            for q in range(len(floors)):
+            for q in range(len(bounds)):
                 x = X[q] - low
                 y = min(max(x, first), last)
-                floors[q] += shrink * abs(x - y) + slope * y
-                apart[q] += abs(x - min(max(x, 0.0), width))
+                bounds[q] += shrink * abs(x - y) + slope * y
+                to_box[q] += abs(x - min(max(x, 0.0), width))
         else:  # a norm lies above its tangent, here the one towards the box's centre
-            for q in range(len(floors)):
+            for q in range(len(bounds)):
                 x = X[q] - low
                 tangent = (width / 2 - x) * lengths[q]
-                floors[q] += min((slope + tangent) * width, 0.0) - tangent * x - ROUNDING * abs(x)
-                apart[q] = accumulate(norm, apart[q], x - min(max(x, 0.0), width))
-    total, flat = 0.0, own[_LEAST_HEIGHT]
-    for q in range(len(floors)):
-        nearest = np.sqrt(apart[q]) if norm == EUCLIDEAN else apart[q]
-        floors[q] = max(floors[q], flat + shrink * nearest)
-        total += floors[q]
+                bounds[q] += min((slope + tangent) * width, 0.0) - tangent * x - ROUNDING * abs(x)
+                to_box[q] = accumulate(norm, to_box[q], x - min(max(x, 0.0), width))
+    total, node_least = 0.0, surface[_LEAST_HEIGHT]
+    for q in range(len(bounds)):
+        nearest = np.sqrt(to_box[q]) if norm == EUCLIDEAN else to_box[q]
+        bounds[q] = max(bounds[q], node_least + shrink * nearest)
+        total += bounds[q]
     return total
 
 
@@ -187,49 +189,50 @@ def _descend(
     X: Array,
     rows: Array,
     slack: float,
-    depth: float,
+    reach: float,
     logs: Array,
     shifts: Array,
     columns: Array,
     values: Array,
     least: Array,
 ) -> int:
-    """Search for the first of ``rows``, and return for how many."""
+    """Search depth first for as many of ``rows`` as one call allows, and return how many."""
     d, last, work = X.shape[1], values.shape[1] - 1, 0
-    # No path is longer than a float64 has binary orders of magnitude, in each axis.
-    height = min(len(nodes), 2200 * d) + 2
-    stack, floors = np.empty(height, np.intp), np.empty((height, _PACKET))
+    # Along one axis, a path has at most as many splits as float64 has binary exponents.
+    max_depth = min(len(nodes), 2200 * d) + 2
+    stack, bounds = np.empty(max_depth, np.intp), np.empty((max_depth, _PACKET))
     packet, scratch = np.empty((d, _PACKET)), np.empty((2, _PACKET))
-    bars, bests, skipped = np.empty(_PACKET), np.empty(_PACKET), np.empty(_PACKET)
+    # Per query: the bound above which nodes are pruned, the least value, the least pruned bound.
+    cutoffs, bests, skipped = np.empty(_PACKET), np.empty(_PACKET), np.empty(_PACKET)
     for first in range(0, len(rows), _PACKET):
         if work > _POINTS_PER_CALL:
             return first
         for q in range(_PACKET):
             i = rows[min(first + q, len(rows) - 1)]
-            bars[q] = values[i, last] - slack if first + q < len(rows) else -np.inf
-            bests[q], skipped[q], floors[0, q] = values[i, 0], np.inf, -np.inf
+            cutoffs[q] = values[i, last] - slack if first + q < len(rows) else -np.inf
+            bests[q], skipped[q], bounds[0, q] = values[i, 0], np.inf, -np.inf
             for k in range(d):
                 packet[k, q] = X[i, k]
         stack[0], size = 0, 1
         while size:
             size -= 1
-            node, own, is_open = stack[size], floors[size], False
-            for q in range(len(own)):
-                is_open |= own[q] < bars[q]
+            node, current, is_open = stack[size], bounds[size], False
+            for q in range(len(current)):
+                is_open |= current[q] < cutoffs[q]
             if is_open and nodes[node, 2]:
-                near, far = floors[size + 1], floors[size]
+                near, far = bounds[size + 1], bounds[size]
                 stack[size + 1], stack[size] = nodes[node, 2], nodes[node, 2] + 1
                 total = _bound(surfaces[stack[size + 1]], norm, packet, scratch, near)
                 if _bound(surfaces[stack[size]], norm, packet, scratch, far) < total:
                     stack[size + 1], stack[size] = stack[size], stack[size + 1]
-                    for q in range(len(own)):
+                    for q in range(len(current)):
                         near[q], far[q] = far[q], near[q]
                 size, work = size + 2, work + _PACKET
                 continue
-            for q in range(len(own)):
-                skipped[q] = min(skipped[q], np.inf if own[q] < bars[q] else own[q])
+            for q in range(len(current)):
+                skipped[q] = min(skipped[q], np.inf if current[q] < cutoffs[q] else current[q])
             for q in range(_PACKET if is_open else 0):
-                if not own[q] < bars[q]:
+                if not current[q] < cutoffs[q]:
                     continue
                 i, best, work = rows[first + q], bests[q], work + nodes[node, 1] - nodes[node, 0]
                 worst, shift = values[i, last], np.uint64(shifts[i])
@@ -242,7 +245,7 @@ def _descend(
                     if value < worst:
                         insert(columns, values, i, order[j], value)
                         worst = values[i, last]
-                bests[q], bars[q] = best, max(worst, best + depth) - slack
+                bests[q], cutoffs[q] = best, max(worst, best + reach) - slack
         for q in range(min(_PACKET, len(rows) - first)):
             least[rows[first + q]] = min(bests[q], skipped[q])
     return len(rows)

@@ -7,7 +7,7 @@ from skmpot._utils.arrays import Array
 
 from .c_transform import CTransform, c_transform
 
-_NUDGE = 1e-8  # of a distance; far above rounding errors, and too little to pass another point
+_NUDGE = 1e-8  # share of the distance; above rounding errors, too little to change a true order
 
 
 class Nearest:
@@ -22,7 +22,7 @@ class Nearest:
         """For each row, the distance to the nearest point, and its index."""
         best = self._search(X)
         distances, indices = np.sqrt(best.values[:, 0]), best.columns[:, 0]
-        if len(far := np.flatnonzero(indices < 0)):  # such squares count as forbidden
+        if len(far := np.flatnonzero(indices < 0)):  # their squared distances count as forbidden
             cost = PairCost(X[far], self.points, Metric("euclidean"))
             best = c_transform(cost, np.zeros(len(self.points)))
             distances[far], indices[far] = best.values[:, 0], best.columns[:, 0]
@@ -34,10 +34,10 @@ class Nearest:
         return distances, indices
 
     def stable_indices(self, X: Array) -> Array:
-        """The nearest of distinct points, chosen among ties whatever the other rows of ``X`` are.
+        """The index of the nearest point, with ties broken independently of the other rows.
 
         A search breaks ties in an order that depends on the whole batch. So a tied row is moved a
-        little in a fixed direction, along which no two of the points are level.
+        little in a fixed direction, which is orthogonal to no difference of two distinct points.
         """
         indices, squares, _ = self._search(X, 2)
         nearest = indices[:, 0]

@@ -6,8 +6,8 @@ from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
 SQUARED, EUCLIDEAN, CITYBLOCK, CHEBYSHEV = range(4)
-ROUNDING = 16 * float(np.finfo(float).eps)  # covers that of a distance in few dimensions
-_STRIP = 256  # columns whose coordinates stay in the nearest cache
+ROUNDING = 16 * float(np.finfo(float).eps)  # relative error of a distance in few dimensions
+_STRIP = 256  # columns; their coordinates fit in the L1 cache
 NORMS = {
     "sqeuclidean": SQUARED,
     "euclidean": EUCLIDEAN,
@@ -18,7 +18,7 @@ NORMS = {
 
 @kernel
 def accumulate(norm: int, total: float, difference: float) -> float:
-    """Take one more coordinate into a distance; `EUCLIDEAN` needs a root at the end."""
+    """Add one coordinate's difference to a distance; `EUCLIDEAN` needs a root at the end."""
     if norm <= EUCLIDEAN:
         return total + difference * difference
     return total + abs(difference) if norm == CITYBLOCK else max(total, abs(difference))
@@ -60,18 +60,18 @@ def pairs_below(X: Array, Y: Array, limit: float) -> tuple[Array, Array, Array]:
     """The rows, columns and squared distances of all pairs whose squared distance is under it.
 
     For small clouds that are searched often, where setting up a c-transform would take longer
-    than the search. Rounding is treated as there: a matrix product in single precision, lowered
-    by its worst error, nominates the pairs, and their differences decide.
+    than the search. A single-precision matrix product, lowered by its worst rounding error,
+    selects candidates, whose distances are then computed from differences.
     """
     X, Y = (np.require(Z, float, ["C", "W"]) for Z in (X, Y))
-    d, some = X.shape[1], np.sort(Y[:: 1 + len(Y) // 8], axis=0)
+    d, sample = X.shape[1], np.sort(Y[:: 1 + len(Y) // 8], axis=0)
     lowered = 1 - (d + 8) * float(np.finfo(np.float32).eps)
     left, right = np.ones((len(X), d + 2), np.float32), np.ones((len(Y), d + 2), np.float32)
     with np.errstate(over="ignore", invalid="ignore"):
-        for Z, own, place in ((X, left, d), (Y, right, d + 1)):
-            own[:, :d] = (Z - some[len(some) // 2]) / limit**0.5
-            squares = np.einsum("ij,ij->i", own[:, :d], own[:, :d])
-            own[:, place] = np.where(squares < 1e30, lowered * squares, np.nan)
+        for Z, factor, place in ((X, left, d), (Y, right, d + 1)):
+            factor[:, :d] = (Z - sample[len(sample) // 2]) / limit**0.5
+            squares = np.einsum("ij,ij->i", factor[:, :d], factor[:, :d])
+            factor[:, place] = np.where(squares < 1e30, lowered * squares, np.nan)
         right[:, :d] *= -2
         is_far = left @ right.T > 2 - lowered  # false for the NaN of a point too far out to tell
     rows, columns = np.divmod(np.flatnonzero(~is_far), len(Y))

@@ -30,11 +30,11 @@ def column_names(values: Any) -> list[Any] | None:
 
 
 def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> None:
-    """Refuse a frame whose columns are not the measures' own, in their order."""
-    own = column_names(values)
-    if own is not None and columns is not None and own != columns:
+    """Refuse a frame whose columns differ from the measures', or from their order."""
+    names = column_names(values)
+    if names is not None and columns is not None and names != columns:
         raise ValueError(
-            f"{what} has the columns {quoted(own)}, but the measures have {quoted(columns)}. "
+            f"{what} has the columns {quoted(names)}, but the measures have {quoted(columns)}. "
             "Select the same columns in the same order."
         )
 
@@ -57,14 +57,19 @@ def depth(values: Any) -> int:
 
 def as_floats(values: Any, what: str, *, table: bool = False, copy: bool = True) -> Array:
     """Convert ``values``, which errors call ``what``. NaN and infinity pass."""
-    if type(values) is np.ndarray and values.dtype.kind in "biuf" and _has_form(values, table):
+    is_numeric = type(values) is np.ndarray and values.dtype.kind in "biuf" and values.size
+    if is_numeric and (values.ndim == 2 if table else values.ndim > 0):
         # Nothing is left to check, and check_array would take longer than a small solve.
         return values.astype(np.float64, order="C", copy=copy)
     refuse_anndata(values, what)
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise ValueError(f"{what} has masked entries. Drop them, or fill them in.")
     if is_frame(values):
-        _refuse_text_columns(values, what)
+        if text := [name for name, column in frame_columns(values) if _is_text(column)]:
+            raise ValueError(
+                f"{what} has text or dates in the columns {text}. Drop them or encode them as "
+                "numbers. A column that names each row's measure belongs in sample_measure."
+            )
     elif _is_text(values):
         raise ValueError(f"{what} holds text or dates. Encode them as numbers.")
     try:
@@ -91,7 +96,7 @@ def as_points(values: Any, what: str, *, line: bool = False, copy: bool = True) 
 
 
 def as_vector(values: Any, what: str, length: int | None, per: str) -> Array:
-    """A new 1-D array, with one entry ``per`` something."""
+    """A new 1-D array of this length. Errors ask for one number ``per`` row, point or such."""
     vector = as_floats(values, what) if depth(values) else np.asarray(values)
     if vector.ndim != 1 or length not in (None, len(vector)):
         wanted = "be 1-D" if length is None else f"have shape ({length},)"
@@ -112,10 +117,6 @@ def first_fault(values: Array, *, signed: bool) -> tuple[int, str] | None:
     return int(index[0]), kind
 
 
-def _has_form(array: Array, table: bool) -> bool:
-    return array.size > 0 and (array.ndim == 2 if table else array.ndim > 0)
-
-
 def _is_text(column: Any) -> bool:
     dtype = getattr(column, "dtype", None)
     if hasattr(dtype, "is_numeric"):  # polars
@@ -124,12 +125,3 @@ def _is_text(column: Any) -> bool:
     if kind == "O":
         return any(isinstance(entry, str | bytes) for entry in np.asarray(column).flat)
     return kind in "USTMm"
-
-
-def _refuse_text_columns(frame: Any, what: str) -> None:
-    text = [name for name, column in frame_columns(frame) if _is_text(column)]
-    if text:
-        raise ValueError(
-            f"{what} has text or dates in the columns {text}. Drop them or encode them as "
-            "numbers. A column that names each row's measure belongs in sample_measure."
-        )

@@ -25,10 +25,10 @@ from .conversion import (
     refuse_anndata,
 )
 from .labels import (
-    by_numbers,
-    has_own_order,
     is_one_label,
+    is_ordered_categorical,
     label_array,
+    natural_order,
     plain,
     quoted,
     read_labels,
@@ -37,12 +37,12 @@ from .labels import (
 
 FeatureCheck = Callable[[Any], None]
 
-UNLABELLED = "none"  # the source of the label of a table that is read as one measure
+UNLABELLED = "none"  # `Measures.source` of a table that is read as one measure
 
 
 @dataclass(frozen=True)
 class Measures:
-    """Checked measures, in arrays of their own."""
+    """Checked measures, copied from the caller's arrays."""
 
     labels: list[Hashable]
     points: list[Array]  # empty with a precomputed cost
@@ -65,7 +65,7 @@ class Measures:
         return float(totals[totals > 0].min())
 
     def position(self, label: Hashable, parameter: str) -> int:
-        """Where the measure stands that this parameter names."""
+        """The position of the measure with this label, which came from ``parameter``."""
         if isinstance(label, Hashable):
             (label,) = spelled_as_fitted([label], self.labels)
         if not isinstance(label, Hashable) or label not in self.labels:
@@ -75,13 +75,13 @@ class Measures:
             )
         return self.labels.index(label)
 
-    def warn_if_misordered(self, user: str) -> None:
-        """Call this where the order matters, to ``user``: sorted text puts "10" before "2"."""
+    def warn_if_misordered(self, option: str) -> None:
+        """Warn if ``option`` relies on an order that came from sorting text: "10" before "2"."""
         if self.order_is_given or not all(isinstance(label, str) for label in self.labels):
             return
-        if (expected := by_numbers(self.labels)) != self.labels:
+        if (expected := natural_order(self.labels)) != self.labels:
             warn(
-                f"The order of the measures matters to {user}, and their labels were sorted as "
+                f"The order of the measures matters to {option}, and their labels were sorted as "
                 f"text: {quoted(self.labels)}. By their numbers they would be {quoted(expected)}. "
                 "Label them with numbers, or state the order with an ordered categorical or a dict."
             )
@@ -117,16 +117,13 @@ class Table:
             sample_weight = as_vector(sample_weight, "sample_weight", len(points), "row of X")
         return cls(points, sample_weight, column_names(X))
 
-    def check_finite(self) -> None:
-        _check_points(self.points, "The table", np.arange(len(self.points)))
-
     def as_one_measure(self) -> Measures:
         return self.split([None], np.zeros(len(self.points), np.intp), UNLABELLED)
 
     def split_by(self, column: Any, source: str, may_be_empty: bool = False) -> Measures:
         """The measures that a column of labels names."""
         measures = self.split(*read_labels(column, source, len(self.points)), source, may_be_empty)
-        return replace(measures, order_is_given=has_own_order(column))
+        return replace(measures, order_is_given=is_ordered_categorical(column))
 
     def split(
         self, labels: Sequence[Hashable], codes: Array, source: str, may_be_empty: bool = False
@@ -137,13 +134,11 @@ class Table:
         spans = compress(pairwise(accumulate(counts, initial=0)), counts)
         labels, points, weights = list(compress(labels, counts)), [], []
         for label, (start, stop) in zip(labels, spans, strict=True):
-            rows = order[start:stop]
+            rows, name = order[start:stop], f"Measure {label!r}"
             points.append(self.points[rows])
-            _check_points(points[-1], f"Measure {label!r}", rows)
+            _check_points(points[-1], name, rows)
             given = None if self.weights is None else self.weights[rows]
-            weights.append(
-                checked_weights(given, len(rows), f"Measure {label!r}", rows, may_be_empty)
-            )
+            weights.append(checked_weights(given, len(rows), name, rows, may_be_empty))
         weighted = self.weights is not None
         return Measures(labels, points, weights, source, weighted, self.columns, order)
 
@@ -181,7 +176,7 @@ def read_new(
         return read_sequence(X, check, may_be_empty)
     table = Table.read(X, sample_weight, check)
     if column is None:
-        table.check_finite()
+        _check_points(table.points, "The table", np.arange(len(table.points)))
         return table
     if is_one_label(column):
         labels, _ = read_labels(np.ravel(column), source, 1)
@@ -190,7 +185,7 @@ def read_new(
 
 
 def is_table(X: Any, *, rows_allowed: bool) -> bool:
-    """Tell the shapes apart. ``rows_allowed`` lets a list of rows of numbers be a table."""
+    """Whether X is one table, not a sequence. With ``rows_allowed``, a nested list may be one."""
     refuse_anndata(X, "X")
     if sparse.issparse(X):  # first, since a DOK matrix is a dict
         raise TypeError("X is a sparse matrix, and sparse input is not supported. Use X.toarray().")
@@ -236,7 +231,7 @@ def read_sequence(
     may_be_empty: bool = False,
     drop_weightless: bool = False,
 ) -> Measures:
-    """The measures of a list, a tuple, a dict by label, an ``(m, n, d)`` array or their kin."""
+    """The measures of a list, a tuple, a dict by label, an ``(m, n, d)`` array or a groupby."""
     labels, items, source = labelled_items(_from_pandas(X))
     if not items:
         raise ValueError("X holds no measures. Pass a list with an array of points for each.")
@@ -247,15 +242,15 @@ def read_sequence(
         measure = _as_measure(item, name)
         # Histograms share one array of bins, which may be far larger than the part that is kept.
         if not (drop_weightless and measure.points is last_read):
-            last_read, own = measure.points, _read_points(measure.points, name, check, line=True)
-            _check_points(own, name)
+            last_read, X_k = measure.points, _read_points(measure.points, name, check, line=True)
+            _check_points(X_k, name)
         given: Any = measure.weights
         if given is not None:
             weighted = True
-            given = as_vector(given, f"The weight vector of measure {label!r}", len(own), "point")
-        masses = checked_weights(given, len(own), name, may_be_empty=may_be_empty)
+            given = as_vector(given, f"The weight vector of measure {label!r}", len(X_k), "point")
+        masses = checked_weights(given, len(X_k), name, may_be_empty=may_be_empty)
         kept = masses > 0 if drop_weightless else slice(None)
-        points.append(own[kept])
+        points.append(X_k[kept])
         weights.append(masses[kept])
         if points[-1].shape[1] != points[0].shape[1]:
             raise ValueError(
@@ -269,7 +264,7 @@ def read_sequence(
             frames[label] = column_names(measure.points)
     columns = _common_columns(frames)
     measures = Measures(labels, points, weights, source, weighted, columns, flat=tuple(flat))
-    if _is_groupby(X):  # results follow the frame's rows, as those of its own transform do
+    if _is_groupby(X):  # results follow the frame's rows, as in groupby.transform
         groups = X.ngroup().dropna().to_numpy()
         measures = replace(measures, rows=np.argsort(groups, kind="stable"))
     if (_is_groupby(X) or hasattr(X, "iloc")) and all(isinstance(key, str) for key in labels):
@@ -279,12 +274,11 @@ def read_sequence(
 
 def _with_shaped_empties(items: list[Any]) -> list[Any]:
     """A bare ``[]`` has no features, so it takes those of the first table among ``items``."""
-    is_bare = [
-        not isinstance(item, Measure) and depth(item) == 1 and not len(item) for item in items
-    ]
-    tables = (item for item in items if not isinstance(item, Measure) and depth(item) == 2)
-    if not any(is_bare) or (table := next(tables, None)) is None:
+    depths = [None if isinstance(item, Measure) else depth(item) for item in items]
+    is_bare = [ndim == 1 and not len(item) for ndim, item in zip(depths, items, strict=True)]
+    if not any(is_bare) or 2 not in depths:
         return items
+    table = items[depths.index(2)]
     empty = table[:0] if is_frame(table) else np.asarray(table)[:0]
     return [empty if bare else item for bare, item in zip(is_bare, items, strict=True)]
 

@@ -12,8 +12,7 @@ import numpy as np
 from skmpot._utils.arrays import Array
 from skmpot._utils.reporting import warn
 
-# More measures than this, mostly of one or two rows, suggest a continuous variable.
-_MANY_LABELS = 20
+_MANY_LABELS = 20  # more measures, mostly of one or two rows, suggest a continuous variable
 
 STRATIFY = (
     "In cross-validation, use StratifiedKFold(shuffle=True) on the measures' labels, so that "
@@ -121,14 +120,14 @@ def is_missing(label: Any) -> bool:
     return label is None or type(label).__name__ == "NAType" or bool(label != label)
 
 
-def has_own_order(column: Any) -> bool:
+def is_ordered_categorical(column: Any) -> bool:
     """Whether this is an ordered categorical of pandas, or an Enum of polars."""
     dtype = getattr(_only_column(column), "dtype", None)
     return getattr(dtype, "ordered", False) or type(dtype).__name__ == "Enum"
 
 
 def _in_order(labels: list[Any], column: Any, source: str) -> list[Hashable]:
-    if has_own_order(column):
+    if is_ordered_categorical(column):
         rank = {label: k for k, label in enumerate(column.dtype.categories)}
         return sorted(labels, key=rank.__getitem__)
     try:
@@ -161,7 +160,7 @@ def _check_not_continuous(labels: list[Any], codes: Array, source: str) -> None:
         warn(message)
 
 
-def by_numbers(labels: Sequence[Any]) -> list[str]:
+def natural_order(labels: Sequence[Any]) -> list[str]:
     """Strings sorted by the values of the numbers in them, so that "day2" precedes "day10"."""
 
     def key(label: str) -> list[Any]:

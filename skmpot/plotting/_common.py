@@ -16,8 +16,7 @@ from skmpot._utils.arrays import Array
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# The default colour cycle repeats after ten, so a longer legend would mislead.
-_MAX_NAMED_MEASURES = 10
+_MAX_NAMED_MEASURES = 10  # the colour cycle then repeats, so a longer legend would mislead
 
 
 def require_pyplot() -> ModuleType:

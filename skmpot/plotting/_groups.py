@@ -155,9 +155,8 @@ class GroupDisplay:
         """
         pyplot = require_pyplot()
         if axes is None:
-            axes = pyplot.subplots(
-                1, 2, figsize=(11, 5), width_ratios=(3, 2), layout="constrained"
-            )[1]
+            figure = pyplot.figure(figsize=(11, 5), layout="constrained")
+            axes = figure.subplots(1, 2, width_ratios=(3, 2))
         if np.shape(axes) != (2,):  # type: ignore[arg-type]
             raise ValueError("axes must be two Axes: for the groups and for the counts.")
         self._draw_groups(axes[0])
@@ -185,8 +184,9 @@ class GroupDisplay:
         ax.add_collection(self.links_)
         size = float(np.clip(5000 / len(points), 2, 18))
 
-        def scatter(own: Array, **style: Any) -> Any:
-            return ax.scatter(points[own, 0], points[own, 1], c=palette[measure[own]], **style)
+        def scatter(is_drawn: Array, **style: Any) -> Any:
+            x, y = points[is_drawn].T
+            return ax.scatter(x, y, c=palette[measure[is_drawn]], **style)
 
         self.grouped_ = scatter(groups >= 0, s=size, linewidths=0)
         self.alone_ = scatter(groups < 0, s=1.5 * size, marker="x", linewidths=1)
@@ -204,11 +204,10 @@ class GroupDisplay:
         is_logarithmic = costs.min() >= 0 and self.max_cost > 0
         edges = _edges(costs[costs > 0] if is_logarithmic else costs, self.max_cost, is_logarithmic)
         self.counts_ = []
-        for own, label, colour in zip(nearest.T, ("nearest", "second nearest"), "kr", strict=True):
-            counts = np.histogram(own[np.isfinite(own)].clip(edges[0], edges[-1]), edges)[0]
-            self.counts_.append(
-                ax.stairs(counts, edges, label=label, color=colour, fill=True, alpha=0.4)
-            )
+        for label, colour, C in zip(("nearest", "second nearest"), "kr", nearest.T, strict=True):
+            counts = np.histogram(C[np.isfinite(C)].clip(edges[0], edges[-1]), edges)[0]
+            stairs = ax.stairs(counts, edges, label=label, color=colour, fill=True, alpha=0.4)
+            self.counts_.append(stairs)
         label = f"max_cost = {self.max_cost:.3g}"
         self.price_ = ax.axvline(self.max_cost, color="k", linestyle="--", label=label)
         ax.set_xscale("log" if is_logarithmic else "linear")

@@ -18,11 +18,8 @@ from ._common import as_columns, axes_or_new, choose_features, fitted_measures, 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# In a measure of more points than this, markers shrink so that they do not hide one another.
-_MOST_FULL_SIZED = 400
-
-# More points add nothing to the picture, and take seconds to draw.
-_MOST_DRAWN = 20_000
+_MOST_FULL_SIZED = 400  # points in a measure; with more, markers shrink so as not to overlap
+_MOST_DRAWN = 20_000  # points of a measure; more add nothing, and take seconds to draw
 
 
 class MatchingDisplay:
@@ -147,10 +144,9 @@ class MatchingDisplay:
             points = [np.column_stack([x, np.full(len(x), k)]) for k, x in enumerate(points)]
         tuples = np.asarray(self.tuples, dtype=np.intp).reshape(-1, m)
         members = ([x[i] for x, i in zip(points, row, strict=True) if i >= 0] for row in tuples)
-        lines = [np.array(own) for own in members if own]
+        lines = [np.array(line) for line in members if line]
         if not on_line:
-            stars = ((own, own.mean(axis=0)) for own in lines)
-            lines = [np.array([end, mean]) for own, mean in stars for end in own]
+            lines = [np.array([end, line.mean(axis=0)]) for line in lines for end in line]
         self.links_ = LineCollection(lines, colors="0.65", linewidths=0.7, zorder=1)
         size = min(1, _MOST_FULL_SIZED / min(max(map(len, points)), _MOST_DRAWN))
         if size < 1:  # the points would cover the lines

@@ -22,7 +22,7 @@ def weight(rows, costs, measure, price, max_skip=None):
     if max_skip is None:
         return sum(costs[i, j] - price for i, j in combinations(rows, 2))
     links = [(costs[i, j] - price, measure[j] - measure[i] - 1) for i, j in pairwise(rows)]
-    return sum(own / 3.0**skipped if skipped <= max_skip else np.inf for own, skipped in links)
+    return sum(w / 3.0**skipped if skipped <= max_skip else np.inf for w, skipped in links)
 
 
 def objective(labels, *problem):

@@ -160,7 +160,7 @@ def test_predict_gives_fitted_rows_their_labels(params):
 
 
 def test_a_new_frame_continues_the_tracks_within_reach():
-    frames = [np.array(own, float)[:, None] for own in ([0, 20], [1, 21], [2], [3])]
+    frames = [np.array(x, float)[:, None] for x in ([0, 20], [1, 21], [2], [3])]
     for max_skip, expected in ((1, [0, -1, -1]), (2, [0, 1, -1])):
         tracker = fit(frames, None, 2.0, cost="chain", max_skip=max_skip)
         assert tracker.predict([[4], [22], [0]]).tolist() == expected

@@ -10,7 +10,9 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import MultiwayMatcher
-from skmpot._matching import pairs, solve
+from skmpot._matching.costs import DenseCosts, SparseCosts
+from skmpot._matching.pairs import Budgets, Task
+from skmpot._matching.solve import find_groups
 from skmpot._utils import deadline as _deadline
 from tests.matching.helpers import objective, optimum, sightings
 
@@ -34,11 +36,22 @@ def checked_fit(costs, measure, price, max_skip=None, form=np.asarray):
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         labels = matcher.fit_predict(form(costs), sample_measure=measure)
-    assert [own.category for own in caught] == [ConvergenceWarning] * (not matcher.converged_)
+    assert [each.category for each in caught] == [ConvergenceWarning] * (not matcher.converged_)
     assert matcher.objective_ == pytest.approx(objective(labels, costs, measure, price, max_skip))
     best = optimum(costs, measure, price, max_skip)
     assert matcher.lower_bound_ <= best + 1e-8
     return matcher, best
+
+
+def solve_within(budgets, costs, measure, price, max_skip=None, is_sparse=False):
+    """As `checked_fit`, under other budgets of work. The rows come measure after measure."""
+    sizes, pairs = np.bincount(measure), listed(costs)
+    given = DenseCosts(costs, np.arange(len(costs)), sizes)
+    given = SparseCosts(pairs.row, pairs.col, pairs.data, sizes) if is_sparse else given
+    found = find_groups(Task(given, price, max_skip, 1e-9, 1e9, None, lambda gap: None, budgets))
+    expected = objective(found.labels, costs, measure, price, max_skip)
+    assert found.objective == pytest.approx(expected)
+    return found
 
 
 def listed(costs):
@@ -56,29 +69,29 @@ def test_small_problems_are_solved_exactly(seed, max_skip):
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(40))
-def test_the_bound_of_the_triangles_is_true(seed, monkeypatch):
-    monkeypatch.setattr(solve, "_MOST_GROUPS", 1)
-    checked_fit(*tangle(seed))
+def test_the_bound_of_the_triangles_is_true(seed):
+    problem = tangle(seed)
+    assert solve_within(Budgets(program_columns=1), *problem).bound <= optimum(*problem) + 1e-8
 
 
 @pytest.mark.sampled
 @pytest.mark.parametrize("solved", [0, 1e9])
 @pytest.mark.parametrize("max_skip", [None, 1])
 @pytest.mark.parametrize("seed", range(20))
-def test_the_bound_holds_for_pairs_that_are_not_listed(seed, max_skip, solved, monkeypatch):
-    for name, value in {"_LISTED_PAIRS": 0, "_LISTED_PER_ROW": 0, "_SOLVED_ROWS": solved}.items():
-        monkeypatch.setattr(pairs, name, value)
+def test_the_bound_holds_for_pairs_that_are_not_listed(seed, max_skip, solved):
     costs, measure, price = tangle(seed)
-    checked_fit(costs, measure, price + 3, max_skip, listed if seed % 3 == 0 else np.asarray)
+    problem, budgets = (costs, measure, price + 3, max_skip), Budgets(0, 0, solved)
+    assert solve_within(budgets, *problem, seed % 3 == 0).bound <= optimum(*problem) + 1e-8
 
 
-def test_triangles_close_a_gap_that_assignments_leave(monkeypatch):
+def test_triangles_close_a_gap_that_assignments_leave():
     X, measure, _ = sightings(m=8, n=60, noise=0.25)
     assert MultiwayMatcher(0.5).fit(X, sample_measure=measure).converged_
-    monkeypatch.setattr(solve, "_RELAXED_PAIRS", 1)
     with pytest.warns(ConvergenceWarning, match="no longer improved"):
-        loose = MultiwayMatcher(0.5).fit(X, sample_measure=measure)
-    assert loose.gap_ > 0.03 * abs(loose.objective_)
+        MultiwayMatcher(0.5, gap_rtol=0).fit(X, sample_measure=measure)
+    X, measure = X[np.argsort(measure)], np.sort(measure)
+    loose = solve_within(Budgets(relaxed_pairs=1), cdist(X, X, "sqeuclidean"), measure, 0.5)
+    assert loose.objective - loose.bound > 0.03 * abs(loose.objective)
 
 
 @pytest.mark.parametrize("cost", ["pairwise", "chain"])

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose
 from skmpot import MultiwayMatcher
 from skmpot.plotting import GroupDisplay
 
-LISTS = [np.array(own, float)[:, None] for own in ([0, 10], [1, 12, 50], [0.5])]
+LISTS = [np.array(x, float)[:, None] for x in ([0, 10], [1, 12, 50], [0.5])]
 
 
 def draw(matcher):

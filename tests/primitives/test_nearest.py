@@ -22,8 +22,8 @@ def test_no_point_is_nearer(kind, n, d):
     nearest, distances = Nearest(X[:n]), cdist(X, X[:n])
     found, indices = nearest.query(X)
     assert_allclose(found, distances.min(axis=1), rtol=1e-12)
-    for own in (indices, nearest.stable_indices(X)):
-        assert_allclose(distances[np.arange(500), own], found, rtol=1e-12)
+    for chosen in (indices, nearest.stable_indices(X)):
+        assert_allclose(distances[np.arange(500), chosen], found, rtol=1e-12)
 
 
 @pytest.mark.parametrize("d", [3, 9])

@@ -117,11 +117,11 @@ def test_labels_of_interleaved_rows_set_the_order_of_a_chain(kind):
     fitted = MultiMarginalPartialOT(0.7, cost="chain").fit(X, make(y))
     assert fitted.measure_labels_.tolist() == order
     rows = [np.asarray(make(y)).ravel() == label for label in order]
-    measures = [X[own] for own in rows]
+    measures = [X[mask] for mask in rows]
     optimum, _ = full_lp(pair_sum(measures, np.eye(3, k=1)), uniform(measures), 0.7)
     assert_brackets(fitted, optimum)
-    for own, marginal in zip(rows, fitted.marginals_, strict=True):
-        assert_allclose(fitted.kept_fraction_[own], marginal * own.sum())
+    for mask, marginal in zip(rows, fitted.marginals_, strict=True):
+        assert_allclose(fitted.kept_fraction_[mask], marginal * mask.sum())
 
 
 @both_estimators
@@ -180,15 +180,15 @@ def test_the_padding_of_sparse_blocks_is_not_free():
 @pytest.mark.parametrize("solver", ["sinkhorn", "exact"])
 def test_inputs_are_neither_changed_nor_shared(Estimator, solver):
     measures = [(points, np.arange(1.0, len(points) + 1)) for points in clouds()]
-    own = {"pair_weights": np.ones((3, 3))}
+    params = {"pair_weights": np.ones((3, 3))}
     if Estimator is PartialBarycenter:
-        own = {"measure_weights": np.array([1.0, 2, 3]), "support": clouds((9,), seed=1)[0]}
-    saved = copy.deepcopy((measures, own))
-    fitted = Estimator(9, solver=solver, **own).fit(measures)
+        params = {"measure_weights": np.array([1.0, 2, 3]), "support": clouds((9,), seed=1)[0]}
+    saved = copy.deepcopy((measures, params))
+    fitted = Estimator(9, solver=solver, **params).fit(measures)
     moved, score = fitted.transform(measures), fitted.score(measures)
-    np.testing.assert_equal((measures, own), saved)
+    np.testing.assert_equal((measures, params), saved)
 
-    for array in [*own.values(), *(array for pair in measures for array in pair)]:
+    for array in [*params.values(), *(array for pair in measures for array in pair)]:
         array[:] = np.nan
     fitted = copy.copy(fitted)  # drops what was cached
     assert_array_equal(fitted.transform(saved[0]), moved)
