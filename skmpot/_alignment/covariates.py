@@ -112,7 +112,7 @@ def _check_categories(name: Any, categories: list[Any], n_rows: int) -> None:
 class Effect:
     """The part ``terms(covariates) @ slopes`` of a row that its covariates explain.
 
-    A category has an indicator. A number has itself, and the bends of a natural cubic spline:
+    A category has an indicator. A number has itself, and a natural cubic spline's *bends*:
     ``c[k] - c[-2]`` for ``c[k] = ((x - t[k])₊³ - (x - t[-1])₊³) / (t[-1] - t[k])``, at knots ``t``.
     """
 
@@ -141,20 +141,21 @@ def fit_effect(
     knots = [_knots(column, all_weights) for column in np.vstack(covariates).T]
     _, owners, is_bend = _terms(covariates[0][:1], n_categories, knots)
     sums = counts = np.zeros(len(owners))
-    for values, own in zip(covariates, weights, strict=True):
+    for values, row_weights in zip(covariates, weights, strict=True):
         terms = _terms(values, n_categories, knots)[0]
-        sums, counts = sums + own @ np.nan_to_num(terms), counts + own @ ~np.isnan(terms)
+        sums = sums + row_weights @ np.nan_to_num(terms)
+        counts = counts + row_weights @ ~np.isnan(terms)
     means, p = ratio(sums, counts), len(owners)
 
     # The sums of products of the terms with [terms, features], within and between the batches.
     within, squares, centres = np.zeros((p, p + points[0].shape[1])), 0.0, []
-    for X, own, values in zip(points, weights, covariates, strict=True):
-        table = np.hstack([_filled(_terms(values, n_categories, knots)[0] - means, own), X])
-        centres.append(np.average(table, axis=0, weights=own))
+    for X, row_weights, values in zip(points, weights, covariates, strict=True):
+        table = np.hstack([_filled(_terms(values, n_categories, knots)[0] - means, row_weights), X])
+        centres.append(np.average(table, axis=0, weights=row_weights))
         table -= centres[-1]
-        within += (table[:, :p].T * own) @ table
-        squares += own @ table[:, p:] ** 2
-    sizes = np.array([own.sum() for own in weights])
+        within += (table[:, :p].T * row_weights) @ table
+        squares += row_weights @ table[:, p:] ** 2
+    sizes = np.array([row_weights.sum() for row_weights in weights])
     offsets = centres - np.average(centres, axis=0, weights=sizes)
     total = within + (offsets[:, :p].T * sizes) @ offsets
 
@@ -193,7 +194,7 @@ def _slopes(
     freedom = max(sizes.sum() - len(sizes) - len(shares) - len(scores), 1)
     noise = np.maximum(squares - explained, 0) / freedom
     slopes = bends @ (scores * shrinkage(scores, noise))
-    inside, across = (axes.T @ (own[:, p:] - own[:, :p] @ slopes) for own in (within, total))
+    inside, across = (axes.T @ (sums[:, p:] - sums[:, :p] @ slopes) for sums in (within, total))
     excess = inside / shares - across
     return slopes + axes @ (across + excess * shrinkage(excess, noise * np.abs(1 / shares - 1)))
 
@@ -221,11 +222,11 @@ def _terms(
 ) -> tuple[Array, Array, Array]:
     """The terms, NaN where a value is missing; the covariate of each; and which are bends."""
     blocks, owners, is_bend = [], [], []
-    for k, (values, count, own) in enumerate(zip(covariates.T, n_categories, knots, strict=True)):
+    for k, (values, count, nodes) in enumerate(zip(covariates.T, n_categories, knots, strict=True)):
         if count:
             block = np.where(np.isnan(values)[:, None], np.nan, values[:, None] == np.arange(count))
         else:
-            x, t = ((each - own[0]) / (np.ptp(own) or 1.0) for each in (values[:, None], own))
+            x, t = ((each - nodes[0]) / (np.ptp(nodes) or 1.0) for each in (values[:, None], nodes))
             cubes = (np.maximum(x - t[:-1], 0) ** 3 - np.maximum(x - 1, 0) ** 3) / (1 - t[:-1])
             block = np.hstack([x, cubes[:, :-1] - cubes[:, -1:]])
         blocks.append(block)

@@ -259,7 +259,7 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 model, findings[k] = learn(
                     [validation.batch(measures, b) for b in used],
                     [values[b] for b in used],
-                    [len(own or ()) for own in categories.values()]
+                    [len(kinds or ()) for kinds in categories.values()]
                     + [len(stages[j]["labels"]) for j in later],
                     None if references[k] is None else used.index(references[k]),
                     self._options(len(columns)),

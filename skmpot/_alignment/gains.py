@@ -11,7 +11,7 @@ from skmpot._utils.arrays import Array, ratio
 from .links import Link, least_squares
 from .samples import Moments, Sample, shrinkage
 
-# How far a log factor may lie from what near neighbours show, which is noisier and falls short.
+# How far the logarithm of a factor may lie from the noisier estimate by near neighbours.
 _LEEWAY = 0.2
 # Features whose correlations are compared. The time is their square.
 _N_CORRELATED = 32
@@ -19,12 +19,12 @@ _N_CORRELATED = 32
 
 @dataclass(frozen=True)
 class Gain:
-    """Multiplies each feature about a pivot, but for the part ``x @ reader @ spared`` of a row."""
+    """Multiplies each feature about a pivot, except for the covariates' expected part of a row."""
 
     factors: Array
     pivot: Array
-    reader: Array
-    spared: Array
+    reader: Array  # a centred row times this estimates the covariates' effect along some axes
+    spared: Array  # those axes, as rows
 
     def at(self, rows: Array) -> Array:
         """How far each row moves."""
@@ -34,7 +34,7 @@ class Gain:
     def applied(self, sample: Sample) -> Sample:
         moments = sample.moments._replace(variances=self.factors**2 * sample.moments.variances)
         points = sample.points + self.at(sample.rows)
-        return Sample.of(points, sample.weights, sample.effects, sample.say, moments)
+        return Sample.of(points, sample.weights, sample.effects, sample.batch_weight, moments)
 
 
 def gains_of(samples: Sequence[Sample], factors: Array) -> list[Gain]:
@@ -46,16 +46,16 @@ def gains_of(samples: Sequence[Sample], factors: Array) -> list[Gain]:
     """
     effects = [s.effects - np.average(s.effects, axis=0, weights=s.core) for s in samples]
     found = expected = 0.0
-    for sample, effect, own in zip(samples, effects, factors, strict=True):
-        excess = ratio((1 / own - 1) * effect, np.sqrt(sample.moments.variances))
+    for sample, effect, factor in zip(samples, effects, factors, strict=True):
+        excess = ratio((1 / factor - 1) * effect, np.sqrt(sample.moments.variances))
         found += sample.size * sample.core @ (excess * sample.moments.scores(sample.points)).sum(1)
         expected += sample.size * sample.core @ np.square(excess).sum(axis=1)
     share = 1 - np.clip(found / expected, 0, 1) if expected else 0.0
 
     gains = []
-    for sample, effect, own in zip(samples, effects, factors, strict=True):
+    for sample, effect, factor in zip(samples, effects, factors, strict=True):
         deviations = np.sqrt(sample.moments.variances)
-        reader, spared = np.zeros((len(own), 0)), np.zeros((0, len(own)))
+        reader, spared = np.zeros((len(factor), 0)), np.zeros((0, len(factor)))
         if share:
             signal = np.sqrt(sample.core)[:, None] * ratio(effect, deviations)
             _, sizes, axes = np.linalg.svd(signal, full_matrices=False)
@@ -63,11 +63,13 @@ def gains_of(samples: Sequence[Sample], factors: Array) -> list[Gain]:
             parts, axes = parts[parts > 1e-6], axes[parts > 1e-6]
             reader, spared = share * parts * ratio(axes, deviations).T, axes * deviations
         pivot = sample.moments.mean + np.average(sample.effects, axis=0, weights=sample.core)
-        gains.append(Gain(own, pivot, reader, spared))
+        gains.append(Gain(factor, pivot, reader, spared))
     return gains
 
 
-def within_local(samples: Sequence[Sample], factors: Array, reference: int | None) -> Array:
+def limited_by_neighbours(
+    samples: Sequence[Sample], factors: Array, reference: int | None
+) -> Array:
     """These factors, brought close to those that even out the spread between near neighbours.
 
     A batch is also wide along a feature that parts two of its populations. That is no gain, and
@@ -93,8 +95,8 @@ def _anchored(samples: Sequence[Sample], logs: Array, reference: int | None) -> 
     """The factors under which the reference, or else the variance within batches, stays."""
     if reference is not None:
         return np.exp(logs - logs[reference])
-    says = [sample.say for sample in samples]
-    return np.exp(logs) * np.sqrt(np.average(np.exp(-2 * logs), axis=0, weights=says))
+    weights = [sample.batch_weight for sample in samples]
+    return np.exp(logs) * np.sqrt(np.average(np.exp(-2 * logs), axis=0, weights=weights))
 
 
 def fit_factors(
@@ -126,8 +128,8 @@ def fit_factors(
     precisions = ratio(np.ones(1), variances)
     common_noise = ratio(np.ones(1), precisions.sum(axis=1, keepdims=True))
     common = common_noise * (precisions * estimates).sum(axis=1, keepdims=True)
-    own = (estimates - common) * (variances > 0)
-    shrunk = common * shrinkage(common, common_noise) + own * shrinkage(own, variances)
+    specific = (estimates - common) * (variances > 0)
+    shrunk = common * shrinkage(common, common_noise) + specific * shrinkage(specific, variances)
     solved = least_squares(samples, links, strengths, strengths[:, None] * shrunk, None)
     excess = np.average(precisions * estimates**2, axis=0, weights=strengths)
     # A gain must show in the features at large, and in those that make up most of a distance.

@@ -22,24 +22,23 @@ from .samples import Sample, thin
 Pair = tuple[int, int]
 
 
-class Bar(NamedTuple):
-    """What it takes for a link to count: either this overlap, or this coverage."""
+class OverlapThreshold(NamedTuple):
+    """A link passes if its plan has the mass ``overlap``, or it has this `Link.coverage`."""
 
-    overlap: float
-    coverage: float
+    overlap: float = np.inf
+    coverage: float = np.inf
 
 
-# Batches that pass this as given may be aligned already. A lower bar takes chance neighbours for
-# a shared population.
-CONTACT = Bar(np.inf, 0.1)
-# While batches move, prices are raised until links that pass this connect them all. A higher bar
-# pulls together batches that share little.
-BOND = Bar(np.inf, 0.2)
+# Batches that pass this as given may be aligned already. Less would pass by chance.
+TOUCHING = OverlapThreshold(coverage=0.1)
+# While batches move, prices are raised until links that pass this connect them all. More would
+# pull together batches that share little.
+BONDED = OverlapThreshold(coverage=0.2)
 # A sample of fewer points overstates its batch's price, and so counts for less in a pair's.
 _RELIABLE_SIZE = 100
 # An automatic price equals some squared distance. On a lattice many pairs would tie with it, so it
 # is lowered by this factor.
-_OFF_LATTICE = 0.9999
+_TIE_BREAK = 0.9999
 # Points of a sample from which the distance to another is estimated.
 _SHORTFALL_PROBES = 40
 
@@ -52,11 +51,11 @@ class Link:
     b: int
     plan: Matching
     counts: Array  # the plan's masses, as numbers of points
-    reached: tuple[Array, Array]  # the points of each that have one of the other within the price
-    coverage: float  # their share, on the side where it is larger
+    covered: tuple[Array, Array]  # which points of each lie within the price of the other sample
+    coverage: float  # their share of the mass, on the side where it is larger
 
     @property
-    def trust(self) -> float:
+    def reliability(self) -> float:
         """The plan's weight in least squares: the square of its mass.
 
         Where little matches, much of that is the edge of one population against another, as
@@ -64,8 +63,8 @@ class Link:
         """
         return self.plan.mass**2
 
-    def passes(self, bar: Bar) -> bool:
-        return self.plan.mass >= bar.overlap or self.coverage >= bar.coverage
+    def passes(self, threshold: OverlapThreshold) -> bool:
+        return self.plan.mass >= threshold.overlap or self.coverage >= threshold.coverage
 
     def marginals(self) -> tuple[Array, Array]:
         """The matched mass of each point of ``a``, and of ``b``."""
@@ -86,10 +85,10 @@ class Linker:
 
     samples: Sequence[Sample]
     pairs: list[Pair]
-    price: float | None
+    price: float | None  # the squared distance up to which points match; None is automatic
     n_jobs: int | None
-    markup: float = 1.0  # a factor on the automatic prices
-    room: float = 1.0  # a factor on the mass that the first sample can take
+    price_factor: float = 1.0  # multiplies the automatic prices
+    capacity: float = 1.0  # multiplies the weights of the first sample
     _plans: dict[int, Matching] = field(default_factory=dict, init=False)
     _last: tuple[Sequence[Array], list[Link]] | None = field(default=None, init=False)
 
@@ -101,7 +100,7 @@ class Linker:
         return cls(samples, choose_pairs(centres, few), price, n_jobs)
 
     @cached_property
-    def reach(self) -> float:
+    def radius(self) -> float:
         """The distance up to which points match at the automatic price: the scale of a step."""
         return self._automatic_price(self.samples) ** 0.5
 
@@ -110,26 +109,26 @@ class Linker:
         return self._automatic_price(samples) if self.price is None else self.price
 
     def _automatic_price(self, samples: Sequence[Sample]) -> float:
-        trust = np.array([min(s.size, _RELIABLE_SIZE) * (s.price > 0) for s in samples])
-        # Single points have no scale but the frame's.
-        mean = trust @ [s.price for s in samples] / trust.sum() if trust.any() else 1.0
-        return self.markup * _OFF_LATTICE * float(mean)
+        weights = np.array([min(s.size, _RELIABLE_SIZE) * (s.price > 0) for s in samples])
+        # Batches of a single point have no price, so they take the frame's unit.
+        mean = weights @ [s.price for s in samples] / weights.sum() if weights.any() else 1.0
+        return self.price_factor * _TIE_BREAK * float(mean)
 
     def shifted(self, shifts: Array) -> list[Array]:
         return [sample.points + shift for sample, shift in zip(self.samples, shifts, strict=True)]
 
-    def match(self, points: Sequence[Array], *, bridge: bool = False) -> list[Link]:
-        """A link for each pair. ``bridge`` raises prices just until all batches are connected."""
+    def match(self, points: Sequence[Array], *, connect: bool = False) -> list[Link]:
+        """A link for each pair. ``connect`` raises prices until `BONDED` links join all batches."""
         if self._last is None or not all(map(np.array_equal, points, self._last[0])):
             rises = dict.fromkeys(range(len(self.pairs)), 0.0)
             self._last = list(points), self._match_some(points, rises)
-        return self.last_links(bridge=bridge)
+        return self.last_links(connect=connect)
 
-    def last_links(self, *, bridge: bool = False) -> list[Link]:
+    def last_links(self, *, connect: bool = False) -> list[Link]:
         """The links of the last match. They serve as well for points that have hardly moved."""
         assert self._last is not None
         points, links = self._last[0], list(self._last[1])
-        if bridge and not self.connects(links, BOND):
+        if connect and not self.connects(links, BONDED):
             shortfalls = np.array([self._shortfall(points, link) for link in links])
             rises = bottlenecks(len(points), self.pairs, shortfalls)
             raised = {k: rise for k, rise in enumerate(rises) if rise > 0}
@@ -137,62 +136,58 @@ class Linker:
                 links[k] = link
         return links
 
-    def groups(self, links: list[Link], bar: Bar) -> list[Array]:
-        """The sets of batches that the links above this bar connect."""
-        return groups(len(self.samples), [(link.a, link.b) for link in links if link.passes(bar)])
+    def groups(self, links: list[Link], threshold: OverlapThreshold) -> list[Array]:
+        """The sets of batches that the links above the threshold connect."""
+        return groups(len(self.samples), [(k.a, k.b) for k in links if k.passes(threshold)])
 
-    def connects(self, links: list[Link], bar: Bar) -> bool:
-        return len(self.groups(links, bar)) == 1
+    def connects(self, links: list[Link], threshold: OverlapThreshold) -> bool:
+        return len(self.groups(links, threshold)) == 1
 
     def weakest_overlap(self, links: list[Link]) -> float:
         """The least overlap that it takes to connect all batches."""
-        masses = np.array([link.plan.mass for link in links])
-        return 1 - float(
-            bottlenecks(len(self.samples), self.pairs, 1 - np.minimum(masses, 1)).max()
-        )
+        unmatched = 1 - np.minimum([link.plan.mass for link in links], 1)
+        return 1 - float(bottlenecks(len(self.samples), self.pairs, unmatched).max())
 
     def _match_some(self, points: Sequence[Array], rises: dict[int, float]) -> list[Link]:
-        return list(
-            map_in_threads(lambda k: self._match_one(points, k, rises[k]), rises, self.n_jobs)
-        )
+        """The links of the pairs in ``rises``, each at its price plus that rise."""
+        links = map_in_threads(lambda k: self._match_one(points, k, rises[k]), rises, self.n_jobs)
+        return list(links)
 
     def _match_one(self, points: Sequence[Array], k: int, rise: float) -> Link:
         a, b = self.pairs[k]
         first, second = self.samples[a], self.samples[b]
         price = self.price_of([first, second])
-        rows, columns, arc_costs = pairs_below(points[a], points[b], price + rise)
-        plan = self._plans[k] = match_arcs(
-            rows,
-            columns,
-            arc_costs,
-            first.weights * (self.room if a == 0 else 1.0),
-            second.weights,
-            price=price + rise,
-            start=self._plans.get(k),
-        )
+        rows, columns, arc_costs = arcs = pairs_below(points[a], points[b], price + rise)
+        weights = first.weights * (self.capacity if a == 0 else 1.0), second.weights
+        plan = match_arcs(*arcs, *weights, price=price + rise, start=self._plans.get(k))
+        self._plans[k] = plan
         counts = plan.masses * 2 / (1 / first.size + 1 / second.size)
-        reached = np.zeros(len(points[a]), bool), np.zeros(len(points[b]), bool)
-        reached[0][rows[arc_costs < price]] = reached[1][columns[arc_costs < price]] = True
-        coverage = float(max(first.weights @ reached[0], second.weights @ reached[1]))
-        return Link(a, b, plan, counts, reached, coverage)
+        covered = np.zeros(len(points[a]), bool), np.zeros(len(points[b]), bool)
+        covered[0][rows[arc_costs < price]] = covered[1][columns[arc_costs < price]] = True
+        coverage = float(max(first.weights @ covered[0], second.weights @ covered[1]))
+        return Link(a, b, plan, counts, covered, coverage)
 
     def _shortfall(self, points: Sequence[Array], link: Link) -> float:
-        """About how far the link's price must rise for it to pass `BOND`."""
-        if link.passes(BOND):
+        """About how far the link's price must rise for it to pass `BONDED`."""
+        if link.passes(BONDED):
             return 0.0
         needed = np.inf
-        for own, other in ((link.a, link.b), (link.b, link.a)):
-            probes, weights = thin(self.samples[own].weights, _SHORTFALL_PROBES)
-            distances = cdist(points[own][probes], points[other], "sqeuclidean").min(axis=1)
-            needed = min(needed, weighted_quantile(distances, weights, BOND.coverage))
-        return max(needed / _OFF_LATTICE - link.plan.price, 0.0)
+        for source, other in ((link.a, link.b), (link.b, link.a)):
+            probes, weights = thin(self.samples[source].weights, _SHORTFALL_PROBES)
+            distances = cdist(points[source][probes], points[other], "sqeuclidean").min(axis=1)
+            needed = min(needed, weighted_quantile(distances, weights, BONDED.coverage))
+        return max(needed / _TIE_BREAK - link.plan.price, 0.0)
+
+
+def mean_overlap(links: list[Link]) -> float:
+    return float(np.mean([link.plan.mass for link in links]))
 
 
 # With more batches than this, each has only a few partners, and time is linear in their number.
 _MAX_FOR_ALL_PAIRS = 9
-# Near batches are the likeliest to share populations.
+# Partners among the nearest batches, which are the likeliest to share populations.
 _N_NEAREST = 3
-# Random rings give short paths between any two batches, along which errors cannot add up.
+# Random cycles through all batches. They give short paths, along which errors cannot add up.
 _N_RINGS = 2
 
 
@@ -225,7 +220,7 @@ def groups(m: int, pairs: list[Pair]) -> list[Array]:
 
 
 def bottlenecks(m: int, pairs: list[Pair], lengths: Array) -> Array:
-    """For each pair, the least length up to which pairs must be admitted to connect the two."""
+    """For each pair, the minimum over the paths between the two of the path's longest edge."""
     matrix = np.full((m, m), lengths.max())
     a, b = np.transpose(pairs)
     matrix[a, b] = lengths
@@ -249,7 +244,7 @@ def least_squares(
     steps = np.linalg.solve(system, sums)
     if reference is not None:
         return steps - steps[reference]
-    return steps - np.average(steps, axis=0, weights=[sample.say for sample in samples])
+    return steps - np.average(steps, axis=0, weights=[sample.batch_weight for sample in samples])
 
 
 def laplacian(m: int, links: list[Link], strengths: Array) -> Array:

@@ -20,7 +20,7 @@ _MAX_STRAIN = 0.75
 
 @dataclass(frozen=True)
 class Field:
-    """Blends a shift for each centre by a point's soft memberships. All is in a `Frame`."""
+    """The map ``x + sum_c membership_c(x) * shifts[c]``, in the coordinates of a `Frame`."""
 
     centres: Array  # where the clusters lie in this batch before it moves
     shifts: Array
@@ -39,8 +39,8 @@ class Field:
     def to_plain(self) -> dict[str, Any]:
         return vars(self) | {"gain": self.gain and vars(self.gain)}
 
-    def unfolded(self) -> "Field":
-        """On a line, this field blurred until it keeps the order of all points."""
+    def order_preserving(self) -> "Field":
+        """On a line, this field with clusters so wide that it keeps the order of all points."""
         if self.centres.shape[1] > 1 or len(self.centres) == 1:
             return self
         line = np.sort(self.centres[:, 0])
@@ -68,14 +68,14 @@ class Field:
         """New ``points``, which come and go in the user's units."""
         moved = points.copy()
         for rows in row_blocks(len(points), max(self.shifts.shape)):
-            moved[rows] += frame.unit * self.at(frame.enter(points[rows]))
+            moved[rows] += frame.unit * self.at(frame.coordinates(points[rows]))
         return moved
 
 
-# More clusters follow finer effects; fewer points in each give noisier shifts.
-_MAX_CLUSTERS, _POINTS_PER_CLUSTER = 40, 50
-# The points on which the centres are placed, and the steps of Lloyd's method. More are slower.
-_MAX_POINTS, _N_STEPS = 4000, 10
+_MAX_CLUSTERS = 40  # by default; more follow finer effects, and are slower
+_POINTS_PER_CLUSTER = 50  # by default; fewer give noisier shifts
+_KMEANS_POINTS = 4000  # a hundred for each centre place it well enough
+_KMEANS_STEPS = 10  # of Lloyd's method; soft clusters need no converged centres
 
 
 def automatic_count(samples: Sequence[Sample]) -> int:
@@ -87,24 +87,24 @@ def find_clusters(
     samples: Sequence[Sample], points: Sequence[Array], count: int
 ) -> tuple[Array, float, list[Array]]:
     """The centres, their width, and the memberships of the samples, which are now at ``points``."""
-    points = [own + sample.effects for own, sample in zip(points, samples, strict=True)]
+    points = [X + sample.effects for X, sample in zip(points, samples, strict=True)]
     centres = place_centres(samples, points, count)
     width = float(np.average([s.width for s in samples], weights=[s.size for s in samples]))
     width = width or 1.0  # single points have none
-    return centres, width, [memberships(own, centres, width) for own in points]
+    return centres, width, [memberships(X, centres, width) for X in points]
 
 
 def place_centres(samples: Sequence[Sample], points: Sequence[Array], count: int) -> Array:
     """At most ``count`` centres by k-means, given where the samples' ``points`` now are."""
-    masses = [sample.weights * sample.size * ~sample.strays for sample in samples]
-    chosen, weights = thin(np.concatenate(masses), max(_MAX_POINTS, count))
+    masses = [sample.weights * sample.size * ~sample.is_isolated for sample in samples]
+    chosen, weights = thin(np.concatenate(masses), max(_KMEANS_POINTS, count))
     pool = np.vstack(points)[chosen]
     middle, each = np.median(pool, axis=0), np.arange(len(pool))
     pool -= middle
     count = min(count, len(pool))
     centres, _ = kmeans_plusplus(pool, count, sample_weight=weights, random_state=0)
     # KMeans would sum on several threads in any order, so that a fit would not repeat exactly.
-    for _ in range(_N_STEPS):
+    for _ in range(_KMEANS_STEPS):
         _, nearest = np.unique(nearest_centres(pool, centres), return_inverse=True)
         members = csr_array((weights, (nearest, each)))
         centres = members @ pool / members.sum(axis=1)[:, None]
@@ -129,10 +129,10 @@ def memberships(points: Array, centres: Array, width: float) -> Array:
     return shares / shares.sum(axis=1, keepdims=True)
 
 
-# A local shift is held back by this share of the batch's points in the cluster, so that a sliver
-# of wrong matches cannot drag them all. More leaves more of a real effect.
+# The ridge on a local shift, as a share of the batch's points in the cluster, so that a few
+# wrong matches cannot drag them all. More leaves more of a real effect.
 _MASS_RIDGE = 0.03
-# It is halved where the batch has this few points in the cluster, as it then follows their noise.
+# A shift is halved where the batch has this few points in the cluster, as it follows their noise.
 _FEW_POINTS = 1.0
 
 
@@ -140,14 +140,14 @@ def rigid_steps(
     samples: Sequence[Sample], links: list[Link], points: Sequence[Array], reference: int | None
 ) -> Array:
     """The move of each batch that brings matched points closest."""
-    trust = np.array([link.trust for link in links])
-    strengths = trust * [link.counts.sum() for link in links]
-    pulls = trust[:, None] * [link.counts @ link.moves(points) for link in links]
+    reliability = np.array([link.reliability for link in links])
+    strengths = reliability * [link.counts.sum() for link in links]
+    pulls = reliability[:, None] * [link.counts @ link.moves(points) for link in links]
     return least_squares(samples, links, strengths, pulls, reference)
 
 
 def centring_steps(
-    samples: Sequence[Sample], links: list[Link], means: Array, reference: int | None
+    samples: Sequence[Sample], links: list[Link], points: Sequence[Array], reference: int | None
 ) -> Array:
     """The moves that close the gaps between the batches' means, if those gaps are only noise.
 
@@ -155,6 +155,10 @@ def centring_steps(
     of all is the better estimate (Hausman 1978). A gap of ``r > 1`` times the noise is closed by
     ``1 / r**4``, so that different populations are not pulled together.
     """
+    means = [
+        sample.moments.mean + np.average(aligned - sample.points, axis=0, weights=sample.core)
+        for sample, aligned in zip(samples, points, strict=True)
+    ]
     gaps = np.array([means[link.b] - means[link.a] for link in links])
     noise = [
         link.plan.price * (1 / samples[link.a].size + 1 / samples[link.b].size) for link in links
@@ -182,7 +186,7 @@ def local_shifts(
     strengths = np.empty((len(links), n_clusters))
     for k, link in enumerate(links):
         both = roots[link.a][link.plan.rows] * roots[link.b][link.plan.columns]
-        counts = both * link.trust * link.counts[:, None]
+        counts = both * link.reliability * link.counts[:, None]
         strengths[k], pull = counts.sum(axis=0), counts.T @ link.moves(points)
         pulls[link.a] += pull
         pulls[link.b] -= pull
@@ -190,11 +194,11 @@ def local_shifts(
     shifts = np.empty_like(pulls)
     for c in range(n_clusters):
         system = laplacian(m, links, strengths[:, c])
-        doubt = _FEW_POINTS * system.diagonal() / (sizes[:, c] + 1e-9)
-        system[np.diag_indices(m)] += _MASS_RIDGE * sizes[:, c] + doubt + 1e-9
+        noise_ridge = _FEW_POINTS * system.diagonal() / (sizes[:, c] + 1e-9)
+        system[np.diag_indices(m)] += _MASS_RIDGE * sizes[:, c] + noise_ridge + 1e-9
         shifts[:, c] = np.linalg.solve(system, pulls[:, c])
     # Only differences are determined. The reference stays, or else each cluster's centre of mass.
     if reference is not None:
         return shifts - shifts[reference]
-    masses = shares * [[sample.say] for sample in samples]
+    masses = shares * [[sample.batch_weight] for sample in samples]
     return shifts - np.einsum("bc,bcd->cd", ratio(masses, masses.sum(axis=0)), shifts)

@@ -12,16 +12,16 @@ from .covariates import Effect, fit_effect
 from .links import Linker
 from .maps import Field, automatic_count, nearest_centres, place_centres
 from .procedure import Alignment, Options, Run, align
-from .samples import Batch, Draw, Frame, Sample, thin
+from .samples import Batch, Frame, Sample, SampledRows, thin
 
-# Points that stand for a batch. Small tables take the first number, which is quick. Large ones
-# can afford up to the second, which sees rarer populations, at so many distances per row.
-_MIN_SAMPLE, _MAX_SAMPLE, _DISTANCES_PER_ROW = 600, 1500, 50
+_MIN_SAMPLE = 600  # points that stand for a batch of a small table, which is quick
+_MAX_SAMPLE = 1500  # and of a large one, which sees rarer populations
+_DISTANCES_PER_ROW = 50  # between those sizes a plan has this many, so time is linear in the rows
 # Points that stand for all fitted batches when a new one arrives.
 _POOL_SIZE = 2000
 # A new batch may hold a population at this many times its share in the pool, and still match all
 # of it there. Less pulls its surplus to other populations; more weakens every pull.
-_POOL_ROOM = 5.0
+_POOL_CAPACITY = 5.0
 # In the frame, a price beyond this matches everything or nothing, and would only cost digits.
 _PRICE_RANGE = 1e9
 
@@ -74,10 +74,12 @@ class Model:
         effects = (
             self.frame.unit * self.effect.at(covariates, batch.weights) if self.effect else None
         )
-        batch = batch._replace(say=1.0, effects=effects)
-        frame, _, samples = _sample([Draw(target, _POOL_SIZE), Draw(batch, _MAX_SAMPLE)])
+        batch = batch._replace(batch_weight=1.0, effects=effects)
+        frame, _, samples = _sample(
+            [SampledRows(target, _POOL_SIZE), SampledRows(batch, _MAX_SAMPLE)]
+        )
         linker = _linker(frame, samples, self.options, n_jobs)
-        alignment = align(linker, 0, Run(self.options, room=_POOL_ROOM))
+        alignment = align(linker, 0, Run(self.options, capacity=_POOL_CAPACITY))
         return alignment.fields[1].move(batch.points, frame), Summary.of(alignment, frame)
 
     def to_plain(self) -> dict[str, Any]:
@@ -110,20 +112,20 @@ def learn(
     """Align the batches, as they would be without the effect of their ``covariates``."""
     mean_rows = np.mean([np.count_nonzero(batch.weights) for batch in batches])
     size = int(np.clip(np.sqrt(_DISTANCES_PER_ROW * mean_rows), _MIN_SAMPLE, _MAX_SAMPLE))
-    frame, draws, samples = _sample([Draw(batch, size) for batch in batches])
+    frame, draws, samples = _sample([SampledRows(batch, size) for batch in batches])
     effect, determined = None, list[int]()
     if n_categories:
         rows, counts = zip(*(draw.core(frame) for draw in draws), strict=True)
         effect, determined = fit_effect(rows, counts, covariates, n_categories)
-        for draw, own, weights in zip(draws, covariates, counts, strict=True):
-            draw.batch = draw.batch._replace(effects=frame.unit * effect.at(own, weights))
+        for draw, values, weights in zip(draws, covariates, counts, strict=True):
+            draw.batch = draw.batch._replace(effects=frame.unit * effect.at(values, weights))
         samples = [draw.sample(frame) for draw in draws]
     alignment = align(_linker(frame, samples, options, n_jobs), reference, Run(options, tick))
 
     shares = _kept_shares(alignment)
     kept = [
-        draw.spread_to_rows(frame, own, alignment.linker.price_of([sample]))
-        for draw, sample, own in zip(draws, samples, shares, strict=True)
+        draw.spread_to_rows(frame, values, alignment.linker.price_of([sample]))
+        for draw, sample, values in zip(draws, samples, shares, strict=True)
     ]
     pool, weights, effects = _pool(draws, samples)
     model = Model(
@@ -133,11 +135,11 @@ def learn(
     return model, Findings(summary, _overlaps(alignment, shares), kept, determined)
 
 
-def _sample(draws: list[Draw]) -> tuple[Frame, list[Draw], list[Sample]]:
+def _sample(draws: list[SampledRows]) -> tuple[Frame, list[SampledRows], list[Sample]]:
     frame, samples = Frame.around([draw.points for draw in draws]), []
     for k, draw in enumerate(draws):
         sample = draw.sample(frame)
-        draws[k] = draw.without_blocks(frame, sample)
+        draws[k] = draw.without_heaps(frame, sample)
         samples.append(sample if draws[k] is draw else draws[k].sample(frame))
     return frame, draws, samples
 
@@ -149,14 +151,16 @@ def _linker(frame: Frame, samples: list[Sample], options: Options, n_jobs: int |
     return Linker.of(samples, price, n_jobs, options.few_pairs)
 
 
-def _pool(draws: list[Draw], samples: Sequence[Sample]) -> tuple[list[Array], list[Array], Array]:
+def _pool(
+    draws: list[SampledRows], samples: Sequence[Sample]
+) -> tuple[list[Array], list[Array], Array]:
     """About `_POOL_SIZE` rows in all and their weights, batch by batch; and their effects."""
     sizes = np.array([sample.size for sample in samples])
     points, weights, effects = [], [], []
     for draw, share in zip(draws, sizes / sizes.sum(), strict=True):
-        chosen, own = thin(draw.weights, max(round(share * _POOL_SIZE), 1))
+        chosen, shares = thin(draw.weights, max(round(share * _POOL_SIZE), 1))
         points.append(draw.points[chosen])
-        weights.append(own * share)
+        weights.append(shares * share)
         effects.append(draw.effects(draw.chosen[chosen]))
     return points, weights, np.vstack(effects)
 
@@ -190,8 +194,8 @@ def _common_mass(samples: Sequence[Sample], points: list[Array], kept: list[Arra
     centres = place_centres(samples, points, automatic_count(samples))
     histograms = np.array(
         [
-            np.bincount(nearest_centres(own, centres), sample.weights * shares, len(centres))
-            for own, sample, shares in zip(points, samples, kept, strict=True)
+            np.bincount(nearest_centres(X, centres), sample.weights * shares, len(centres))
+            for X, sample, shares in zip(points, samples, kept, strict=True)
         ]
     )
     return np.array([np.minimum(histogram, histograms).sum(axis=1) for histogram in histograms])

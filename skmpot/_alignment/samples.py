@@ -14,30 +14,32 @@ from skmpot._primitives.c_transform import c_transform
 from skmpot._primitives.norms import pairs_below
 from skmpot._utils.arrays import Array, ratio, weighted_quantile
 
-# Two points match up to the distance at which a typical point reaches this share of its batch.
-# More finds shifts sooner; less keeps close populations apart.
+# R(q) is the squared distance within which a typical point has the share q of its batch.
+# The automatic price is R of this share. More finds shifts sooner; less keeps populations apart.
 _PRICE_SHARE = 0.03
 # The price reaches at least this many neighbours. At one, half of the points would have no partner.
 _PRICE_NEIGHBOURS = 3
-# Memberships blur over a part of the squared distance that reaches this share. Less mixes the
-# batches better; more keeps each point's neighbours.
-_WIDTH_SHARE, _WIDTH_PART = 0.1, 0.24
-# In one or two dimensions those distances are tiny beside a population, so a part of the squared
-# distance that reaches a large share is their floor.
-_FLOOR_SHARE, _FLOOR_PART = 0.3, 0.15
+# The width of the soft clusters, in units of R(0.1). Less mixes the batches better; more keeps each
+# point's neighbours.
+_WIDTH = 0.24
+# The least price, in units of R(0.3): in one or two dimensions R(0.03) is tiny beside a population.
+_MIN_PRICE = 0.15
 # Points at which these distances are measured; more are steadier and slower.
 _N_PROBES = 150
 # Points for a batch's means and variances, which are cheap beside a plan.
 _MOMENT_POINTS = 5000
-# This many upper quartiles from the median, a point is junk that would drag a mean.
+# This many upper quartiles from the median, a point is an outlier that would drag a mean.
 _FAR_OUT = 4.0
-# A stray's nearest neighbour is this many prices away. Less takes sparse populations for junk.
-_STRAY = 4.0
-# Points within this part of the spacing are at the same spot. A spot is a block if it holds more
-# than so many times the mass of a sparse spot, and more than this share of its batch.
-_SPOT, _BLOCK_FACTOR, _BLOCK_SHARE = 0.05, 3.0, 0.02
+# An isolated point has no neighbour within this many prices. Less would include sparse populations.
+_ISOLATION = 4.0
+# Points within this part of `Sample.spacing` are near-duplicates.
+_DUPLICATE_DISTANCE = 0.05
+# Near-duplicates are weighted down above this share of their batch ...
+_DUPLICATE_SHARE = 0.02
+# ... if they also hold this many times the mass that is usual in the batch's sparse regions.
+_DUPLICATE_FACTOR = 3.0
 # Coordinates are rounded to this, so that ties fall the same way in any units.
-_GRAIN = 2.0**-20
+_RESOLUTION = 2.0**-20
 # Beyond this, coordinates grow by their logarithm, so that they stay distinct and can be squared.
 _FARTHEST = 1e50
 
@@ -55,7 +57,7 @@ class Frame:
         unit = float(np.median([s for s in spreads if s > 0] or [_spread(np.vstack(clouds))]))
         return cls(np.median(clouds[0], axis=0), unit or 1.0)
 
-    def enter(self, points: Array) -> Array:
+    def coordinates(self, points: Array) -> Array:
         with np.errstate(over="ignore"):
             points = (points - self.origin) / self.unit
         if (is_far := np.abs(points) > _FARTHEST).any():
@@ -69,12 +71,12 @@ class Batch(NamedTuple):
 
     points: Array
     weights: Array
-    say: float  # the batch's weight in where the batches meet
+    batch_weight: float  # the batch's weight in where the batches meet
     effects: Array | None = None  # the part of each row that its covariates explain
 
 
 class Moments(NamedTuple):
-    """Of some weighted points."""
+    """The mean and variances of some weighted points."""
 
     mean: Array
     variances: Array
@@ -101,22 +103,21 @@ class Sample:
     points: Array
     weights: Array
     effects: Array
-    say: float
-    moments: Moments  # of more points than these, and without junk
+    batch_weight: float
+    moments: Moments  # of more points than these, and without far outliers
     spacing: float  # the squared distance to near neighbours; 0 for a single point
-    price: float
-    width: float
+    price: float  # the squared distance up to which its points match, by default
+    width: float  # of the soft clusters, as a squared distance
 
     @classmethod
     def of(
-        cls, points: Array, weights: Array, effects: Array, say: float, moments: Moments
+        cls, points: Array, weights: Array, effects: Array, batch_weight: float, moments: Moments
     ) -> "Sample":
-        points = np.round(points / _GRAIN) * _GRAIN
-        share = max(_PRICE_SHARE, min((_PRICE_NEIGHBOURS - 0.5) / len(points), _WIDTH_SHARE))
-        near, wide, floor = _reach(points, weights, (share, _WIDTH_SHARE, _FLOOR_SHARE))
-        floor *= _FLOOR_PART
-        price, width = max(near, floor), _WIDTH_PART * max(wide, floor)
-        return cls(points, weights, effects, say, moments, near, price, width)
+        points = np.round(points / _RESOLUTION) * _RESOLUTION
+        share = max(_PRICE_SHARE, min((_PRICE_NEIGHBOURS - 0.5) / len(points), 0.1))
+        near, wide, widest = _squared_radii(points, weights, (share, 0.1, 0.3))
+        price, width = max(near, _MIN_PRICE * widest), _WIDTH * max(wide, _MIN_PRICE * widest)
+        return cls(points, weights, effects, batch_weight, moments, near, price, width)
 
     @cached_property
     def rows(self) -> Array:
@@ -143,7 +144,7 @@ class Sample:
         return np.mean([weights @ step**2 for step in steps], axis=0)
 
     @cached_property
-    def strays(self) -> Array:
+    def is_isolated(self) -> Array:
         """Which points lie far from all others. K-means would give each a centre."""
         rows, _, _ = pairs_below(self.points, self.points, self.price or 1.0)
         lonely = np.flatnonzero(np.bincount(rows) == 1)
@@ -151,7 +152,7 @@ class Sample:
         between[np.arange(len(lonely)), lonely] = np.inf
         distances = np.zeros(len(self.points))
         distances[lonely] = between.min(axis=1)
-        return distances > max(_STRAY * self.price, distances.min())
+        return distances > max(_ISOLATION * self.price, distances.min())
 
     def thinned(self, n: int) -> "Sample":
         chosen, weights = thin(self.weights, n)
@@ -159,7 +160,7 @@ class Sample:
         return replace(self, points=points, weights=weights, effects=effects)
 
 
-class Draw:
+class SampledRows:
     """The rows of a batch that make its sample."""
 
     def __init__(self, batch: Batch, size: int) -> None:
@@ -179,12 +180,12 @@ class Draw:
 
     def sample(self, frame: Frame) -> Sample:
         effects = self.effects(self.chosen) / frame.unit
-        points = frame.enter(self.points) - effects
+        points = frame.coordinates(self.points) - effects
         chosen, weights = thin(self.shares, _MOMENT_POINTS)
-        many = frame.enter(self.batch.points[self.distinct[chosen]])
+        many = frame.coordinates(self.batch.points[self.distinct[chosen]])
         many -= self.effects(chosen) / frame.unit
         moments = Moments.of(many, weights * _is_in_core(many, points, self.weights))
-        return Sample.of(points, self.weights, effects, self.batch.say, moments)
+        return Sample.of(points, self.weights, effects, self.batch.batch_weight, moments)
 
     def spread_to_rows(self, frame: Frame, values: Array, limit: float) -> Array:
         """For each row, the value of the nearest sampled point that costs under ``limit``, or 0."""
@@ -192,34 +193,34 @@ class Draw:
         spread[self.chosen] = values
         if values.any() and len(self.chosen) < len(self.distinct):
             rest = np.delete(np.arange(len(self.distinct)), self.chosen)
-            rows, sampled = map(frame.enter, (self.batch.points[self.distinct[rest]], self.points))
-            cost = PairCost(rows, sampled, Metric("sqeuclidean"))
+            rows = frame.coordinates(self.batch.points[self.distinct[rest]])
+            cost = PairCost(rows, frame.coordinates(self.points), Metric("sqeuclidean"))
             nearest = c_transform(cost, np.zeros(len(values)), below=limit).columns[:, 0]
             spread[rest] = np.r_[values, 0][nearest]
         return spread[self.places]
 
-    def without_blocks(self, frame: Frame, sample: Sample) -> "Draw":
-        """This draw, or one in which tight blocks of rows weigh little.
+    def without_heaps(self, frame: Frame, sample: Sample) -> "SampledRows":
+        """These rows, drawn again if heaps of nearly equal ones must be weighted down.
 
         Empty or imputed rows lie at the same spot in every batch, and would hold the batches in
-        place. A spot of ``r`` times the mass that is allowed keeps ``1 / r`` of that allowance.
+        place. A heap of ``r`` times the allowed mass keeps ``1 / r`` of that allowance.
         """
-        limit = _SPOT * sample.spacing or 1.0
+        limit = _DUPLICATE_DISTANCE * sample.spacing or 1.0
         rows, columns, _ = pairs_below(sample.points, sample.points, limit)
         masses = np.bincount(rows, sample.weights[columns])
         sparse = weighted_quantile(masses, sample.weights, 0.1)
-        kept = np.minimum(max(_BLOCK_FACTOR * sparse, _BLOCK_SHARE) / masses, 1) ** 2
-        if kept.min() > 1 - _GRAIN:
+        kept = np.minimum(max(_DUPLICATE_FACTOR * sparse, _DUPLICATE_SHARE) / masses, 1) ** 2
+        if kept.min() > 1 - _RESOLUTION:
             return self
         weights = self.batch.weights * (1 - self.spread_to_rows(frame, 1 - kept, limit))
-        return Draw(self.batch._replace(weights=weights), self.size)
+        return SampledRows(self.batch._replace(weights=weights), self.size)
 
     def core(self, frame: Frame) -> tuple[Array, Array]:
         """All rows in the frame, and their weights as numbers of rows; 0 if very far out."""
-        rows = frame.enter(self.batch.points)
+        rows = frame.coordinates(self.batch.points)
         shares = self.batch.weights / self.batch.weights.sum()
         counts = shares / (self.shares @ self.shares)
-        return rows, counts * _is_in_core(rows, frame.enter(self.points), self.weights)
+        return rows, counts * _is_in_core(rows, frame.coordinates(self.points), self.weights)
 
 
 def _is_in_core(points: Array, sample: Array, weights: Array) -> Array:
@@ -244,7 +245,7 @@ def thin(weights: Array, n: int) -> tuple[Array, Array]:
     if len(weights) <= n:
         chosen, shares = np.arange(len(weights)), weights / weights.sum()
     else:
-        # An irrational start keeps the steps off the edges between equal weights.
+        # An irrational offset keeps the steps off the edges between equal weights.
         steps = (np.arange(n) + 0.5**0.5) / n * weights.sum()
         chosen, shares = np.unique(np.searchsorted(np.cumsum(weights), steps), return_counts=True)
     # Rounded to single precision, the shares are the same in any unit of the weights.
@@ -273,8 +274,8 @@ def _spread(points: Array) -> float:
     return float(np.median(distances[distances > 0])) if distances.any() else 0.0
 
 
-def _reach(points: Array, weights: Array, shares: Sequence[float]) -> list[float]:
-    """The median squared distance at which a point reaches each share of the other points' mass."""
+def _squared_radii(points: Array, weights: Array, shares: Sequence[float]) -> list[float]:
+    """R(q) for each share q: the median squared distance that holds q of the other points' mass."""
     if len(points) == 1:
         return [0.0] * len(shares)
     probes, probe_weights = thin(weights, _N_PROBES)
@@ -284,7 +285,5 @@ def _reach(points: Array, weights: Array, shares: Sequence[float]) -> list[float
     order = np.argsort(distances, axis=1)[:, 1:]
     reached = np.cumsum(weights[order], axis=1)
     ranks = [(reached < share * reached[:, -1:]).sum(axis=1) for share in shares]
-    return [
-        max(weighted_quantile(distances[each, order[each, rank]], probe_weights, 0.5), _GRAIN**2)
-        for rank in ranks
-    ]
+    radii = (distances[each, order[each, rank]] for rank in ranks)
+    return [max(weighted_quantile(r, probe_weights, 0.5), _RESOLUTION**2) for r in radii]

@@ -16,9 +16,10 @@ from .covariates import columns_of, fitted_columns
 from .model import Summary
 from .samples import Batch
 
-# With fewer rows a shift would remove the rows' own features, and not their batch's. A new batch
-# needs more, since callers of transform expect each row's result not to hang on a few others.
-_MIN_ROWS, _MIN_NEW_ROWS = 4, 10
+# With fewer rows a shift would remove what sets those rows apart, and not their batch's effect.
+_MIN_ROWS = 4
+# A new batch needs more: callers of transform expect no row's result to hang on a few others.
+_MIN_NEW_ROWS = 10
 # Batches that match less than this share of their mass may have been aligned on a coincidence.
 _LITTLE_OVERLAP = 0.25
 
@@ -130,13 +131,11 @@ def warn_unlabelled(method: str) -> None:
         " A pipeline's score passes it on only with scikit-learn 1.8 and scoring=None, and "
         "cross_val_predict never does. There, loop over the folds, and call "
         "pipeline.predict(X[test], sample_measure=batch[test])."
-    )
+    ) * (method == "transform")
     warn(
         f"{method} got a table without sample_measure, so its rows are one batch, which stays "
         "where it is; y is never read. Pass each row's batch as sample_measure. In a pipeline or "
-        "a search, that needs sklearn.set_config(enable_metadata_routing=True)."
-        + advice
-        * (method == "transform")
+        f"a search, that needs sklearn.set_config(enable_metadata_routing=True).{advice}"
     )
 
 

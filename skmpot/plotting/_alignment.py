@@ -19,8 +19,8 @@ if TYPE_CHECKING:
 
 # More points hide each other, and are slow to draw.
 _MAX_POINTS = 5000
-# With more batches the numbers no longer fit in the heat map's cells; with more still, the names.
-_MAX_ANNOTATED, _MAX_NAMED = 7, 25
+_MAX_ANNOTATED = 7  # batches whose numbers fit in the heat map's cells
+_MAX_NAMED = 25  # batches whose names fit along its axes
 # Rows this many upper quartiles from their batch's median would take over the whole view.
 _FAR_OUT = 5.0
 
@@ -168,8 +168,8 @@ class AlignmentDisplay:
 def _is_near(points: Array, batch: Array) -> Array:
     near = np.empty(len(points), dtype=bool)
     for k in np.unique(batch):
-        own = points[batch == k]
-        distances = np.abs(own - np.median(own, axis=0)).max(axis=1)
+        rows = points[batch == k]
+        distances = np.abs(rows - np.median(rows, axis=0)).max(axis=1)
         near[batch == k] = distances <= _FAR_OUT * np.quantile(distances, 0.75)
     return near
 
@@ -179,7 +179,7 @@ def _draw_rows(ax: Axes, points: Array, batch: Array, colours: list[Any], title:
         ax.set(title=title, xlabel="feature", ylabel="share of the batch")
         edges = np.histogram_bin_edges(points[:, 0], 40)
         counts = {k: np.histogram(points[batch == k, 0], edges)[0] for k in np.unique(batch)}
-        return [ax.stairs(own / own.sum(), edges, color=colours[k]) for k, own in counts.items()]
+        return [ax.stairs(n / n.sum(), edges, color=colours[k]) for k, n in counts.items()]
     ax.set(title=title, xlabel="principal component 1", ylabel="principal component 2")
     ax.set_aspect("equal", adjustable="datalim")
     components = PCA(2, svd_solver="full").set_output(transform="default")

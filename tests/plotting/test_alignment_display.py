@@ -30,8 +30,8 @@ def test_each_batch_is_drawn_in_its_colour_before_and_after():
         drawn = np.asarray(artist.get_offsets())
         assert_allclose(np.sort(pdist(drawn)), np.sort(pdist(points)))
         for k in range(3):
-            own = (artist.get_facecolors()[:, :3] == to_rgb(f"C{k}")).all(axis=1)
-            assert_allclose(np.sort(pdist(drawn[own])), np.sort(pdist(points[batch == k])))
+            is_batch = (artist.get_facecolors()[:, :3] == to_rgb(f"C{k}")).all(axis=1)
+            assert_allclose(np.sort(pdist(drawn[is_batch])), np.sort(pdist(points[batch == k])))
     assert [text.get_text() for text in display.axes_[0].get_legend().texts] == ["a", "b", "new"]
     assert [text.get_text() for text in display.axes_[2].get_xticklabels()] == ["a", "b"]
     assert_array_equal(display.image_.get_array(), aligner.overlap_)

@@ -14,11 +14,12 @@ from skmpot._primitives.c_transform import Best, CTransform, c_transform
 from skmpot._primitives.multiscale import split
 from skmpot._utils.arrays import Array, mean_at, row_blocks
 
-_BLOCK_SIZE = 1 << 20  # large, since each block pays again for the terms among the other points
+# Costs in a block. It is large, since each block computes the terms among the other points again.
+_BLOCK_SIZE = 1 << 20
 
 
 class Centres(ABC):
-    """Places of fixed masses. ``k`` is the position of the points' measure, or None if new."""
+    """A fit's atoms or tuples, with their masses. ``k`` is the points' measure; None if new."""
 
     masses: Array
 
@@ -86,17 +87,17 @@ class TupleCentres(Centres):
         if not (
             isinstance(objective, Pairwise)
             and objective.metric.function == "sqeuclidean"
-            and (pull := objective.pair_weights[k].sum()) > 0
+            and (total := objective.pair_weights[k].sum()) > 0
         ):
             return super().least(k, points)
-        # The cost is pull * |x - mean|² + floor, so its least value is a c-transform.
-        means = mean_at(objective.points, objective.pair_weights[k] / pull, self.tuples)
+        # The cost is total * |x - mean|² + floor, so its least value is a c-transform.
+        means = mean_at(objective.points, objective.pair_weights[k] / total, self.tuples)
         floors = objective.at(self.tuples, without=k)
-        for weight, X, own in zip(
-            objective.pair_weights[k], objective.points, self.tuples.T, strict=True
-        ):
-            floors += weight * objective.metric.paired(X[own], means)
-        return c_transform(PairCost(points, means, objective.metric, pull), -floors).values[:, 0]
+        for j, weight in enumerate(objective.pair_weights[k]):
+            floors += weight * objective.metric.paired(
+                objective.points[j][self.tuples[:, j]], means
+            )
+        return c_transform(PairCost(points, means, objective.metric, total), -floors).values[:, 0]
 
 
 def thinned(points: Array, weights: Array, n: int) -> tuple[Array, Array]:

@@ -149,7 +149,7 @@ ROUTING = (
 )
 
 # The most pairs of a point and a centre that are solved at once: half a gigabyte, and some seconds.
-_MOST_PAIRS = 2**26
+_MAX_PAIRS = 2**26
 
 
 def assignment_cost(
@@ -159,6 +159,7 @@ def assignment_cost(
     weights: Array,
     max_memory: float | str,
     skip_cost: float | None = None,
+    max_pairs: int = _MAX_PAIRS,
 ) -> float:
     """The least cost of filling the centres from weighted points of the ``k``-th measure.
 
@@ -167,9 +168,9 @@ def assignment_cost(
     points, weights = points[weights > 0], weights[weights > 0]
     if skip_cost is not None and not len(points):
         return skip_cost * float(centres.masses.sum())
-    centres = centres.at_most(max(isqrt(_MOST_PAIRS), _MOST_PAIRS // len(points)))
+    centres = centres.at_most(max(isqrt(max_pairs), max_pairs // len(points)))
     masses = centres.masses
-    points, weights = thinned(points, weights, _MOST_PAIRS // len(masses))
+    points, weights = thinned(points, weights, max_pairs // len(masses))
     require_memory(
         8 * len(points) * len(masses),
         memory_limit(max_memory),

@@ -10,52 +10,44 @@ from skmpot._utils.arrays import Array, weighted_quantile
 from skmpot._utils.sampling import draw
 from skmpot._validation.inputs import Measures
 
-_N_TUPLES = 2000  # random ones, for each quantile
-
+_N_TUPLES = 2000  # random tuples, enough for a steady quantile of their costs
 # Of a larger measure, this many points are drawn: far more than the tuples will hold.
-_MOST_POINTS = 2**17
-
-# A point is a stray beyond this many median absolute deviations of the distance to the centre.
+_MAX_POINTS = 2**17
+# A point is an outlier beyond this many median absolute deviations of the distance to the centre.
 _CLIP = 3.0
-_MAX_CLIPS = 10
-
-# Tuned on simulated clouds; examples/benchmarks/model_selection.py tries them on other seeds.
-_INLIER_QUANTILE, _INLIER_FACTOR = 0.9, 1.25
-_STRAY_QUANTILE, _STRAY_FACTOR = 0.25, 0.25
+_MAX_CLIPS = 10  # rounds of removing outliers and finding the centre again; a few usually suffice
 
 
 def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Array]) -> float:
-    """A price between the dearest matches of inliers and the cheapest matches of strays.
+    """A price between the costliest matches of inliers and the cheapest matches of outliers.
 
     A search raises ``s`` while one more unit of mass costs less than this price. So it is::
 
         1.25 * (upper decile of the cost of random tuples of inliers)
-        + 0.25 * (lower quartile of the cost of random tuples of strays)
+        + 0.25 * (lower quartile of the cost of random tuples of outliers)
 
     The last inliers to be matched lie on opposite edges of their measures, hence a high quantile.
     Inliers are found in each measure alone, since among ten measures hardly any random tuple is
-    free of strays.
+    free of outliers.
 
-    The second term is for cross-validation. By chance a fold holds more strays than its share, and
-    must use some at their full cost. Unless the price grows with that cost, distant strays push
-    the search to an ``s`` well below the clean share.
+    The second term is for cross-validation. By chance a fold holds more than its share of outliers,
+    and must use some at their full cost. Unless the price grows with that cost, distant outliers
+    push the search to an ``s`` well below the clean share.
 
     Neither term depends on ``s`` or ``eta``, so all candidates of a search pay the same price.
     """
     rng = np.random.default_rng(0)
 
     def quantile(masses: Iterable[Array], level: float) -> float:
-        costs = tuple_cost(np.column_stack([draw(own, _N_TUPLES, rng) for own in masses]))
+        costs = tuple_cost(np.column_stack([draw(w, _N_TUPLES, rng) for w in masses]))
         allowed = costs[np.isfinite(costs)]
         return float(np.quantile(allowed, level)) if len(allowed) else 0.0
 
-    weights = [_drawn_shares(own, rng) for own in measures.weights]
+    weights = [_drawn_shares(w, rng) for w in measures.weights]
     inliers = list(map(_inliers, measures.points, weights))
-    strays = _equal_shares(
-        [own - bulk for own, bulk in zip(weights, inliers, strict=True)], inliers
-    )
-    price = _INLIER_FACTOR * quantile(inliers, _INLIER_QUANTILE)
-    price += _STRAY_FACTOR * quantile(strays, _STRAY_QUANTILE)
+    outliers = _equal_shares([w - bulk for w, bulk in zip(weights, inliers, strict=True)], inliers)
+    # Tuned on simulated clouds; examples/benchmarks/model_selection.py tries it on other seeds.
+    price = 1.25 * quantile(inliers, 0.9) + 0.25 * quantile(outliers, 0.25)
     if not price > 0:
         raise ValueError(
             "discard_cost='auto' found no positive price for the mass left out, because typical "
@@ -66,9 +58,9 @@ def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Arr
 
 
 def _drawn_shares(weights: Array, rng: np.random.Generator) -> Array:
-    if len(weights) <= _MOST_POINTS:
+    if len(weights) <= _MAX_POINTS:
         return weights / weights.sum()
-    return np.bincount(draw(weights, _MOST_POINTS, rng), minlength=len(weights)) / _MOST_POINTS
+    return np.bincount(draw(weights, _MAX_POINTS, rng), minlength=len(weights)) / _MAX_POINTS
 
 
 def _inliers(points: Array, weights: Array) -> Array:
@@ -80,26 +72,26 @@ def _inliers(points: Array, weights: Array) -> Array:
         centre = [_median(coordinate, bulk) for coordinate in points.T]
         distances = np.linalg.norm(points - centre, axis=1)
         typical = _median(distances, bulk)
-        reach = typical + _CLIP * _median(np.abs(distances - typical), bulk)
-        reach = max(reach, _median(distances, weights))  # strays are a minority
-        previous, bulk = bulk, np.where(distances <= reach, weights, 0.0)
+        radius = typical + _CLIP * _median(np.abs(distances - typical), bulk)
+        radius = max(radius, _median(distances, weights))  # outliers are a minority
+        previous, bulk = bulk, np.where(distances <= radius, weights, 0.0)
         if np.array_equal(bulk, previous):
             break
     inliers[used] = bulk
     return inliers
 
 
-def _equal_shares(strays: list[Array], inliers: list[Array]) -> list[Array]:
-    """Each measure's strays, topped up with inliers to the largest share of strays.
+def _equal_shares(outliers: list[Array], inliers: list[Array]) -> list[Array]:
+    """Each measure's outliers, topped up with inliers to the largest share of outliers.
 
-    Otherwise a measure's only stray, however remote, would be in every tuple and set the price.
+    Otherwise a measure's only outlier, however remote, would be in every tuple and set the price.
     """
-    largest = max(own.sum() for own in strays)
+    largest = max(w.sum() for w in outliers)
     if largest == 0:
         return inliers
     return [
-        own + bulk * ((largest - own.sum()) / bulk.sum())
-        for own, bulk in zip(strays, inliers, strict=True)
+        w + bulk * ((largest - w.sum()) / bulk.sum())
+        for w, bulk in zip(outliers, inliers, strict=True)
     ]
 
 
@@ -123,7 +115,7 @@ class NoSplit(BaseCrossValidator):
     >>> from skmpot import NoSplit, PartialBarycenter
     >>> measures = list(np.random.default_rng(0).normal(size=(3, 20, 2)))
     >>> for points, offset in zip(measures, [(20, 0), (0, 20), (-20, 0)]):
-    ...     points[:4] += offset  # a fifth of each measure is stray
+    ...     points[:4] += offset  # a fifth of each measure are outliers
     >>> search = GridSearchCV(PartialBarycenter(), {"s": [0.6, 0.8, 1.0]}, cv=NoSplit())
     >>> search.fit(measures).best_params_
     {'s': 0.8}

@@ -3,8 +3,8 @@ import pytest
 from scipy.spatial.distance import cdist
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
-from skmpot._transport.scoring import methods, selection
 from skmpot._transport.scoring.centres import thinned
+from skmpot._transport.scoring.methods import assignment_cost
 from tests.helpers import both_estimators, clouds, contaminated
 from tests.oracle import full_lp
 
@@ -36,7 +36,7 @@ def test_transport_score_against_full_lps(cost, formula):
     tuples = np.nonzero(plan)
     expected = 3 * (15 - 11)
     for k, (points, weights) in enumerate(test):
-        members = [X[own] for (X, _), own in zip(train, tuples, strict=True)]
+        members = [X[rows] for (X, _), rows in zip(train, tuples, strict=True)]
         costs = np.array([formula(*members[:k], x[None], *members[k + 1 :]) for x in points])
         expected += filling_cost(costs, weights, train[k][1].sum(), plan[tuples]) / 3
     assert fitted.score(test) == pytest.approx(-expected, rel=ACCURACY)
@@ -114,12 +114,17 @@ def test_transport_scores_the_measures_that_are_there():
 
 @both_estimators
 @pytest.mark.parametrize("s", [0.75, 0.9])
-def test_a_score_on_a_part_of_the_points_is_near_the_whole(Estimator, s, monkeypatch):
+def test_a_score_on_a_part_of_the_points_is_near_the_whole(Estimator, s):
     measures = contaminated(m=2, n=600)
     fitted = Estimator(s, solver="exact").fit(measures)
     whole = fitted.score(measures)
-    monkeypatch.setattr(methods, "_MOST_PAIRS", 200**2)
-    assert 0 < abs(fitted.score(measures) / whole - 1) < 0.05
+    centres, weights = fitted._centres(), np.full(600, 1 / 600)
+    errors = [
+        assignment_cost(centres, k, X, weights, "auto", max_pairs=200**2)
+        - assignment_cost(centres, k, X, weights, "auto")
+        for k, X in enumerate(measures)
+    ]
+    assert 0 < abs(np.mean(errors) / whole) < 0.05
 
 
 def test_thinning_keeps_the_weight_of_a_region():
@@ -165,11 +170,11 @@ def test_a_lone_remote_point_does_not_set_the_price(Estimator):
     assert price(Estimator(0), measures) == pytest.approx(expected, rel=0.2)
 
 
-def test_a_sample_of_a_large_measure_gives_its_price(monkeypatch):
+def test_a_sample_of_a_large_measure_gives_its_price():
     measures = contaminated(m=2, n=1500)
     whole = price(PartialBarycenter(0), measures)
-    monkeypatch.setattr(selection, "_MOST_POINTS", 1000)
-    assert 0 < abs(price(PartialBarycenter(0), measures) / whole - 1) < 0.1
+    repeated = [np.tile(X, (100, 1)) for X in measures]
+    assert 0 < abs(price(PartialBarycenter(0), repeated) / whole - 1) < 0.1
 
 
 def test_a_dense_support_has_the_price_of_a_free_one():

@@ -62,8 +62,8 @@ def test_a_class_that_one_batch_alone_holds_ranks_last(Estimator, share):
     images, digit = load_digits(return_X_y=True)
     rng = np.random.default_rng(1)
     batches, is_planted = [], []
-    for own, common in enumerate(np.array_split(rng.permutation(images[digit < 5]), 3), start=5):
-        planted = rng.permutation(images[digit == own])[: round(len(common) * share / (1 - share))]
+    for rare, common in enumerate(np.array_split(rng.permutation(images[digit < 5]), 3), start=5):
+        planted = rng.permutation(images[digit == rare])[: round(len(common) * share / (1 - share))]
         batch = np.vstack([common, planted])
         batches.append(batch - batch.mean(axis=0))
         is_planted.extend(np.arange(len(batch)) >= len(common))

@@ -162,6 +162,10 @@ def test_only_a_barycenter_can_hold_out_whole_measures():
         search(MultiMarginalPartialOT(), cv=3).fit(measures)
 
 
+# A warm start acts on Sinkhorn's sweeps, which a given eta asks for.
+ETA = 0.05
+
+
 def assert_same_optimum(warm, cold):
     assert warm.converged_
     assert max(warm.lower_bound_, cold.lower_bound_) <= min(warm.cost_, cold.cost_)
@@ -171,10 +175,10 @@ def assert_same_optimum(warm, cold):
 def test_a_path_gives_the_cold_results_in_fewer_sweeps(Estimator):
     X, y, _ = stack_measures(contaminated())
     s_values = np.linspace(0.5, 0.78, 8)
-    estimator = Estimator()
+    estimator = Estimator(eta=ETA)
     path = estimator.fit_path(X, s_values=s_values, sample_measure=y)
-    cold = [Estimator(s).fit(X, y) for s in s_values]
-    assert vars(estimator) == vars(Estimator())
+    cold = [Estimator(s, eta=ETA).fit(X, y) for s in s_values]
+    assert vars(estimator) == vars(Estimator(eta=ETA))
     for warm, alone in zip(path, cold, strict=True):
         assert warm.get_params() == alone.get_params()
         assert_same_optimum(warm, alone)
@@ -184,9 +188,10 @@ def test_a_path_gives_the_cold_results_in_fewer_sweeps(Estimator):
 @both_estimators
 def test_warm_start(Estimator):
     measures = contaminated()
-    warm = Estimator(0.7, warm_start=True).fit(measures).set_params(s=0.72).fit(measures)
-    cold = Estimator(0.72).fit(measures)
+    warm = Estimator(0.7, eta=ETA, warm_start=True).fit(measures).set_params(s=0.72).fit(measures)
+    cold = Estimator(0.72, eta=ETA).fit(measures)
     assert_same_optimum(warm, cold)
     assert warm.n_iter_ < cold.n_iter_
     for other in ([1e3 * X for X in contaminated(seed=1)], clouds()):
+        warm.set_params(eta="auto")
         assert_same_optimum(warm.fit(other), Estimator(0.72).fit(other))
