@@ -6,9 +6,7 @@ import numpy as np
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from tests.checks import (
-    assert_certified,
-)
+from tests.checks import assert_certified
 from tests.oracle import full_lp
 
 

@@ -58,7 +58,9 @@ def priced_lp(C, weights, price):
     cheap = np.nonzero(price > C)
     if not len(cheap[0]):
         return 0.0, 0.0
-    rows = np.vstack([np.arange(n)[:, None] == own for n, own in zip(C.shape, cheap, strict=True)])
+    rows = np.vstack(
+        [np.arange(n)[:, None] == index for n, index in zip(C.shape, cheap, strict=True)]
+    )
     result = linprog(C[cheap] - price, A_ub=rows, b_ub=np.concatenate(weights))
     return result.fun, result.x.sum()
 

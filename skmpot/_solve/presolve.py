@@ -19,9 +19,9 @@ from .common.certificate import dual_of
 from .common.problem import Problem
 from .common.progress import Progress
 
-# In diameters of the widest measure. At the second, the kept parts are still the facing ones.
-_FARTHEST, _NEARER = 1e5, 1e3
-_CRUMB = 1e-12  # of both a tuple's mass and a copy's: a smaller overlap is a rounding error
+_FARTHEST = 1e5  # diameters of the widest measure, beyond which rounding errors hide the shapes
+_NEARER = 1e3  # diameters to move such measures to, so that the same sides still face each other
+_NEGLIGIBLE_SHARE = 1e-12  # of a tuple's mass and a copy's; a smaller overlap is a rounding error
 
 
 class Reduced:
@@ -39,7 +39,7 @@ class Reduced:
             return
         points = list(objective.points)
         for k, r in enumerate(weights):
-            # Where no cost is negative, a point of no weight has a feasible potential unseen.
+            # Where no cost is negative, the potential -price is feasible for a weightless point.
             if np.count_nonzero(r) < len(r) and objective.is_non_negative:
                 self.indices[k] = np.flatnonzero(r)
                 points[k], self.weights[k] = points[k][self.indices[k]], r[self.indices[k]]
@@ -61,7 +61,7 @@ class Reduced:
         sides = [
             self._copies.get(k) or _Copies(np.arange(n), np.ones(n)) for k, n in enumerate(axes)
         ]
-        return SharedPart(part, [own.groups for own in sides], [own.shares for own in sides])
+        return SharedPart(part, [side.groups for side in sides], [side.shares for side in sides])
 
     def restore_marginals(self, sent: Sequence[Array]) -> list[Array]:
         restored = self._restore(sent, 0.0)
@@ -74,8 +74,8 @@ class Reduced:
 
     def _restore(self, values: Sequence[Array], of_weightless: float) -> list[Array]:
         restored = [np.full(n, of_weightless) for n in self._sizes]
-        for k, (whole, own) in enumerate(zip(restored, values, strict=False)):
-            whole[self.indices[k]] = own[self._copies[k].groups] if k in self._copies else own
+        for k, (whole, merged) in enumerate(zip(restored, values, strict=False)):
+            whole[self.indices[k]] = merged[self._copies[k].groups] if k in self._copies else merged
         return restored
 
 
@@ -85,7 +85,7 @@ class _Copies:
     shares: Array  # of its group's weight
 
     def split(self, part: SparsePart, k: int) -> SparsePart:
-        """Deal each group's tuples to its copies by the north-west corner rule, to stay sparse."""
+        """Share each group's tuples among its copies by the north-west corner rule, sparsely."""
         at, sizes = part.tuples[:, k], np.bincount(self.groups)
         sent = np.bincount(at, part.masses, len(sizes))
         is_single = sizes[at] == 1
@@ -97,16 +97,16 @@ class _Copies:
         rows, points = np.flatnonzero(~is_single), np.flatnonzero(sizes[self.groups] > 1)
         rows = rows[np.argsort(at[rows], kind="stable")]
         points = points[np.argsort(self.groups[points], kind="stable")]
-        due = self.shares[points] * sent[self.groups[points]]
-        (left, right), masses = staircase([part.masses[rows], due])
+        wanted = self.shares[points] * sent[self.groups[points]]
+        (left, right), masses = staircase([part.masses[rows], wanted])
         rows, points = rows[left], points[right]
-        is_real = masses > _CRUMB * np.minimum(part.masses[rows], due[right])
+        is_real = masses > _NEGLIGIBLE_SHARE * np.minimum(part.masses[rows], wanted[right])
         is_real &= at[rows] == self.groups[points]
-        dealt = part.tuples[rows[is_real]]
-        dealt[:, k] = points[is_real]
+        shared = part.tuples[rows[is_real]]
+        shared[:, k] = points[is_real]
         return SparsePart(
             (*part.shape[:k], len(self.groups), *part.shape[k + 1 :]),
-            np.vstack([alone, dealt]),
+            np.vstack([alone, shared]),
             np.append(part.masses[is_single], masses[is_real]),
         )
 
@@ -124,9 +124,9 @@ def _find_copies(X: Array) -> tuple[Array, Array] | None:
     if not _has_ties(keys):
         return None
     _, firsts, groups = np.unique(keys, return_index=True, return_inverse=True)
-    first, own = firsts[groups], np.arange(len(X))
-    first = np.where((X[first] == X).all(axis=1), first, own)  # two points may share a hash
-    return np.flatnonzero(first == own), (np.cumsum(first == own) - 1)[first]
+    first, index = firsts[groups], np.arange(len(X))
+    first = np.where((X[first] == X).all(axis=1), first, index)  # two points may share a hash
+    return np.flatnonzero(first == index), (np.cumsum(first == index) - 1)[first]
 
 
 def _has_ties(values: Array) -> bool:
@@ -139,20 +139,20 @@ class Recentring:
     """Measures so far apart that rounding errors would hide their shapes, moved nearer together.
 
     Under the squared Euclidean cost, the true cost is then ``objective``'s, plus ``constant``, plus
-    the ``tilts`` of a tuple's points.
+    the ``linear_terms`` of a tuple's points.
     """
 
     objective: Objective
-    tilts: list[Array]
+    linear_terms: list[Array]
     constant: float
 
     def restore(self, problem: Problem, progress: Progress) -> None:
         """Turn the cost and the bound into those of the true problem."""
-        tilted = list(map(np.add, progress.dual.potentials, self.tilts))
-        dual = dual_of(problem, tilted, 4 * self.constant)
+        shifted = list(map(np.add, progress.dual.potentials, self.linear_terms))
+        dual = dual_of(problem, shifted, 4 * self.constant)
         dual = replace(dual, price=dual.price + progress.dual.price + self.constant)
         sent = sum_marginals(progress.parts)
-        cost = progress.cost + self.constant + float(sum(map(np.dot, sent, self.tilts)))
+        cost = progress.cost + self.constant + float(sum(map(np.dot, sent, self.linear_terms)))
         progress.restate(cost, dual)
 
 
@@ -165,7 +165,7 @@ def recentre(objective: Objective) -> Recentring | None:
     points = objective.points
     anchors = np.array([X[0] for X in points])
     distance = np.abs(anchors - anchors[0]).max()
-    if distance <= _FARTHEST * np.abs(points[0][-1] - anchors[0]).max():  # settles most at once
+    if distance <= _FARTHEST * np.abs(points[0][-1] - anchors[0]).max():  # a quick first test
         return None
     diameter = max(float(np.ptp(X, axis=0).max()) for X in points)
     has_support = isinstance(objective, Barycentric) and objective.support is not None
@@ -178,7 +178,7 @@ def recentre(objective: Objective) -> Recentring | None:
     nearer = [X - origin + offset for X, origin, offset in zip(points, origins, kept, strict=True)]
     pairwise = objective.as_pairwise() if isinstance(objective, Barycentric) else objective
     moves = origins - origins[0] - kept
-    pulls = np.einsum("ij,ijd->id", pairwise.pair_weights, moves[:, None] - moves)
+    gradients = np.einsum("ij,ijd->id", pairwise.pair_weights, moves[:, None] - moves)
     constant = float((pairwise.pair_weights * cdist(moves, moves, "sqeuclidean")).sum() / 2)
-    tilts = [2 * X @ pull for X, pull in zip(nearer, pulls, strict=True)]
-    return Recentring(replace(objective, points=nearer), tilts, constant)
+    linear_terms = [2 * X @ gradient for X, gradient in zip(nearer, gradients, strict=True)]
+    return Recentring(replace(objective, points=nearer), linear_terms, constant)

@@ -18,28 +18,31 @@ from skmpot._utils.sampling import draw
 from .common.problem import Problem, SharpnessLimit
 from .common.settings import Settings
 
-_USUAL_RTOL = 1e-2  # a user who accepts a larger gap accepts as much more blur
-# The eta and the gap, in swap costs, at which a map loses up to 2% of the spread. On a fixed
-# support a map ends half-way, at the hub, and the picture has a limit of its own.
-_SHARES, _SHARES_ON_SUPPORT = (0.005, 0.04), (0.1, 0.2)
-_PICTURE_ERROR = 0.035  # the L1 distance by which the blur may change a histogram
+_USUAL_RTOL = 1e-2  # a larger gap_rtol loosens every limit in proportion
+_ETA_SHARE = 0.005  # of a swap's cost; at this eta a map loses up to 2% of the spread
+_GAP_SHARE = 0.04  # of a swap's cost; at this gap a map loses as much
+_ETA_SHARE_ON_SUPPORT = 0.1  # looser, since a map to a fixed support ends half-way
+_GAP_SHARE_ON_SUPPORT = 0.2  # likewise
+_PICTURE_ERROR = 0.035  # the L1 distance by which entropic smoothing may change a histogram
 
-_N_POINTS, _N_SWAPS, _N_TERMS = 64, 128, 4  # sampled; the scale needs no more than one digit
-_N_PROBES, _N_NEIGHBOURS = 32, 1024  # the same for a histogram
-_CLUSTER_GAP = 10.0  # a rise in squared distance, for twice the pairs, that no single body shows
-_PAIR_SHARES = 0.375 * 2.0 ** (-np.arange(9, -1, -1) / 2)  # from 1/60 up
+_N_POINTS = 64  # sampled from a measure; few, since the limits need only one digit
+_N_SWAPS = 128  # sampled for each term
+_N_TERMS = 4  # terms, or measures, that are sampled
+_N_NEIGHBOURS = 1024  # of a sampled point, over which a kernel's mass is summed
+_CLUSTER_GAP = 10.0  # a rise in squared distance, for twice the pairs, that no one cluster shows
+_PAIR_SHARES = 0.375 * 2.0 ** (-np.arange(9, -1, -1) / 2)  # quantiles tried for it, from 1/60 up
 
 
 def find_sharpness(objective: Objective, problem: Problem, settings: Settings) -> SharpnessLimit:
-    """The blur spreads as current does in a network whose conductances are the terms' weights."""
+    """Shares of a typical swap's cost; on a support, eta must also leave the picture intact."""
     rng, weights, m = np.random.default_rng(0), problem.weights, len(problem.weights)
     looseness, picture = max(1.0, settings.gap_rtol / _USUAL_RTOL), np.inf
-    eta_share, gap_share = _SHARES
+    eta_share, gap_share = _ETA_SHARE, _GAP_SHARE
     if isinstance(objective, Barycentric) and objective.metric.skip_cost is not None:
         objective, weights = _without_dummies(objective, weights)
     if isinstance(objective, Barycentric):
         if objective.support is not None:
-            eta_share, gap_share = _SHARES_ON_SUPPORT
+            eta_share, gap_share = _ETA_SHARE_ON_SUPPORT, _GAP_SHARE_ON_SUPPORT
             picture = _picture_eta(objective, weights, _PICTURE_ERROR * looseness, rng)
         objective = objective.as_pairwise()
     if isinstance(objective, Pairwise):
@@ -47,7 +50,7 @@ def find_sharpness(objective: Objective, problem: Problem, settings: Settings) -
     else:
         swap = _swap_between_tuples(problem.cost.at, weights, rng) / (m - 1)
     swap *= looseness
-    # With more features a swap costs more, but so many more are on offer that the blur stays.
+    # With more features a swap costs more, but more are on offer: eta ~ swap / sqrt(d / 2).
     n_features = objective.points[0].shape[1] if isinstance(objective, Pairwise | Function) else 1
     eta = eta_share * swap / (n_features / 2) ** 0.5
     return SharpnessLimit(min(eta, picture), gap_share * swap * (m - 1))
@@ -59,11 +62,11 @@ def _without_dummies(
     """The shapes are those of the real points; a measure that has none keeps its dummy."""
     assert objective.support is not None
     real = [slice(-1 if r[:-1].any() else None) for r in weights]
-    points = [X[own, :-1] for X, own in zip(objective.points, real, strict=True)]
+    points = [X[rows, :-1] for X, rows in zip(objective.points, real, strict=True)]
     plain = Barycentric(
         points, objective.metric.ground, objective.shares, objective.support[:, :-1]
     )
-    return plain, [r[own] for r, own in zip(weights, real, strict=True)]
+    return plain, [r[rows] for r, rows in zip(weights, real, strict=True)]
 
 
 def _swap_between_points(
@@ -83,6 +86,7 @@ def _swap_between_points(
             swaps.append(_typical_swap(np.array(costs)))
     if not np.isfinite(swap := min(swaps, default=np.inf)):
         return swap
+    # Noise between two measures adds up as resistance does, with the pair weights as conductances.
     laplacian = np.diag(objective.pair_weights.sum(axis=1)) - objective.pair_weights
     inverse = np.linalg.pinv(laplacian, hermitian=True)
     resistances = inverse.diagonal() + inverse.diagonal()[:, None] - 2 * inverse
@@ -111,10 +115,8 @@ def _neighbours(X: Array, weights: Array, rng: np.random.Generator) -> Array:
     near, far = (ordered[(f * _PAIR_SHARES * len(ordered)).astype(np.intp)] for f in (1, 2))
     reach = np.min(near, where=far > _CLUSTER_GAP * near, initial=np.inf)
     pairs = np.flatnonzero((distances > 0) & (distances <= reach))
-    return drawn[_ALL_PAIRS[:, pairs[rng.integers(len(pairs), size=_N_SWAPS)]]]
-
-
-_ALL_PAIRS = np.array(np.triu_indices(_N_POINTS, 1))
+    chosen = pairs[rng.integers(len(pairs), size=_N_SWAPS)]
+    return drawn[np.array(np.triu_indices(_N_POINTS, 1))[:, chosen]]
 
 
 def _typical_swap(costs: Array) -> float:
@@ -132,14 +134,14 @@ def _typical(swaps: Array) -> float:
 def _picture_eta(
     objective: Barycentric, weights: Sequence[Array], error: float, rng: np.random.Generator
 ) -> float:
-    """The eta whose blur, on the support, changes a typical measure by ``error`` in L1."""
+    """The eta whose smoothing, on the support, changes a typical measure by ``error`` in L1."""
     assert objective.support is not None
     used = np.flatnonzero(objective.shares)
     widths = [
         _harmless_width(objective.points[k], weights[k], objective, error, rng)
         for k in used[:: 1 + len(used) // (_N_TERMS + 1)]
     ]
-    # Each measure is blurred by eta over its share, and the barycenter by their weighted mean.
+    # Each measure is smoothed by eta over its share, and the barycenter by their weighted mean.
     return float(np.median(widths)) / len(used)
 
 
@@ -148,15 +150,17 @@ def _harmless_width(
 ) -> float:
     """The widest Gibbs kernel that takes at most ``error / 2`` of the mass off its points."""
     assert objective.support is not None
-    probes = draw(weights, _N_PROBES, rng)
+    probes = draw(weights, _N_POINTS // 2, rng)
     nearest = partial(_nearest, X[probes], objective)
-    (own, neighbours), (candidates, _) = nearest(X), nearest(objective.support)
+    (costs, neighbours), (candidates, _) = nearest(X), nearest(objective.support)
     if not len(steps := candidates[(candidates > 0) & (candidates < FORBIDDEN)]):
         return np.inf
 
     def is_harmless(width: float) -> bool:
         spread = np.exp(np.maximum(candidates / -width, -50.0)).sum(axis=1)
-        kept = (np.exp(np.maximum(own / -width, -50.0)) * weights[neighbours]).sum(axis=1) / spread
+        kept = (np.exp(np.maximum(costs / -width, -50.0)) * weights[neighbours]).sum(
+            axis=1
+        ) / spread
         return bool(2 * np.maximum(1 - kept / weights[probes], 0.0).mean() <= error)
 
     step = np.where(candidates > 0, candidates, np.inf).min(axis=1)

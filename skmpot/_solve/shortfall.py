@@ -6,8 +6,6 @@ from .common.problem import Outcome
 from .common.progress import Progress
 from .common.settings import Settings
 
-_ROUNDING_ERRORS = "Rounding errors stopped progress", "Bring the costs to a narrower range"
-
 
 def describe_shortfall(
     progress: Progress, settings: Settings, outcome: Outcome, s: float
@@ -36,7 +34,8 @@ def describe_shortfall(
         )
     if progress.is_closed:
         return None
-    cause, remedy = progress.obstacle or outcome.obstacle or _ROUNDING_ERRORS
+    rounding = "Rounding errors stopped progress", "Bring the costs to a narrower range"
+    cause, remedy = progress.obstacle or outcome.obstacle or rounding
     if not progress.remaining:
         cause, remedy = f"max_iter={settings.max_iter} iterations ended", "Raise max_iter"
     if progress.gap <= progress.promised(progress.cost):

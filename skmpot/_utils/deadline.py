@@ -14,8 +14,8 @@ from time import monotonic
 
 from .threads import away_from_signals
 
-# The time to finish in: so many seconds, or this share of the limit if that is longer.
-_GRACE_SECONDS, _GRACE_SHARE = 0.5, 0.1
+_GRACE_SECONDS = 0.5  # after the limit, in which a method may turn its iterate into a plan
+_GRACE_SHARE = 0.1  # of the limit, in place of those seconds if it is longer
 
 
 class OutOfTimeError(Exception):

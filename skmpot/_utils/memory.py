@@ -39,8 +39,8 @@ def _cgroup_limits(root: Path) -> Iterator[int]:
             _, controllers, path = line.split(":", 2)
             groups.update(dict.fromkeys(controllers.split(","), path))
     for controller, name in [("", "max"), ("", "high"), ("memory", "limit_in_bytes")]:
-        own = PurePosixPath(groups[controller].lstrip("/"))
-        for group in (own, *own.parents):  # a container sees its own group as the top one
+        innermost = PurePosixPath(groups[controller].lstrip("/"))
+        for group in (innermost, *innermost.parents):  # a container sees its group as the top
             file = root / "sys/fs/cgroup" / controller / group / f"memory.{name}"
             with suppress(OSError, ValueError):
                 yield int(file.read_text())

@@ -6,10 +6,7 @@ import numpy as np
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from tests.awkward import (
-    KINDS,
-    far_clusters_apart,
-)
+from tests.awkward import KINDS, far_clusters_apart
 from tests.checks import ROUTES, assert_certified, fit, random_problem, tensor_of
 from tests.oracle import full_lp
 

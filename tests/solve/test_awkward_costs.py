@@ -27,7 +27,7 @@ from tests.oracle import full_lp
 @pytest.mark.parametrize("kind", TENSORS)
 @pytest.mark.sampled
 def test_awkward_tensors(kind, route, share, mode, seed=0):
-    rng, m = np.random.default_rng(seed), ROUTES[route][0]
+    rng, m = np.random.default_rng(seed), ROUTES[route].m
     C = TENSORS[kind](rng.random(rng.integers(4, 8, m)), rng)
     weights = [rng.dirichlet(np.full(n, 5)) for n in C.shape]
     estimator = MultiMarginalPartialOT(share, cost="precomputed", **MODES[mode])

@@ -8,7 +8,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._solve import presolve
 from tests.checks import ROUTES, assert_certified, fit, random_problem, tensor_of
 from tests.make_pickles import check_fixture
 from tests.oracle import full_lp
@@ -41,7 +40,7 @@ def test_copies_are_certified_and_keep_equal_fractions(route, params):
 def test_a_smooth_plan_is_that_of_points_a_hair_apart(route):
     points, weights, s = with_copies(route)
     apart = [X + 1e-12 * np.arange(len(X))[:, None] for X in points]
-    merged, whole = (fit(route, own, weights, s, eta=0.5, tol=1e-10) for own in (points, apart))
+    merged, whole = (fit(route, X, weights, s, eta=0.5, tol=1e-10) for X in (points, apart))
     assert_allclose(merged.plan_.toarray(), whole.plan_.toarray(), atol=1e-8)
     joint = whole.plan_.pair(0, 1)
     assert_allclose(merged.plan_.pair(1, 0), joint.T, atol=1e-8)
@@ -56,7 +55,7 @@ def test_a_smooth_plan_is_that_of_points_a_hair_apart(route):
     assert_allclose(pickle.loads(pickle.dumps(merged)).plan_.pair(0, 1), joint, atol=1e-8)
 
     (part, *_), factors = deepcopy(merged.plan_._parts), [r / r.max() for r in weights]
-    factors = [own[kept] for own, kept in zip(factors, merged.plan_._indices, strict=True)]
+    factors = [factor[kept] for factor, kept in zip(factors, merged.plan_._indices, strict=True)]
     expected = part.toarray(len(points))
     for k, factor in enumerate(factors):
         expected *= np.expand_dims(factor, tuple({*range(len(points))} - {k}))
@@ -72,7 +71,7 @@ def test_many_counts_are_solved_as_their_histograms():
     estimator = MultiMarginalPartialOT(0.8, solver="exact", metric="cityblock", max_memory=1e7)
     expected = estimator.fit([Measure(X, n / 20_000) for X, n in histograms]).cost_
     tuples, masses = estimator.fit(list(counts)).plan_.tuples()
-    a, b, c = (X[own] for X, own in zip(counts, tuples.T, strict=True))
+    a, b, c = (X[column] for X, column in zip(counts, tuples.T, strict=True))
     assert masses @ (abs(a - b) + abs(a - c) + abs(b - c)).sum(axis=1) == pytest.approx(expected)
     assert masses.sum() == pytest.approx(0.8, rel=1e-11)
     assert np.bincount(tuples[:, 1], masses).max() <= (1 + 1e-9) / 20_000
@@ -80,10 +79,12 @@ def test_many_counts_are_solved_as_their_histograms():
 
 def test_distinct_points_on_a_grid_are_no_copies():
     X = np.indices((30, 30, 3)).reshape(3, -1).T - 1.0
-    assert presolve._find_copies(X) is None
-    firsts, groups = presolve._find_copies(np.vstack([X, -X[1:2] * -1.0, [[-0.0, 0, 0]]]))
-    assert firsts.tolist() == list(range(len(X)))
-    assert groups[-2:].tolist() == [1, 94]
+    Y = np.vstack([X, X[1:2], [[-0.0, 0, 0]]])  # the last is a copy of X[94]
+    fitted = MultiMarginalPartialOT(1.0).fit(
+        [Measure(Y, np.ones(len(Y))), Measure(X[94:95], [1.0])]
+    )
+    assert fitted.cost_ == 0
+    assert_allclose(fitted.marginals_[0], np.isin(np.arange(len(Y)), [94, len(Y) - 1]) / 2)
 
 
 def test_a_warm_start_survives_merging():

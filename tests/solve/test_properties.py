@@ -91,7 +91,8 @@ def test_reordering_points(problem, solver, random):
     route, points, weights, s = problem
     orders = [random.sample(range(len(r)), len(r)) for r in weights]
     shuffled = [
-        [own[order] for own, order in zip(each, orders, strict=True)] for each in (points, weights)
+        [values[order] for values, order in zip(each, orders, strict=True)]
+        for each in (points, weights)
     ]
     assert_same_optimum(fit(*problem, solver=solver), fit(route, *shuffled, s, solver=solver))
 

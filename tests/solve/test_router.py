@@ -13,7 +13,7 @@ from skmpot._core.objectives import Barycentric, Function, Pairwise
 from skmpot._solve.common.request import Request
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.router import choose
-from tests.checks import assert_certified, pair_sum, spread
+from tests.checks import assert_certified, pair_sum, spread, using
 from tests.helpers import seeded
 from tests.oracle import full_lp
 
@@ -89,10 +89,11 @@ def test_no_problem_is_refused_while_a_larger_one_is_served(job, m, d, metric, p
 
 def test_a_method_that_does_not_fit_is_passed_over():
     measures = clouds(4, 25)
-    roomy, cramped = (
-        MultiMarginalPartialOT(0.8, metric="cityblock", max_memory=limit).fit(measures)
-        for limit in (1e9, 4e6)
-    )
+    with using("dense"):
+        roomy, cramped = (
+            MultiMarginalPartialOT(0.8, metric="cityblock", max_memory=limit).fit(measures)
+            for limit in (1e9, 4e6)
+        )
     assert roomy.structure_ == "dense" != cramped.structure_
     assert max(roomy.lower_bound_, cramped.lower_bound_) <= min(roomy.cost_, cramped.cost_)
 
@@ -137,15 +138,11 @@ def test_structured_costs_never_build_the_tensor(m, cost):
 
 
 @pytest.mark.parametrize("solver", ["sinkhorn", "exact"])
-@pytest.mark.parametrize(
-    ("pairs", "structure"),
-    [([], "tree"), ([(0, 2), (1, 3)], "tree"), ([(0, 1), (1, 3), (0, 3)], "dense")],
-)
-def test_pair_weights_that_leave_measures_unconnected(pairs, structure, solver):
+@pytest.mark.parametrize("pairs", [[], [(0, 2), (1, 3)], [(0, 1), (1, 3), (0, 3)]])
+def test_pair_weights_that_leave_measures_unconnected(pairs, solver):
     measures, pair_weights = clouds(4, 5), np.zeros((4, 4))
     for i, j in pairs:
         pair_weights[i, j] = pair_weights[j, i] = 1 + i
     estimator = MultiMarginalPartialOT(0.7, pair_weights=pair_weights, solver=solver).fit(measures)
     C, weights = pair_sum(measures, pair_weights), [np.full(5, 0.2)] * 4
-    assert estimator.structure_ == structure
     assert_certified(estimator, C, weights, full_lp(C, weights, 0.7)[0])

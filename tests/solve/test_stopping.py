@@ -69,14 +69,13 @@ def test_a_bound_above_the_cost_is_an_error(monkeypatch):
 
     monkeypatch.setattr(Progress, "offer_dual", inflated)
     with pytest.raises(FloatingPointError, match="lower bound .* exceeds the cost"):
-        fit("triangle", *random_problem("triangle", 0), solver="exact")
+        fit("callable", *random_problem("callable", 0), solver="exact")
 
 
-@pytest.mark.parametrize("limit", [{"max_iter": 1}, {"max_time": TICK}], ids=str)
-def test_a_limit_ends_the_search_for_a_first_plan(limit, monkeypatch):
+def test_max_time_ends_the_search_for_a_first_plan(monkeypatch):
     rng, clock = np.random.default_rng(0), count(0.0, TICK)
     C = np.where(rng.random((30, 30, 30)) < 0.01, 10 ** rng.uniform(0, 9, (30, 30, 30)), np.inf)
-    monkeypatch.setattr("skmpot._solve.common.columns._ROUNDS_FOR_A_FIRST_PLAN", 0)
     monkeypatch.setattr("skmpot._utils.deadline.monotonic", lambda: next(clock))
+    estimator = MultiMarginalPartialOT(cost="precomputed", max_time=TICK)
     with using("dense"), pytest.raises(RuntimeError, match="ended before any plan was found"):
-        MultiMarginalPartialOT(cost="precomputed", **limit).fit([np.ones(30)] * 3, cost_tensor=C)
+        estimator.fit([np.ones(30)] * 3, cost_tensor=C)

@@ -13,7 +13,7 @@ JOB = "slurm/job_7/step_0"
 
 
 @pytest.mark.parametrize(
-    ("own", "files", "expected"),
+    ("cgroups", "files", "expected"),
     [
         (f"0::/{JOB}", {f"{JOB}/memory.max": "max", "slurm/job_7/memory.max": 5000}, 5000),
         (f"0::/{JOB}", {f"{JOB}/memory.high": 300, "memory.max": 900, "other/memory.max": 1}, 300),
@@ -23,9 +23,9 @@ JOB = "slurm/job_7/step_0"
         ("0::/", {"memory.max": "max"}, None),
     ],
 )
-def test_the_least_limit_above_the_process_counts(tmp_path, own, files, expected):
+def test_the_least_limit_above_the_process_counts(tmp_path, cgroups, files, expected):
     texts = {f"sys/fs/cgroup/{name}": text for name, text in files.items()}
-    for name, text in (texts | ({"proc/self/cgroup": own} if own else {})).items():
+    for name, text in (texts | ({"proc/self/cgroup": cgroups} if cgroups else {})).items():
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(f"{text}\n")
     assert min(_cgroup_limits(tmp_path), default=None) == expected

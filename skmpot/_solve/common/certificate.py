@@ -25,7 +25,7 @@ class Dual:
     price: float
     weights: Sequence[Array]
     resolution: float = 0.0  # what was taken off the price to cover rounding errors
-    ranks: list[Array] | None = None  # the lower a point's, the cheaper it is to use
+    ranks: list[Array] | None = None  # the uncapped potentials: a low one marks a cheap point
 
     @cached_property
     def bound(self) -> float:
@@ -53,6 +53,7 @@ def c_transform_dual(
 ) -> Dual:
     """Replace each potential in turn by the c-transform of the others, capped at its best level.
 
+    A measure's *level* is its share of the price, and the potential of the points it leaves out.
     The result is feasible on the tuples that a sweep sees, whatever ``potentials`` were.
     """
     m = len(potentials)
@@ -78,7 +79,7 @@ def dual_of(
 ) -> Dual:
     """The dual of ``F`` with ``sum(F[k][v[k]]) <= C[v]``, but for rounding errors of ``size``.
 
-    Those of a usual cost are added, unless ``F`` already ``covers_costs``.
+    The rounding error of a typical cost is added, unless ``F`` already ``covers_costs``.
     """
     levels = best_levels(problem, potentials)
     capped = list(map(np.minimum, potentials, levels))
@@ -94,14 +95,14 @@ def best_levels(problem: Problem, potentials: Sequence[Array]) -> list[float]:
     they sum to the problem's price.
     """
     pairs = list(zip(potentials, problem.weights, strict=True))
-    levels = _quantiles(problem, potentials)
+    levels = [weighted_quantile(F, r, 1.0) for F, r in pairs]
     if sum(levels) <= problem.highest_price:
         return levels
     orders = [F.argsort() for F in potentials]
     reached = [running_sum(r[order]) for (_, r), order in zip(pairs, orders, strict=True)]
 
     def quantiles(mass: float) -> Array:
-        places = (min(own.searchsorted(mass), len(own) - 1) for own in reached)
+        places = (min(sums.searchsorted(mass), len(sums) - 1) for sums in reached)
         values = [F[order[i]] for F, order, i in zip(potentials, orders, places, strict=True)]
         return np.minimum(values, np.minimum(levels, FORBIDDEN))
 
@@ -111,10 +112,6 @@ def best_levels(problem: Problem, potentials: Sequence[Array]) -> list[float]:
     if low.sum() < price < high.sum():
         low += (high - low) * ((price - low.sum()) / (high.sum() - low.sum()))
     return low.tolist()
-
-
-def _quantiles(problem: Problem, potentials: Sequence[Array]) -> list[float]:
-    return [weighted_quantile(F, r, 1.0) for F, r in zip(potentials, problem.weights, strict=True)]
 
 
 def _split(

@@ -14,14 +14,15 @@ from .problem import MASS_TOLERANCE, NO_PLAN_YET, Problem
 from .progress import Progress
 from .rounding import round_within
 
-SEEDS_PER_POINT = 4  # more make the first LP slower, and fewer make more rounds
-_IDLE_ROUNDS = 4  # with no new column and a slack box, before rounding errors get the blame
+SEEDS_PER_POINT = 4  # first columns; more make the first LP slower, and fewer make more rounds
+_IDLE_ROUNDS = 4  # with no new column and a slack box, only rounding errors keep the gap open
 _ROUNDS_FOR_A_FIRST_PLAN = 200  # beyond max_iter, where forbidden tuples stand in the way
-_SIDE_ROUNDS, _SIDE_GAP = 100, 0.1  # the limit, and the gap in eta, of an LP that serves Sinkhorn
+_SIDE_ROUNDS = 100  # at most, for an LP that repairs Sinkhorn's plan
+_SIDE_GAP = 0.1  # of such an LP, in units of eta: well below the entropic bias
 
 
 class Columns:
-    """The loop, with the steps that suit any `Priceable` cost. A structure may refine them."""
+    """Solve the master LP, bound, add violated tuples, repeat. It suits any `Priceable` cost."""
 
     # The box can keep the LP's plan infeasible. So it is lifted once after this many such rounds,
     # and whenever the LP's value shows that its tuples may hold a plan that is good enough.
@@ -36,7 +37,9 @@ class Columns:
         master = self._master()
         box = Boxstep(self._bound(potentials), eta, master.starts_afresh)
         try:
-            self._seed(master, box, tuples)
+            master.add(tuples)
+            if not self.progress.is_closed:
+                master.add(self._pricing(box.centre.shifted()))
             self._iterate(master, box)
         except LinearProgramError as error:
             if not self.progress.has_plan:
@@ -52,7 +55,7 @@ class Columns:
                 raise RuntimeError(NO_PLAN_YET)
             vertex = self._solve(master, box)
             if not progress.is_closed:
-                self._recentre(box, vertex)
+                box.recentre(self._bound(vertex.dual.shifted()), vertex.dual)
             progress.count(0.0, vertex.overuse)
             progress.record_check()
             if progress.is_closed:
@@ -61,7 +64,7 @@ class Columns:
             added = master.add(found, vertex.dual, box.width)
             if self._has_stalled(vertex, added) and progress.has_plan:
                 break
-            box.resize(vertex.is_boxed_in, added > 0, hurries=not progress.remaining)
+            box.resize(vertex.is_boxed_in, added > 0, needs_any_plan=not progress.remaining)
 
     def first_tuples(self, part: Part, potentials: Sequence[Array], eta: float) -> Array:
         """The columns to start with, given Sinkhorn's result."""
@@ -94,11 +97,6 @@ class Columns:
     def _pricing(self, potentials: Sequence[Array]) -> Array:
         return self.problem.cost.pricing(potentials)
 
-    def _seed(self, master: Master, box: Boxstep, tuples: Array) -> None:
-        master.add(tuples)
-        if not self.progress.is_closed:
-            master.add(self._pricing(box.centre.shifted()))
-
     def _solve(self, master: Master, box: Boxstep) -> Vertex:
         """Solve the LP within the box, and offer its plan."""
         vertex = master.solve(box.centre, box.width)
@@ -109,13 +107,9 @@ class Columns:
             is_near = value - progress.dual.bound < progress.target(value, progress.mass or 1.0)
             if is_near or self._overused_rounds == self.rounds_per_free_solve:
                 self._overused_rounds = 0
-                self._solve_freely(master, box)
+                too_wide_to_bind = box.resolvable(self.problem.scale.random)
+                self._offer(master, box, master.solve(box.centre, too_wide_to_bind))
         return vertex
-
-    def _solve_freely(self, master: Master, box: Boxstep) -> None:
-        """Offer the best plan on the tuples so far, from a box too wide to bind."""
-        width = box.resolvable(self.problem.scale.random)
-        self._offer(master, box, master.solve(box.centre, width))
 
     def _offer(self, master: Master, box: Boxstep, vertex: Vertex) -> None:
         assert box.centre.ranks is not None
@@ -123,18 +117,15 @@ class Columns:
         (part,) = rounded.parts
         assert isinstance(part, SparsePart)
         is_last = self.progress.remaining <= 1 and not self.progress.has_plan
-        if is_last or is_short(self.problem, part) or vertex.overuse <= MASS_TOLERANCE:
+        is_as_sparse_as_a_vertex = len(part.tuples) <= sum(self.problem.cost.shape) + 1
+        if is_last or is_as_sparse_as_a_vertex or vertex.overuse <= MASS_TOLERANCE:
             self.progress.offer_plan([part], rounded.cost)
         if isinstance(rounded.patch, SparsePart):
             self._keep_patch(master, rounded.patch.tuples)
 
     def _keep_patch(self, master: Master, tuples: Array) -> None:
-        """With these the LP holds a feasible plan."""
+        """Add the tuples that rounding used, so that the LP holds a feasible plan."""
         master.add(tuples)
-
-    def _recentre(self, box: Boxstep, vertex: Vertex) -> None:
-        proved = self._bound(vertex.dual.shifted())
-        box.recentre(proved, vertex.dual)
 
     def _has_stalled(self, vertex: Vertex, added: int) -> bool:
         self._idle_rounds = 0 if added else self._idle_rounds + (not vertex.is_boxed_in)
@@ -144,11 +135,6 @@ class Columns:
 def side_progress(problem: Problem, gap: float) -> Progress:
     """For an LP that serves Sinkhorn, and does not count towards the user's iterations."""
     return Progress(problem, rtol=0.0, atol=gap, max_iter=_SIDE_ROUNDS)
-
-
-def is_short(problem: Problem, part: SparsePart) -> bool:
-    """Whether a plan has no more tuples than a vertex can."""
-    return len(part.tuples) <= sum(problem.cost.shape) + 1
 
 
 def likely_tuples(problem: Problem, part: Part, n: int) -> Array:

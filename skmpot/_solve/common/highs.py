@@ -1,4 +1,4 @@
-"""A linear programme in HiGHS that grows by columns and keeps its basis between solves."""
+"""A linear program in HiGHS that grows by columns and keeps its basis between solves."""
 
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait
@@ -61,14 +61,14 @@ class LinearProgram:
         highs, cancelled = self._highs, threading.Event()
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
         # The first model that a thread runs fixes the option "threads" for all its later ones.
-        own_thread = ThreadPoolExecutor(1)
+        fresh_thread = ThreadPoolExecutor(1)
         try:
-            running = own_thread.submit(self._run, cancelled)
+            running = fresh_thread.submit(self._run, cancelled)
             while wait([running], _WAKE_SECONDS).not_done:
                 stop_if_overdue()
         finally:  # after Ctrl-C or max_time, HiGHS ends its last pivots with nobody waiting
             cancelled.set()
-            own_thread.shutdown(wait=False)
+            fresh_thread.shutdown(wait=False)
         running.result()
         solution = highs.getSolution()
         # "Unknown" is a vertex that misses the tolerances; plans and bounds are checked anyway.

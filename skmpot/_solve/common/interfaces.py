@@ -1,4 +1,4 @@
-"""What the solvers need of a cost. Each interface adds to the one before, and is whole."""
+"""What the solvers need of a cost. Each interface adds to the one before."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -18,7 +18,7 @@ _FEWEST_THREADED = 400  # points; smaller matrix products end before BLAS's thre
 class Cost(ABC):
     """A cost ``C[v]`` on tuples ``v`` of one point from each measure.
 
-    With a fixed hub, tuples and parts carry the hub's point as one more axis.
+    With a fixed support, tuples and parts carry the support point as one more axis.
     """
 
     structure: str
@@ -47,7 +47,7 @@ class Cost(ABC):
         """Random values of each term of the cost, from which to judge its scale."""
 
     def with_support_point(self, tuples: Array) -> Array:
-        """Complete tuples of the measures' points with the best point of a fixed hub."""
+        """Complete tuples of the measures' points with the best point of a fixed support."""
         return tuples
 
 
@@ -89,5 +89,5 @@ class Smooth(Priceable):
 
 
 def matters(unresolved: Array, potential: Array, g: Array, eta: float) -> Array:
-    """The unresolved points to which ``potential`` gives more than negligible mass."""
+    """Of the points whose soft minimum ``g`` underflowed, those that now get noticeable mass."""
     return unresolved & (potential - g > LOG_NEGLIGIBLE * eta)

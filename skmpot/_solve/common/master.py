@@ -1,4 +1,4 @@
-"""The linear programme on the tuples found so far, with its duals held in a box."""
+"""The linear program on the tuples found so far, with its duals held in a box."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -13,15 +13,24 @@ from .certificate import Dual
 from .highs import TOLERANCE, LinearProgram
 from .problem import AMPLE_WEIGHT, MASS_TOLERANCE, InfeasibleError, Problem
 
-_DEAREST = 1e5  # in box widths; dearer columns are never used, and would only blur the others
+_HIGHEST_COST = 1e5  # in box widths; a costlier column is never used, and would cost HiGHS digits
+_INTERIOR_POINT_ROWS = 300  # from here, bases of long tuples factor too densely for the simplex
+
+_FIRST_WIDTH = 2.0  # of the box, in units of eta; wider needs more columns, narrower more rounds
+_LEAST_WIDTH = 16.0  # in rounding errors of the potentials, below which the box means nothing
+_GREATEST_WIDTH = FORBIDDEN / 1e2  # potentials that must move further prove that no plan exists
+_WIDENING = 3.0  # factor, for a box that binds while the bound rises well
+_FIRST_LEAP = 4.0  # factor, for a box that binds with no new column; squared each time in a row
+_LONGEST_LEAP = 1e3  # the largest such factor, so that no scale of the costs is skipped
+_NARROWING = 16.0  # divisor, for a slack box, since the LP's tolerance is relative to the width
 
 
 @dataclass(frozen=True)
 class Vertex:
     part: SparsePart  # beyond the weights by ``overuse``
     overuse: float
-    dual: Dual  # feasible on the programme's tuples alone
-    is_boxed_in: bool
+    dual: Dual  # feasible on the program's tuples alone
+    is_boxed_in: bool  # whether the box binds
 
 
 class Master(ABC):
@@ -70,7 +79,7 @@ class Master(ABC):
         first = n  # of the subclass's columns
         if (price := self._problem.price) is not None:
             excess, first = np.append(price - base, excess), n + 1
-        prices = np.append(heights, np.minimum(excess / width, _DEAREST * len(ceilings)))
+        prices = np.append(heights, np.minimum(excess / width, _HIGHEST_COST * len(ceilings)))
         masses, sent, duals = self._programme.solve(prices)
         masses = np.maximum(masses, 0.0) / self._mass
         overuse, spare = float(masses[:n].sum()), self._limits - sent[:n] / self._mass
@@ -103,8 +112,7 @@ class TupleMaster(Master):
 
     def __init__(self, problem: Problem) -> None:
         shape = problem.cost.shape
-        # Bases of long tuples factor densely, which makes every pivot slow.
-        super().__init__(problem, 0, interior_point=len(shape) > 3 and sum(shape) >= 300)
+        super().__init__(problem, 0, len(shape) > 3 and sum(shape) >= _INTERIOR_POINT_ROWS)
         self._tuples = np.empty((0, len(problem.cost.axes)), dtype=np.intp)
         self._costs = np.empty(0)
 
@@ -132,16 +140,6 @@ def unseen(known: Array, rows: Array) -> Array:
     return firsts[firsts >= len(known)] - len(known)
 
 
-_FIRST_WIDTH = 2.0  # in eta; wider needs more columns, and narrower more rounds
-_LEAST_WIDTH = 16.0  # in rounding errors of the potentials
-_GREATEST_WIDTH = FORBIDDEN / 1e2  # potentials that must move further prove that no plan exists
-_WIDENING = 3.0  # of a box that binds while the bound rises well
-# Of a box that binds although no new column was found. The factor is squared each time in a row.
-_FIRST_LEAP, _LONGEST_LEAP = 4.0, 1e3
-# Of a slack box: the LP's tolerance is relative to it, and its duals may swing within it.
-_NARROWING = 16.0
-
-
 class Boxstep:
     """Keeps the LP's duals within ``width`` of the best so far: left free they swing, and stall.
 
@@ -164,19 +162,19 @@ class Boxstep:
     def resolvable(self, width: float) -> float:
         return max(width, _LEAST_WIDTH * self.centre.resolution)
 
-    def recentre(self, proved: Dual, promised: Dual) -> None:
-        """Move to ``proved`` if it is better; it is what became of the LP's ``promised`` duals."""
-        promise, gain = (dual.bound - self.centre.bound for dual in (promised, proved))
-        self._is_narrow = gain > promise / 2
+    def recentre(self, proved: Dual, predicted: Dual) -> None:
+        """Move to ``proved``, the LP's ``predicted`` duals made feasible, if it is better."""
+        predicted_gain, gain = (dual.bound - self.centre.bound for dual in (predicted, proved))
+        self._is_narrow = gain > predicted_gain / 2
         self._is_wide = self._starts_afresh and gain <= 0
         if gain > 0:
             self.centre = proved
 
-    def resize(self, binds: bool, has_new_columns: bool, hurries: bool) -> None:
-        """A solve that ``hurries`` wants any feasible plan, which a wider box brings nearer."""
+    def resize(self, binds: bool, has_new_columns: bool, needs_any_plan: bool) -> None:
+        """A wider box brings a feasible plan nearer, for a solve that ``needs_any_plan`` soon."""
         if binds and not has_new_columns and self._width >= _GREATEST_WIDTH:
             raise InfeasibleError
-        if binds and (hurries or not has_new_columns):
+        if binds and (needs_any_plan or not has_new_columns):
             self._width, self._leap = self.width * self._leap, min(self._leap**2, _LONGEST_LEAP)
         elif binds and self._is_narrow:
             self._width = self.width * _WIDENING

@@ -37,7 +37,7 @@ class PairSum(Cost):
         return sum(term.least() for term in self.terms.values())
 
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
-        masses = [*weights, np.ones(self.axes[-1])]  # a hub's points count alike
+        masses = [*weights, np.ones(self.axes[-1])]  # a support's points count alike
         return [
             term.at(draw(masses[i], SAMPLE_SIZE, rng), draw(masses[j], SAMPLE_SIZE, rng))
             for (i, j), term in self.terms.items()

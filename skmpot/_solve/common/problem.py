@@ -19,7 +19,7 @@ AMPLE_WEIGHT = 2.0
 
 AnyCost = TypeVar("AnyCost", bound=Cost, covariant=True)
 
-# The potentials, eta and hub that one fit leaves for the next.
+# The potentials, eta and support that one fit leaves for the next.
 Start = dict[str, Any]
 
 NO_PLAN_YET = (
@@ -49,12 +49,12 @@ class Outcome(NamedTuple):
     eta: float = 0.0  # the last one
     error: float = 0.0  # of the marginals, before rounding
     start: Start | None = None
-    obstacle: tuple[str, str] | None = None  # a cause of its own for an open gap, and the remedy
+    obstacle: tuple[str, str] | None = None  # the method's reason for an open gap, and the remedy
     has_stalled: bool = False  # with iterations left, so that another method may go on
 
 
 class SharpnessLimit(NamedTuple):
-    """The largest eta and gap at which a plan still resolves the measures' own shapes."""
+    """The largest eta and gap at which a plan still resolves the measures' shapes."""
 
     eta: float = np.inf
     gap: float = np.inf
@@ -65,7 +65,7 @@ class Scale:
     """Sizes of the cost that neither outliers nor forbidden tuples sway."""
 
     term: float  # the spread among the cheaper values of one term
-    random: float  # how much dearer a random tuple is than the cheapest
+    random: float  # how much more a random tuple costs than the cheapest
     small: float  # the size of a small cost that is not 0
 
 
@@ -79,9 +79,7 @@ class Problem(Generic[AnyCost]):
 
     cost: AnyCost
     weights: Sequence[Array]
-    find_sharpness: Callable[[], SharpnessLimit] = (
-        SharpnessLimit  # called late, as an exact solve may not need it
-    )
+    find_sharpness: Callable[[], SharpnessLimit] = SharpnessLimit  # an exact solve never calls it
     price: float | None = None
 
     @property
@@ -117,6 +115,7 @@ class Problem(Generic[AnyCost]):
 
     @cached_property
     def scale(self) -> Scale:
+        """From quantiles of a sample of each term."""
         spreads, medians, smalls = [], [], []
         for values in self.cost.sample_terms(self.weights, np.random.default_rng(0)):
             values = _without_barriers(np.sort(values[values < FORBIDDEN]))
@@ -144,6 +143,7 @@ class Problem(Generic[AnyCost]):
 
 def _without_barriers(ordered: Array) -> Array:
     """Drop the huge values, such as 1e30, that stand for a forbidden tuple."""
+    # A huge value is 1e9 times the one before it. After nothing but zeros, it is at least 1e29.
     jumps = np.flatnonzero((ordered[1:] >= 1e15) & (ordered[1:] > 1e9 * np.abs(ordered[:-1])))
     jumps = jumps[(ordered[jumps] != 0) | ordered[:1].any() | (ordered[jumps + 1] >= 1e29)]
     return ordered[: jumps[0] + 1] if len(jumps) else ordered

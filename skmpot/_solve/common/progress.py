@@ -12,8 +12,7 @@ from skmpot._utils.deadline import has_time_limit, is_late, stop_if_overdue
 from .certificate import Dual, trivial_dual
 from .problem import Problem
 
-Report = Callable[[int, float, float | None], None]
-
+Report = Callable[[int, float, float | None], None]  # takes the iteration, eta and the gap
 
 # The share of the cost below which a gap cannot be told from the rounding errors of the masses.
 _FINEST_RTOL = 1e-9
@@ -22,7 +21,7 @@ _FINEST_RTOL = 1e-9
 class Progress:
     """The gap promised is ``max(atol, rtol * abs(cost))``, above a floor for an optimum of 0.
 
-    Where that would leave the plan blurred, the solvers aim at a smaller one.
+    Where a plan of that gap could smear the measures' shapes, `target` is smaller.
 
     With a price, `cost` is ``transport_cost + price * (1 - mass)``, the first plan is the empty
     one, and ``rtol`` is a share of the transport cost or of the gain over the empty plan,
@@ -48,7 +47,7 @@ class Progress:
         self._report = report
         self._steps: list[tuple[float, float]] = []
         self._checks: list[tuple[int, float, float]] = []
-        self._whole: Progress | None = None
+        self._parent: Progress | None = None
         self._spare: tuple[list[Part], float] | None = None
         self._spare_dual: Dual | None = None
         self._shown_cost = np.inf  # the least of any plan so far, even a discarded one
@@ -58,7 +57,7 @@ class Progress:
     def for_surrogate(self, problem: Problem) -> "Progress":
         """For a problem solved in this one's place: its iterations count here, and nothing else."""
         surrogate = Progress(problem, self.rtol, self._atol, self._max_iter - self.n_iter)
-        surrogate._whole = self
+        surrogate._parent = self
         return surrogate
 
     @cached_property
@@ -102,11 +101,12 @@ class Progress:
         """The gap to aim at."""
         size, mass = self._size(cost, mass), (self.mass if mass is None else mass) or 1.0
         share = self.rtol * size
-        if share > max(self._floor, _FINEST_RTOL * size):  # or the detail cannot matter
+        if share > max(self._floor, _FINEST_RTOL * size):  # or sharpness cannot lower it
             share = min(share, max(self._problem.sharpness.gap * mass, _FINEST_RTOL * size))
         return max(self._floor, self.aim * share)
 
     def _size(self, cost: float, mass: float | None) -> float:
+        """What ``rtol`` is a share of."""
         if (price := self._problem.price) is None:
             return abs(cost)
         unmatched = self._problem.cost_of_unmatched(self.mass if mass is None else mass)
@@ -114,6 +114,7 @@ class Progress:
 
     @property
     def _floor(self) -> float:
+        """The least gap to aim at: ``atol``, a sliver of a small cost, or the rounding error."""
         near_zero = min(1e-9, 1e-5 * self.rtol + 1e-12) * self._problem.scale.small
         return max(self._atol, near_zero, 4 * self.dual.resolution)
 
@@ -144,7 +145,7 @@ class Progress:
             self.offer_plan(*self._spare)
 
     def _with_unmatched(self, parts: list[Part], cost: float) -> tuple[float, float]:
-        """A plan's cost with the price of the mass that it leaves, and its own mass."""
+        """A plan's cost with the price of the mass that it leaves, and the mass that it moves."""
         if self._problem.price is None:
             return cost, 1.0
         mass = sum(float(part.marginals()[0].sum()) for part in parts)
@@ -169,8 +170,8 @@ class Progress:
         """Record one iteration. Those that a first feasible plan needs may exceed the limit."""
         if self.n_iter < self._max_iter:
             self._steps.append((eta, error))
-        if self._whole is not None:
-            self._whole.count(eta, error)
+        if self._parent is not None:
+            self._parent.count(eta, error)
         self._show()
         stop_if_overdue()
 

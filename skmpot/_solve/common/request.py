@@ -96,8 +96,7 @@ def obstacle_to_finer_cells(
 ) -> tuple[str, str] | None:
     """Why a multiscale level of this work and memory cannot be solved, and the remedy."""
     if n_iterations > settings.max_iter:
-        cause = "The cost is so small that cells must be nearly single points"
-        return f"{cause}; the work allowed ended", "Raise max_iter, set gap_atol"
+        return "The work budget for finer cells ran out", "Raise max_iter, set gap_atol"
     if n_bytes > memory_limit(settings.max_memory):
-        return "Finer cells do not fit in memory; progress ended", "Raise max_memory"
+        return "The memory for finer cells ran out", "Raise max_memory"
     return None

@@ -33,9 +33,8 @@ from .dense import MOST_AXES, OTHER_COSTS
 _BYTES_PER_INDEX = 64  # at the peak, for each point of each tuple
 
 _LIGHTEST = float(np.exp(-DEPTH))  # masses are raised to this, so that every sum has a logarithm
-# A sweep rescales the masses in place, until they have grown by exp(_MOST_GROWTH). A sum above
-# _UNRESOLVED is then still far above what the raised masses add to it.
-_MOST_GROWTH, _UNRESOLVED = DEPTH / 3, np.sqrt(_LIGHTEST)
+_MOST_GROWTH = DEPTH / 3  # log of the factor by which masses are rescaled before being recomputed
+_UNRESOLVED = np.sqrt(_LIGHTEST)  # a smaller sum may consist of raised masses, after that growth
 
 
 def sparse_tensor(request: Request) -> Candidate | None:
@@ -127,6 +126,7 @@ class ListedCost(Priceable):
             for k in range(len(F)):
                 F[k] = update(k, self.minima(k, self.reduced(F, k)))
             return F
+        # Rescale the tuples' masses from one measure to the next, until they go stale.
         masses, growth = np.empty(0), np.inf
         for k, points in enumerate(self._points):
             base, is_stale = F[k], growth > _MOST_GROWTH
@@ -219,7 +219,7 @@ def greedy_plan(
 
 
 class _ListedRounding(Rounding):
-    """Mass matched at random would land on forbidden tuples, so the patch keeps to the list."""
+    """Mass matched at random would land on forbidden tuples, so only listed tuples are added."""
 
     def round(self, sinkhorn: Sinkhorn, sparse: bool) -> Rounded:
         problem, cost, core = self.problem, self.problem.cost, sinkhorn.gibbs()
@@ -248,24 +248,20 @@ def match_listed(
     problem: Problem, progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
     """An optimal vertex for two measures, in what counts as one iteration."""
-    _match(problem, progress)
-    return Outcome()
-
-
-def _match(problem: Problem, progress: Progress) -> None:
     (rows, columns), (a, b) = problem.cost.tuples.T, problem.weights
     try:
         matching = match_arcs(rows, columns, problem.cost.costs, a, b, **problem.mass_or_price)
     except NoMatchingError:
         raise InfeasibleError from None
     offer_matching(matching, problem, progress)
+    return Outcome()
 
 
 class _NetworkSimplex(Columns):
     """Repairs Sinkhorn's plan for two measures, or takes over where it stalls."""
 
     def generate(self, potentials: Sequence[Array], tuples: Array, eta: float) -> None:
-        _match(self.problem, self.progress)
+        match_listed(self.problem, self.progress, Settings(), None)
 
 
 class ListedPairMethod(ListedMethod):

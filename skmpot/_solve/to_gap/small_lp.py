@@ -17,7 +17,12 @@ from skmpot._solve.entropic.dense import DenseCost, dense
 from skmpot._utils.arrays import FORBIDDEN, Array, outer_sum
 from skmpot._utils.compiled import kernel
 
-_CRUMB = 1e-13  # a lighter tuple is a rounding error of a degenerate basis
+_NEGLIGIBLE_MASS = 1e-13  # a lighter tuple is a rounding error of a degenerate basis
+_PERTURBATION = 1e-8  # the weights are raised by about this share, so no pivot is degenerate
+_LEAST_PIVOT = 1e-7  # smaller entries of a column are rounding errors
+_PIVOTS_PER_ROW = 100  # several times the usual; beyond it the method is cycling
+_STALE = 0.15  # price all tuples anew once the best reduced cost is this share of the first
+_NO_TUPLE = -1  # in the basis, for a slack
 
 
 def small_lp(request: Request) -> Candidate | None:
@@ -29,41 +34,30 @@ def small_lp(request: Request) -> Candidate | None:
 def _solve_whole(
     problem: Problem[DenseCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
-    if _is_solved(problem, progress):
-        return Outcome()
-    progress.discard_plan()
-    return Outcome(has_stalled=True)
-
-
-def _is_solved(problem: Problem[DenseCost], progress: Progress) -> bool:
+    """Stalls, with no plan, where rounding errors or forbidden tuples defeat the simplex."""
     tensor = problem.cost.tensor
     flat, masses, duals = solve_tensor(tensor, list(problem.weights), problem.highest_price)
-    flat, masses = flat[masses > _CRUMB], masses[masses > _CRUMB]
+    flat, masses = flat[masses > _NEGLIGIBLE_MASS], masses[masses > _NEGLIGIBLE_MASS]
     plan = SparsePart(tensor.shape, np.column_stack(np.unravel_index(flat, tensor.shape)), masses)
     costs = tensor.flat[flat]
     if not (problem.admits(plan.marginals()) and costs.max(initial=0.0) < FORBIDDEN):
-        return False
+        return Outcome(has_stalled=True)
     potentials = np.split(np.minimum(duals, 0.0), np.cumsum(tensor.shape)[:-1])
     price = float((tensor - outer_sum(potentials)).min(initial=problem.highest_price))
     resolution = 4 * np.finfo(float).eps * (abs(price) - tensor.ndim * min(duals.min(), 0.0))
     dual, total = Dual(potentials, price - resolution, problem.weights, resolution), masses @ costs
     unmatched = problem.cost_of_unmatched(float(masses.sum()))
-    # A huge cost may have eaten the duals' digits.
+    # Beside a huge cost, the duals may have too few digits to prove the plan optimal.
     if total + unmatched - dual.bound > 1e-9 * np.abs(costs).max(initial=abs(unmatched)):
-        return False
+        return Outcome(has_stalled=True)
     progress.offer_plan([plan], float(total))
     progress.dual = dual
-    if progress.is_closed:
-        progress.count(0.0, 0.0)
-        progress.record_check()
-    return progress.is_closed
-
-
-_PERTURBATION = 1e-8  # of the weights, upwards, so that no pivot is degenerate
-_LEAST_PIVOT = 1e-7  # smaller entries of a column are rounding errors
-_PIVOTS_PER_ROW = 100  # several times the usual; beyond it the method is cycling
-_STALE = 0.15  # the candidates are listed anew once the best gain is this share of the first
-_NO_TUPLE = -1
+    if not progress.is_closed:
+        progress.discard_plan()
+        return Outcome(has_stalled=True)
+    progress.count(0.0, 0.0)
+    progress.record_check()
+    return Outcome()
 
 
 def solve_tensor(tensor: Array, weights: list[Array], price: float) -> tuple[Array, Array, Array]:
@@ -83,7 +77,7 @@ def solve_tensor(tensor: Array, weights: list[Array], price: float) -> tuple[Arr
 def _pivot_to_optimum(
     costs: Array, shape: Array, limits: Array, price: float
 ) -> tuple[Array, Array, Array]:
-    """Row ``i`` of the inverse holds the basic columns' response to the limit of row ``i``."""
+    """Returns the basis B, the transpose of its inverse, and the duals."""
     n, m = len(limits), len(shape)
     inverse, values, basis = np.zeros((n, n)), np.empty(n), np.full(n, _NO_TUPLE)
     for i in range(n):
@@ -104,7 +98,7 @@ def _pivot_to_optimum(
                 break
             first = first or reduced
             if entering >= 0:
-                _respond(inverse, rows[entering], column)
+                _entering_column(inverse, rows[entering], column)
             else:
                 for j in range(n):
                     column[j] = inverse[~entering, j]
@@ -134,7 +128,7 @@ def _above_all(costs: Array) -> float:
 
 @kernel
 def _update_duals(inverse: Array, prices: Array, duals: Array) -> float:
-    """Afresh, for updates keep the errors of larger prices; returns the largest's size."""
+    """Recompute them, as updates keep the errors of earlier, larger ones. Returns max |dual|."""
     size = 0.0
     for i in range(len(duals)):
         total = 0.0
@@ -155,12 +149,12 @@ def _list_candidates(
         starts[k] = starts[k - 1] + shape[k - 1]
     at, of_last = starts.copy(), duals[starts[-1] : -1]
     for line in range(len(costs)):
-        bar, best = duals[-1], -1
+        threshold, best = duals[-1], -1
         for k in range(m - 1):
-            bar += duals[at[k]]
+            threshold += duals[at[k]]
         for j in range(width):
-            if costs[line, j] - of_last[j] < bar:
-                bar, best = costs[line, j] - of_last[j], j
+            if costs[line, j] - of_last[j] < threshold:
+                threshold, best = costs[line, j] - of_last[j], j
         if best >= 0:
             for k in range(m):
                 rows[count, k] = at[k]
@@ -177,12 +171,12 @@ def _list_candidates(
 
 @kernel
 def _best_candidate(
-    rows: Array, listed: Array, count: int, duals: Array, of_unmatched: float
+    rows: Array, listed: Array, count: int, duals: Array, unmatched_price: float
 ) -> tuple[int, float]:
-    """A listed tuple's place, or the complement of a row whose slack enters; and its cost."""
+    """A listed tuple's place, or ``~row`` if that row's slack enters; and its reduced cost."""
     best, least, price = 0, 0.0, duals[-1]
-    if of_unmatched < price:
-        best, least = ~(len(duals) - 1), of_unmatched - price
+    if unmatched_price < price:
+        best, least = ~(len(duals) - 1), unmatched_price - price
     for i in range(len(duals) - 1):
         if -duals[i] < least:
             best, least = ~i, -duals[i]
@@ -196,8 +190,8 @@ def _best_candidate(
 
 
 @kernel
-def _respond(inverse: Array, points: Array, column: Array) -> None:
-    """The basic columns' response to a tuple."""
+def _entering_column(inverse: Array, points: Array, column: Array) -> None:
+    """``inverse(B) @ a``, where ``a`` has ones in the rows of ``points`` and of the mass."""
     of_mass, first = inverse[len(column) - 1], inverse[points[0]]
     for j in range(len(column)):
         column[j] = of_mass[j] + first[j]

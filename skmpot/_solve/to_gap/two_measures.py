@@ -40,18 +40,19 @@ from skmpot._utils.arrays import Array, row_blocks, sum_at
 from skmpot._utils.deadline import has_time_limit
 from skmpot._utils.sampling import draw
 
-# Up to both of these, the optimum takes hardly longer than a gap of 1%.
-_MOST_EXACT_PAIRS, _MOST_EXACT_POINTS = 5_000_000, 4000
+_MOST_EXACT_PAIRS = 5_000_000  # up to here, the optimum takes hardly longer than a gap of 1%
+_MOST_EXACT_POINTS = 4000  # of a measure, for the same reason
 _MOST_STORED_PAIRS = 40_000_000  # beyond, a named metric is quicker computed anew in each pass
 _MOST_UNSTORED_FEATURES = 100  # with more, a pass over the points is far slower than over a matrix
-_POINT_BYTES, _COORDINATE_BYTES, _CELL_BYTES = 200, 48, 700  # at the peak; a cell's are its arcs'
+_POINT_BYTES = 200  # at the peak, for each point's place in the hierarchy and the plan
+_COORDINATE_BYTES = 48  # at the peak, for the copies of each coordinate
+_CELL_BYTES = 700  # at the peak, for each cell's arcs in the simplex
 
 _FEWEST_CELLS = 2500  # of a measure, whatever the gap: they are quick, and keep maps sharp
-_EARLY_CELLS = 800  # enough for a fair plan, where time may run out
-_LEAST_GROWTH = 1.4  # of the cells; a smaller step gains too little for another solve
-# The simplex's work, pivots times cells, grows as this power of the cells. Each unit of max_iter
-# allows this much of it on one level, so the default ends at about 100,000 cells in each measure.
-_WORK_EXPONENT, _WORK_PER_ITERATION = 2.4, 1e8
+_EARLY_CELLS = 800  # of a measure: enough for a fair plan, where time may run out
+_LEAST_GROWTH = 1.4  # factor on the cells; a smaller one gains too little for another solve
+_WORK_EXPONENT = 2.4  # the simplex's work, pivots times cells, grows as this power of the cells
+_WORK_PER_ITERATION = 1e8  # on one level, per unit of max_iter; the default ends near 1e5 cells
 
 
 def two_measures(request: Request) -> Candidate | None:
@@ -60,18 +61,17 @@ def two_measures(request: Request) -> Candidate | None:
     if request.m != 2:
         return None
     if isinstance(objective, Tensor | Function):
-        remedy = "Use fewer points, or a metric in place of the cost"
         return Candidate(
             16 * n_pairs,
             lambda: MatrixCost(Stored(objective.tensor()), "dense"),
             match_pair,
-            remedy,
+            "Use fewer points, or a metric in place of the cost",
         )
     if terms is None:
         return None
     term, least = terms.term(0, 1), 0.0 if terms.metric.is_non_negative else None
-    is_searched = n_pairs > MOST_LISTED_PAIRS or _is_large(term)
-    is_norm = is_searched and coordinates(term) is not None
+    is_large = _is_large(term) or request.settings.as_if_large
+    is_norm = (is_large or n_pairs > MOST_LISTED_PAIRS) and coordinates(term) is not None
     is_stored = not is_norm or request.n_features > _MOST_UNSTORED_FEATURES
     is_stored &= n_pairs <= _MOST_STORED_PAIRS or not terms.metric.is_named
     is_stored &= 16 * n_pairs <= request.limit
@@ -79,7 +79,7 @@ def two_measures(request: Request) -> Candidate | None:
     def build() -> MatrixCost:
         if is_stored:
             return MatrixCost(Stored(term.rows(slice(None))), "pair", least)
-        return MatrixCost(term, "pooled" if is_norm and _is_large(term) else "pair", least)
+        return MatrixCost(term, "pooled" if is_norm and is_large else "pair", least)
 
     n_bytes = sum(request.shape) * (_POINT_BYTES + _COORDINATE_BYTES * request.n_features)
     return Candidate(n_bytes, build, match_pair)
@@ -94,7 +94,7 @@ class MatrixCost(Cost):
 
     def __init__(self, matrix: Matrix, structure: str, least: float | None = None) -> None:
         self.matrix, self.structure, self.shape = matrix, structure, matrix.shape
-        self._least = least  # where it is known unseen
+        self._least = least  # a lower bound on the costs, if one is known without a pass
 
     @property
     def gains_from_threads(self) -> bool:
@@ -104,7 +104,7 @@ class MatrixCost(Cost):
 
     def at(self, tuples: Array) -> Array:
         blocks = [tuples[rows] for rows in row_blocks(len(tuples), 2)]
-        return np.concatenate([np.empty(0), *(self.matrix.at(*own.T) for own in blocks)])
+        return np.concatenate([np.empty(0), *(self.matrix.at(*block.T) for block in blocks)])
 
     def least(self) -> float:
         if self._least is not None:
@@ -119,12 +119,15 @@ def match_pair(
     problem: Problem[MatrixCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
     matrix = problem.cost.matrix
-    if problem.cost.structure != "pooled" or (own := coordinates(matrix)) is None:
+    if problem.cost.structure != "pooled" or (embedding := coordinates(matrix)) is None:
         _match(matrix, problem, progress)
         return Outcome()
     mass = 1.0 if problem.price is None else None
-    scales = Multiscale(matrix, own, problem.weights[0], problem.weights[1], mass, problem.price)
-    level, count = None, float(FIRST_CELLS)
+    scales = Multiscale(
+        matrix, embedding, problem.weights[0], problem.weights[1], mass, problem.price
+    )
+    level, count = None, 2.0 if settings.as_if_large else float(FIRST_CELLS)
+    fewest_cells = 0 if settings.as_if_large else _FEWEST_CELLS
     while True:
         cells = scales.cells(count)
         if level is not None and (obstacle := _obstacle(level, sum(map(len, cells)), settings)):
@@ -148,7 +151,7 @@ def match_pair(
             ranks = [np.zeros(n) for n in matrix.shape]
             plan = expand(level.plan, cells, scales.points, np.full(2, 0.5), ranks)
             _offer_plan(scales, plan, problem, progress)
-        is_due = is_urgent or (is_promising and count >= _FEWEST_CELLS)
+        is_due = is_urgent or (is_promising and count >= fewest_cells)
         if is_due or not progress.remaining:
             _offer_level(scales, level, problem, progress)
             if progress.is_over:
@@ -156,9 +159,9 @@ def match_pair(
             _emphasise_gap(scales, level, problem, progress)
             gap = progress.gap
 
-        # The gap falls as the cells' squared width.
+        # The gap falls as the cells' squared width, which is count ** (-2 / n_features).
         excess = min(gap / wanted, GROWTH**2) if wanted and matched else GROWTH**2
-        growth = max(excess ** min(own.X.shape[1] / 2, 4), _FEWEST_CELLS / count)
+        growth = max(excess ** min(embedding.X.shape[1] / 2, 4), fewest_cells / count)
         count *= np.clip(growth, _LEAST_GROWTH, GROWTH)
 
 
@@ -180,7 +183,7 @@ def _offer_level(scales: Multiscale, level: Level, problem: Problem, progress: P
 
 
 def _offer_plan(scales: Multiscale, plan: SparsePart, problem: Problem, progress: Progress) -> None:
-    """The pairs of a plan on the ordered points that are worth their price."""
+    """Offer the pairs of a plan on the ordered points that cost less than the price."""
     tuples = np.column_stack([order[plan.tuples[:, k]] for k, order in enumerate(scales.orders)])
     costs = problem.cost.at(tuples)
     masses = plan.masses[pays := costs < problem.highest_price]
@@ -194,10 +197,14 @@ def _emphasise_gap(scales: Multiscale, level: Level, problem: Problem, progress:
         assert isinstance(plan, SparsePart)
         reduced = problem.cost.at(plan.tuples) - sum_at(progress.dual.shifted(), plan.tuples)
         shared = np.maximum(reduced, 0.0) * plan.masses / 2
-        for k, (own, sent) in enumerate(zip(scales.hierarchies, plan.marginals(), strict=True)):
+        for k, (hierarchy, sent) in enumerate(
+            zip(scales.hierarchies, plan.marginals(), strict=True)
+        ):
             unused = np.maximum(problem.weights[k] - sent, 0.0) * progress.dual.potentials[k]
             gaps = np.bincount(plan.tuples[:, k], shared, len(sent)) - unused
-            own.emphasise(level.cells[k], np.add.reduceat(gaps[own.order], level.cells[k].starts))
+            hierarchy.emphasise(
+                level.cells[k], np.add.reduceat(gaps[hierarchy.order], level.cells[k].starts)
+            )
 
 
 def _match(matrix: Matrix, problem: Problem, progress: Progress) -> None:
@@ -216,7 +223,7 @@ def _accepts(problem: Problem, progress: Progress, matching: Matching) -> bool:
 
 
 def offer_matching(matching: Matching, problem: Problem, progress: Progress) -> None:
-    """Its plan and its dual, as one iteration. Rounding errors do not put an optimum second."""
+    """Count one iteration. An optimum replaces the incumbent, even if rounding favours that."""
     price = min(matching.price - matching.resolution, problem.highest_price)
     dual = Dual([matching.f, matching.g], price, problem.weights, matching.resolution)
     if matching.is_optimal:
@@ -238,12 +245,8 @@ class _Simplex(Columns):
 
     def generate(self, potentials: Sequence[Array], tuples: Array, eta: float) -> None:
         cost = self.problem.cost
-        if isinstance(cost, PairSum):
-            term = cost.terms[0, 1]
-            matrix: Matrix = term if term.stored is None else Stored(term.stored)
-        else:
-            matrix = Stored(cost.tensor)
-        _match(matrix, self.problem, self.progress)
+        stored = cost.terms[0, 1].stored if isinstance(cost, PairSum) else cost.tensor
+        _match(cost.terms[0, 1] if stored is None else Stored(stored), self.problem, self.progress)
 
 
 class PairMethod(CoarseningMethod):

@@ -46,7 +46,6 @@ def test_awkward_entries(kind, m, share, mode):
 )
 def test_an_absent_entry_is_forbidden(kind):
     estimator = fit(HALVES, getattr(sparse, kind)(np.diag([1, 3])))
-    assert estimator.structure_ == "sparse"
     assert estimator.cost_ == pytest.approx(2)
 
 

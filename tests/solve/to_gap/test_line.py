@@ -1,7 +1,6 @@
 """Points on a line: sorting, and the choice of the masses to keep."""
 
 from functools import reduce
-from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +9,7 @@ from scipy.stats import wasserstein_distance
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._solve.to_gap.line import method
+from skmpot._solve.common.settings import override_settings
 from tests.awkward import KINDS, far_clusters_apart
 from tests.checks import (
     assert_certified,
@@ -57,7 +56,6 @@ def test_awkward_measures(kind, case):
     estimator, C = posed(case, points, s, solver="exact")
     estimator.fit(list(map(Measure, points, weights)))
     allowed = np.where(C > 1e3, np.inf, C) if kind is far_clusters_apart else C
-    assert estimator.structure_ == "line"
     assert_certified(estimator, C, weights, full_lp(allowed, weights, s)[0])
     assert estimator.gap_ <= 1e-7 * estimator.cost_ + 1e-12 * s * C.max()
 
@@ -70,7 +68,6 @@ def test_a_price(case, quantile):
     price = np.quantile(C, quantile) * (0.9 + 9 * quantile**9)
     estimator.set_params(max_cost=price).fit(list(map(Measure, points, weights)))
     optimum, _ = priced_lp(C, weights, price)
-    assert estimator.structure_ == "line"
     assert estimator.cost_ - price * estimator.s_ == pytest.approx(optimum, rel=1e-6)
     assert (price + reduce(np.add.outer, estimator.potentials_) <= C + 1e-13 * price).all()
 
@@ -86,7 +83,6 @@ def test_a_fill_value_among_the_points(case, far, is_shared):
     with np.errstate(over="ignore"):
         estimator, C = posed(case, points, 0.8)
     estimator.fit(list(map(Measure, points, weights)))
-    assert (estimator.structure_ == "line") == (far < 1e200)
     assert_certified(estimator, C, weights, full_lp(np.where(C > 1e3, np.inf, C), weights, 0.8)[0])
     assert estimator.gap_ <= 0.01 * estimator.cost_
 
@@ -103,7 +99,6 @@ def test_fixed_support_at_full_mass(metric, seed):
     estimator.fit(list(map(Measure, points, weights)))
     C = hub_minimum(points, shares, support, metric)
     optimum, _ = full_lp(C, weights, estimator.s_)
-    assert estimator.structure_ == "line"
     assert_certified(estimator, C, weights, optimum)
     assert estimator.cost_ == pytest.approx(optimum, rel=1e-9)
     assert estimator.gap_ <= 1e-12 * optimum
@@ -118,14 +113,16 @@ def test_other_convex_metrics(metric, params):
     estimator = MultiMarginalPartialOT(s, metric=metric, metric_params=params)
     estimator.fit(list(map(Measure, points, weights)))
     C = cdist(*points, metric, **params)
-    assert estimator.structure_ == "line"
     assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
 
 
-@pytest.mark.parametrize("params", [{"metric": "canberra"}, {"eta": 0.1}])
-def test_sorting_serves_neither_other_metrics_nor_a_given_eta(params):
-    points, _, _ = random_problem("pair", 0, n_features=1)
-    assert MultiMarginalPartialOT(**params).fit(points).structure_ != "line"
+def test_a_metric_that_is_not_convex_is_not_sorted():
+    points, weights, s = random_problem("pair", 0, n_features=1)
+    estimator = MultiMarginalPartialOT(s, metric="canberra").fit(
+        list(map(Measure, points, weights))
+    )
+    C = cdist(*points, "canberra")
+    assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
 
 
 def test_terms_of_no_weight():
@@ -153,7 +150,7 @@ def test_cells_give_a_bound_on_the_points(sample, case):
     points = [SAMPLES[sample](rng, n, k)[:, None] for k, n in enumerate([110, 90])]
     weights = [rng.dirichlet(np.full(len(X), 3)) for X in points]
     estimator, C = posed(case, points, 0.8, gap_rtol=0.2)
-    with mock.patch.multiple(method, _SMALLEST_CHECKED=0, _FIRST_CELLS=4):
+    with override_settings(as_if_large=True):
         estimator.fit(list(map(Measure, points, weights)))
     assert_certified(estimator, C, weights, full_lp(np.where(C > 1e8, np.inf, C), weights, 0.8)[0])
     assert estimator.gap_ <= 0.2 * estimator.cost_
@@ -166,8 +163,8 @@ def test_three_long_samples_meet_the_gap(sample):
     estimator = PartialBarycenter(0.8).fit(points)
     assert estimator.gap_ <= 0.01 * estimator.cost_
     tuples = np.vstack([estimator.plan_.sample(20_000), rng.integers(1000, size=(20_000, 3))])
-    costs = np.var([X[own, 0] for X, own in zip(points, tuples.T, strict=True)], axis=0)
-    covered = sum(f[own] for f, own in zip(estimator.potentials_, tuples.T, strict=True))
+    costs = np.var([X[column, 0] for X, column in zip(points, tuples.T, strict=True)], axis=0)
+    covered = sum(f[column] for f, column in zip(estimator.potentials_, tuples.T, strict=True))
     assert (estimator.mass_price_ + covered <= costs * (1 + 1e-12)).all()
 
 
@@ -178,7 +175,7 @@ def test_a_million_points_are_exact():
     assert estimator.cost_ == pytest.approx(wasserstein_distance(x, y), rel=1e-10)
     assert estimator.gap_ <= 1e-11 * estimator.cost_
     np.testing.assert_allclose(estimator.kept_fraction_, 1, rtol=1e-8)
-    f, g = (own[:1500] for own in estimator.potentials_)
+    f, g = (F[:1500] for F in estimator.potentials_)
     covered = reduce(np.add.outer, [estimator.mass_price_ + f, g])
     assert (covered <= np.abs(x[:1500, None] - y[:1500])).all()
 

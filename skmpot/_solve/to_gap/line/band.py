@@ -1,9 +1,10 @@
 """Which masses to keep on a line, as a linear program on a band of pairs.
 
-Let ``K[a]`` be the mass that a measure keeps below its gap ``a``. Matched in order, the kept masses
-cost a linear function of ``K`` plus ``saving[a, b] * max(K[a] - K[b], 0)`` for each two gaps of
-different measures. Outside the band the sign of ``K[a] - K[b]`` is taken as known. The program's
-dual is a mixture of walks, so it gives feasible potentials wherever the band lies.
+A *step* ``a`` leads from a point to the next one of its measure, and ``K[a]`` is the kept mass
+below it. Matched in order, the kept masses cost a linear function of ``K``, plus
+``saving[a, b] * max(K[a] - K[b], 0)`` for each two steps of different measures. Outside the band
+the sign of ``K[a] - K[b]`` is taken as known. The dual is a mixture of walks (see `monotone`), so
+it gives feasible potentials wherever the band lies.
 """
 
 from typing import NamedTuple
@@ -14,12 +15,12 @@ from skmpot._utils.arrays import Array
 
 from .monotone import ROUNDING, ConvexTerms, Potentials
 
-# For two measures, places in the first and the places in the second that go with them.
-Courses = dict[tuple[int, int], tuple[Array, Array]]
+# For each pair of measures: positions in the first, and those in the second that they match.
+PartnerPositions = dict[tuple[int, int], tuple[Array, Array]]
 
 
 class _Strip(NamedTuple):
-    """One term's share of the band: gap ``a`` meets the gaps from ``low[a]`` to ``high[a]``."""
+    """One term's share of the band: step ``a`` meets the steps from ``low[a]`` to ``high[a]``."""
 
     low: Array
     high: Array
@@ -29,20 +30,20 @@ class _Strip(NamedTuple):
 
 
 class Band:
-    """The pairs of gaps within ``reach`` of the ``courses``; without those, all that save anything.
+    """The pairs of steps within ``reach`` of ``partner_positions``; without those, all pairs.
 
-    Gaps are numbered by the point below them, with all measures end to end.
+    A pair is an edge from a tail to a head. Steps are numbered with all measures end to end.
     """
 
-    def __init__(self, terms: ConvexTerms, courses: Courses, reach: int) -> None:
+    def __init__(self, terms: ConvexTerms, partner_positions: PartnerPositions, reach: int) -> None:
         self._terms = terms
         self.starts = np.cumsum([0, *map(len, terms.points)])
         # What each step costs if it comes before all of its partners in the band.
         self.first_rises, self._sizes = np.zeros((2, self.starts[-1]))
         self.highest_cost = float(terms.at(np.diff(self.starts)[None] - 1)[0])  # of the top tuple
         self._strips = {
-            (k, j): self._strip(k, j, *self._limits(k, j, courses, reach))
-            for k, j in np.argwhere(np.triu(terms.strengths)).tolist()
+            (k, j): self._strip(k, j, *self._limits(k, j, partner_positions, reach))
+            for k, j in np.argwhere(np.triu(terms.pair_weights)).tolist()
         }
         *_, tails, heads, savings = zip(*self._strips.values(), strict=True)
         self.tails, self.heads, self.savings = map(np.concatenate, (tails, heads, savings))
@@ -68,16 +69,16 @@ class Band:
             low = np.where(is_below, v, np.minimum(strip.high, v))
             high = np.where(is_below, np.maximum(strip.low, v), v)
             outside = self._terms.saving(x[:-1], x[1:], y[low], y[high]).sum()
-            missed += self._terms.strengths[k, j] * outside
+            missed += self._terms.pair_weights[k, j] * outside
         cost = self._terms.at(anchor[None])[0]
         base = float(cost - missed - ROUNDING * (cost + missed))
         return Potentials.from_rises(self._by_measure(rises), self._by_measure(sizes), anchor, base)
 
-    def courses(self, to_tails: Array) -> Courses:
-        """The partner's mean place at each step, which is known even where no mass is kept."""
+    def partner_positions(self, to_tails: Array) -> PartnerPositions:
+        """The partner's mean position at each step, which is known even where no mass is kept."""
         if not self._terms.is_squared:
             return {}
-        courses, end = {}, 0
+        partner_positions, end = {}, 0
         for (k, j), strip in self._strips.items():
             x, y, start = self._terms.points[k], self._terms.points[j], end
             end += len(strip.tails)
@@ -85,18 +86,20 @@ class Band:
             passed = to_tails[start:end] / strip.savings * (y[b + 1] - y[b])
             places = y[strip.low] + np.bincount(strip.tails - self.starts[k], passed, len(x) - 1)
             if len(places):
-                courses[k, j] = (x[:-1] + x[1:]) / 2, np.sort(places)
-        return courses
+                partner_positions[k, j] = (x[:-1] + x[1:]) / 2, np.sort(places)
+        return partner_positions
 
-    def _by_measure(self, of_gaps: Array) -> list[Array]:
-        return [own[:-1] for own in np.split(of_gaps, self.starts[1:-1])]
+    def _by_measure(self, of_steps: Array) -> list[Array]:
+        return [rises[:-1] for rises in np.split(of_steps, self.starts[1:-1])]
 
-    def _limits(self, k: int, j: int, courses: Courses, reach: int) -> tuple[Array, Array]:
+    def _limits(
+        self, k: int, j: int, partner_positions: PartnerPositions, reach: int
+    ) -> tuple[Array, Array]:
         x, y = self._terms.points[k], self._terms.points[j]
-        if not self._terms.is_squared:  # only gaps that overlap save anything
+        if not self._terms.is_squared:  # only steps that overlap save anything
             low, high = np.searchsorted(y, x[:-1]) - 1, np.searchsorted(y, x[1:])
-        elif (k, j) in courses:
-            met = np.searchsorted(y, np.interp(x, *courses[k, j]))
+        elif (k, j) in partner_positions:
+            met = np.searchsorted(y, np.interp(x, *partner_positions[k, j]))
             padded = np.concatenate([np.zeros(reach, dtype=np.intp), met, np.full(reach, len(y))])
             low, high = padded[: len(x) - 1] - reach - 1, padded[2 * reach + 1 :] + reach
         else:
@@ -104,15 +107,15 @@ class Band:
         return np.maximum(low, 0), np.minimum(high, len(y) - 1)
 
     def _strip(self, k: int, j: int, low: Array, high: Array) -> _Strip:
-        x, y, strength = self._terms.points[k], self._terms.points[j], self._terms.strengths[k, j]
+        x, y, weight = self._terms.points[k], self._terms.points[j], self._terms.pair_weights[k, j]
         their_low = np.searchsorted(high, np.arange(len(y) - 1), side="right")
-        for axis, own, partners in [(k, x, y[low]), (j, y, x[their_low])]:
-            rises, sizes = self._terms.rise(own[:-1], own[1:], partners)
-            self.first_rises[self.starts[axis] : self.starts[axis + 1] - 1] += strength * rises
-            self._sizes[self.starts[axis] : self.starts[axis + 1] - 1] += strength * sizes
+        for axis, points, partners in [(k, x, y[low]), (j, y, x[their_low])]:
+            rises, sizes = self._terms.rise(points[:-1], points[1:], partners)
+            self.first_rises[self.starts[axis] : self.starts[axis + 1] - 1] += weight * rises
+            self._sizes[self.starts[axis] : self.starts[axis + 1] - 1] += weight * sizes
         counts = high - low
         a = np.repeat(np.arange(len(counts)), counts)
         b = np.arange(len(a)) - np.repeat(np.cumsum(counts) - high, counts)
-        savings = strength * self._terms.saving(x[a], x[a + 1], y[b], y[b + 1])
+        savings = weight * self._terms.saving(x[a], x[a + 1], y[b], y[b + 1])
         used = savings > 0
         return _Strip(low, high, a[used] + self.starts[k], b[used] + self.starts[j], savings[used])

@@ -1,7 +1,7 @@
-"""Gaps on the line that no optimal plan crosses, such as those before a fill value of 1e30.
+"""Wide spaces on the line that no optimal plan crosses, such as those before a fill value of 1e30.
 
-Potentials are sums over gaps, and would lose their digits to these. So they are narrowed. That
-raises no cost, and a bound for the narrowed points holds for the true ones.
+Potentials are sums along the line, and would lose their digits to these. So they are narrowed.
+That raises no cost, and a bound for the narrowed points holds for the true ones.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from .monotone import ConvexTerms
 
 @dataclass(frozen=True)
 class Clusters:
-    """The runs of points between such gaps."""
+    """The runs of points between such spaces."""
 
     narrowed: ConvexTerms
     labels: list[Array]  # of each measure's points
@@ -28,20 +28,22 @@ class Clusters:
     def of(
         cls, terms: ConvexTerms, weights: Sequence[Array], price: float | None
     ) -> "Clusters | None":
-        """Cut at the narrowest gaps whose crossing is dearer than any unit of mass need be."""
-        if connected_components(terms.strengths > 0)[0] > 1:
+        """Cut at the narrowest spaces that cost more to cross than the price of mass."""
+        if connected_components(terms.pair_weights > 0)[0] > 1:
             return None
         pooled = np.sort(np.concatenate(terms.points))
-        gaps, weakest = np.diff(pooled), terms.strengths[terms.strengths > 0].min()
-        ordered, root = np.sort(gaps[gaps > 0]), 0.5 if terms.is_squared else 1.0
-        # Among points of this total span, the price of mass is below the cost of such a gap.
-        dear = np.cumsum(ordered[:-1]) * (2 * terms.strengths.sum() / weakest) ** root
+        spaces, weakest = np.diff(pooled), terms.pair_weights[terms.pair_weights > 0].min()
+        ordered, root = np.sort(spaces[spaces > 0]), 0.5 if terms.is_squared else 1.0
+        # Among points of this total span, the price of mass is below the cost of such a space.
+        prohibitive = np.cumsum(ordered[:-1]) * (2 * terms.pair_weights.sum() / weakest) ** root
         priced_out = np.inf if price is None else (price / weakest) ** root
-        for i in np.flatnonzero(ordered[1:] > 4 * dear):
-            starts = np.flatnonzero(np.append(True, gaps > ordered[i]))
+        for i in np.flatnonzero(ordered[1:] > 4 * prohibitive):
+            starts = np.flatnonzero(np.append(True, spaces > ordered[i]))
             labels = [np.searchsorted(pooled[starts], x, side="right") - 1 for x in terms.points]
             capacities = _sums(labels, weights, len(starts)).min(axis=0)
-            width = dear[i] if capacities.sum() >= 1 - 1e-12 else max(dear[i], priced_out)
+            width = (
+                prohibitive[i] if capacities.sum() >= 1 - 1e-12 else max(prohibitive[i], priced_out)
+            )
             pitch = 2 ** np.ceil(np.log2(2 * width))
             if ordered[i + 1] > 4 * pitch:
                 # A move towards 0 and onto a multiple of a power of 2 has no rounding error.
@@ -66,12 +68,12 @@ class Clusters:
             0.0 if mass is None else np.clip(ratio(mass - common.sum(), free.sum()), 0, 1)
         )
         confined = []
-        for own, total, r, c in zip(kept, sums, self.weights, self.labels, strict=False):
-            own = own * ratio(common, total)[c]
-            room = np.maximum(r - own, 0.0)
-            confined.append(own + room * ratio(added, np.bincount(c, room, len(added)))[c])
+        for masses, total, r, c in zip(kept, sums, self.weights, self.labels, strict=False):
+            masses = masses * ratio(common, total)[c]
+            room = np.maximum(r - masses, 0.0)
+            confined.append(masses + room * ratio(added, np.bincount(c, room, len(added)))[c])
         return confined
 
 
 def _sums(labels: Sequence[Array], masses: Sequence[Array], n: int) -> Array:
-    return np.array([np.bincount(c, own, n) for c, own in zip(labels, masses, strict=False)])
+    return np.array([np.bincount(c, r, n) for c, r in zip(labels, masses, strict=False)])

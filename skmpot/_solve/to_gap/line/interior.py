@@ -4,12 +4,12 @@ The unknowns ``K`` are the nodes of a graph, and every constraint reads one diff
 an edge. Each edge has two ``parts`` of a fixed total, and a multiplier for each:
 
 * a point's weight is kept or dropped, and the kept part is the difference;
-* the saving of two gaps goes to the head or to the tail, and the difference is that of the two
+* the saving of two steps goes to the head or to the tail, and the difference is that of the two
   multipliers.
 
 Newton's method follows the central path ``parts * multipliers = mu`` (Wright 1997, "Primal-dual
-interior-point methods"), and its equations are those of a weighted Laplacian. Every step is taken
-whole, and only the edges that it would take out of bounds are held back. One step length for all
+interior-point methods"), and its equations are those of a weighted Laplacian. Its step is taken
+whole, and only the edges that it would take out of bounds are clipped. One step length for all
 would let the worst place on the line slow every other.
 """
 
@@ -26,11 +26,12 @@ from skmpot._utils.compiled import kernel, vector_kernel
 
 from .band import Band
 
-_LEAST_LEFT = 0.1  # of a part or a multiplier, after one step
+_LEAST_LEFT = 0.1  # a step is clipped to leave this share of each part and multiplier
 _MOST_OFF_CENTRE = 1e4  # the largest product of a part and its multiplier, in units of mu
-_FALL, _FASTEST_FALL = 0.25, 1e-2  # of mu in one step; it speeds up while nothing is held back
-_MOST_HELD_BACK = 30.0  # times the products; with more in the gap, mu waits
-_LIGHTEST = 1e-13  # the sums K cannot resolve a lighter point
+_FALL = 0.25  # the factor on mu in one step; it compounds while no edge is clipped
+_FASTEST_FALL = 1e-2  # the least such factor, beyond which Newton's method loses the path
+_MOST_CLIPPED = 30.0  # mu waits while the gap exceeds this multiple of the sum of products
+_LIGHTEST = 1e-13  # mass; the sums K cannot resolve a lighter point
 
 
 class Guess(NamedTuple):
@@ -72,27 +73,29 @@ class InteriorPoint:
             is_free[lasts[0]], self._forces[lasts[0]] = True, price - band.highest_cost
         self._laplacian = Laplacian(self._tails, self._heads, is_free)
 
-        sums = np.concatenate([np.cumsum(own) for own in np.split(guess.kept, band.starts[1:-1])])
-        leads = sums[band.tails] - sums[band.heads]
+        sums = np.concatenate([np.cumsum(r) for r in np.split(guess.kept, band.starts[1:-1])])
+        differences = sums[band.tails] - sums[band.heads]
         if gap == np.inf:
             halves = band.savings / 2
-            gap = np.abs(band.rises(halves, halves)).sum() + band.savings @ np.abs(leads)
+            gap = np.abs(band.rises(halves, halves)).sum() + band.savings @ np.abs(differences)
             gap += abs(price or 0.0)
         self._mu, self._fall = max(gap / (2 * len(self._tails)), 1e-150), _FALL
         totals = np.append(np.maximum(self._weights[points], _LIGHTEST), band.savings)
         self._parts, self._multipliers = _centred(
-            np.append(guess.gains[points], -leads), totals, self._mu
+            np.append(guess.gains[points], -differences), totals, self._mu
         )
-        # For a point, the difference less the kept part; for two gaps, the difference.
-        self._leads = np.append(guess.kept[points] - self._parts[: len(points), 0], leads)
-        self._conductances = np.empty(len(self._leads))
-        self.gap, self.was_held_back = np.inf, False
+        # For a point, the difference less the kept part; for two steps, the difference.
+        self._differences = np.append(
+            guess.kept[points] - self._parts[: len(points), 0], differences
+        )
+        self._conductances = np.empty(len(self._differences))
+        self.gap, self.was_clipped = np.inf, False
 
     @property
     def guess(self) -> Guess:
         """The kept masses have equal sums, but may lie a little out of bounds."""
         kept, gains, n = *map(np.copy, self._guess), len(self._points)
-        kept[self._points] = self._parts[:n, 0] + self._leads[:n]
+        kept[self._points] = self._parts[:n, 0] + self._differences[:n]
         gains[self._points] = self._multipliers[:n, 1] - self._multipliers[:n, 0]
         return Guess(kept, gains)
 
@@ -107,16 +110,16 @@ class InteriorPoint:
         """Lower `gap` towards ``least_gap``. It counts mass out of bounds at the mean ``cost``."""
         n_products = self._parts.size
         self._mu = min(self._mu, max(self._mu * self._fall, least_gap / n_products))
-        edges = self._tails, self._heads, self._parts, self._multipliers, self._leads
+        edges = self._tails, self._heads, self._parts, self._multipliers, self._differences
         conductances, forces = self._conductances, self._forces.copy()
         _linearise(*edges, len(self._points), self._mu, conductances, forces)
         moves = self._laplacian.solve(conductances, forces)
-        products, lost_mass, lost_savings, n_held = _advance(
+        products, lost_mass, lost_savings, n_clipped = _advance(
             *edges, len(self._points), self._mu, conductances, moves
         )
-        self.gap, self.was_held_back = products + lost_savings + cost * lost_mass, n_held > 0
-        self._fall = _FALL if n_held else max(self._fall * _FALL, _FASTEST_FALL)
-        if self.gap > _MOST_HELD_BACK * products:
+        self.gap, self.was_clipped = products + lost_savings + cost * lost_mass, n_clipped > 0
+        self._fall = _FALL if n_clipped else max(self._fall * _FALL, _FASTEST_FALL)
+        if self.gap > _MOST_CLIPPED * products:
             self._fall = 1.0
 
 
@@ -136,24 +139,24 @@ def _linearise(
     heads: Array,
     parts: Array,
     multipliers: Array,
-    leads: Array,
+    differences: Array,
     n_points: int,
     mu: float,
     conductances: Array,
     forces: Array,
 ) -> None:
     """Each edge's flow as a linear function of its difference; the flows go into ``forces``."""
-    for e in range(len(leads)):
+    for e in range(len(differences)):
         first, second = 1 / parts[e, 0], 1 / parts[e, 1]
         slope = multipliers[e, 0] * first + multipliers[e, 1] * second
         centring = mu * (second - first)
         if e < n_points:
-            conductances[e], flow = slope, centring + slope * leads[e]
+            conductances[e], flow = slope, centring + slope * differences[e]
             forces[tails[e]] -= flow
             forces[heads[e]] += flow
         else:
             conductances[e] = 1 / slope
-            shift = (leads[e] + centring) * conductances[e]
+            shift = (differences[e] + centring) * conductances[e]
             forces[tails[e]] -= parts[e, 1] + shift
             forces[heads[e]] -= parts[e, 0] - shift
 
@@ -164,26 +167,28 @@ def _advance(
     heads: Array,
     parts: Array,
     multipliers: Array,
-    leads: Array,
+    differences: Array,
     n_points: int,
     mu: float,
     conductances: Array,
     moves: Array,
 ) -> tuple[float, float, float, int]:
-    """Follow the ``moves`` of ``K``. Return the sum of the products, and what was held back."""
-    products, lost_mass, lost_savings, n_held = 0.0, 0.0, 0.0, 0
-    for e in range(len(leads)):
+    """Follow the ``moves`` of ``K``. Return the sum of the products, and what clipping lost."""
+    products, lost_mass, lost_savings, n_clipped = 0.0, 0.0, 0.0, 0
+    for e in range(len(differences)):
         a, b, u, v = parts[e, 0], parts[e, 1], multipliers[e, 0], multipliers[e, 1]
         over_a, over_b = 1 / a, 1 / b
-        lead = leads[e] + (moves[tails[e]] - moves[heads[e]])
-        wanted = lead if e < n_points else -(lead + mu * (over_b - over_a)) * conductances[e]
+        difference = differences[e] + (moves[tails[e]] - moves[heads[e]])
+        wanted = (
+            difference if e < n_points else -(difference + mu * (over_b - over_a)) * conductances[e]
+        )
         change = min(max(wanted, (_LEAST_LEFT - 1) * a), (1 - _LEAST_LEFT) * b)
-        n_held += change != wanted
+        n_clipped += change != wanted
         if e < n_points:
-            leads[e] = wanted - change
+            differences[e] = wanted - change
             lost_mass += abs(wanted - change)
         else:
-            leads[e] = lead
+            differences[e] = difference
             lost_savings += abs(wanted - change)
         new_u, new_v = (mu - u * wanted) * over_a, (mu + v * wanted) * over_b
         a, b = a + change, b - change
@@ -195,7 +200,7 @@ def _advance(
         v = min(max(new_v + lift, min(_LEAST_LEFT * v, centre_v)), _MOST_OFF_CENTRE * centre_v)
         parts[e, 0], parts[e, 1], multipliers[e, 0], multipliers[e, 1] = a, b, u, v
         products += a * u + b * v
-    return products, lost_mass, lost_savings, n_held
+    return products, lost_mass, lost_savings, n_clipped
 
 
 class Laplacian:

@@ -21,24 +21,19 @@ from .clusters import Clusters
 from .monotone import ConvexTerms, MonotonePlan, Potentials, walk_with_support
 from .multiscale import BandLevel, Intervals, slacks
 
-_MOST_PARTIAL_MEASURES = 40  # the work on partial mass grows with their cube
-_MOST_SAMPLED_TERMS = 64
+_MOST_PARTIAL_MEASURES = 40  # at a partial mass, where the work grows with their cube
+_MOST_SAMPLED_TERMS = 64  # pair terms, which suffice to judge the scale of the cost
 _TUPLE_BYTES = 32  # at the peak, for each point of each tuple
 
-_FIRST_CELLS = 16  # of each measure; every two of these meet in the first program
-_SPLIT_SHARE = 0.1  # of a cell's mean share of the target, above which it is split
-_COARSE_GAP = 0.5  # a coarse level's gap, in units of its blur
-_FINAL_GAP = 1e-2  # a last level's gap, in targets, so that kept and dropped cells stand apart
+_FIRST_CELLS = 16  # of each measure; few, since the first program holds all their pairs
+_SPLIT_SHARE = 0.1  # a cell is split if its gap exceeds this share of target / n_cells
+_COARSE_GAP = 0.5  # a coarse level is solved to this share of its discretisation error
+_FINAL_GAP = 1e-2  # and a last one to this share of the target, to part kept from dropped cells
 _MOST_IDLE_ROUNDS = 6  # in a row that add no cell; each doubles the band's width
 
 # A program's size is the number of cells, each counted once for every term that it is in.
-_SMALLEST_CHECKED = 3000  # a smaller one takes no time, and would keep the points in coarse blocks
-_BYTES_PER_SIZE = 500
-
-_TOO_FINE = (
-    "The cost is so small beside the spacing of this many points that max_memory ended progress",
-    "Raise max_memory, set gap_atol",
-)
+_SMALLEST_CHECKED = 3000  # size; a smaller program takes no time, so all its cells are split
+_BYTES_PER_SIZE = 500  # at the peak, with the narrowest band
 
 
 def line(request: Request) -> Candidate | None:
@@ -52,16 +47,16 @@ def line(request: Request) -> Candidate | None:
     if not request.is_balanced and m > _MOST_PARTIAL_MEASURES:
         return None
     if request.terms is not None:
-        strengths = request.terms.pair_weights
+        pair_weights = request.terms.pair_weights
     else:
         assert isinstance(objective, Barycentric) and objective.support is not None
         points.append(objective.support)
-        strengths = np.zeros((m + 1, m + 1))
-        strengths[m, :m] = strengths[:m, m] = objective.shares
+        pair_weights = np.zeros((m + 1, m + 1))
+        pair_weights[m, :m] = pair_weights[:m, m] = objective.shares
     # On one feature every norm is a multiple of the modulus.
     unit = metric.matrix(np.zeros((1, 1)), np.ones((1, 1)))[0, 0]
-    strengths = np.ascontiguousarray(unit * strengths * (1 - np.eye(len(strengths))))
-    terms = ConvexTerms([X[:, 0] for X in points], strengths, metric.name == "sqeuclidean")
+    pair_weights = np.ascontiguousarray(unit * pair_weights * (1 - np.eye(len(pair_weights))))
+    terms = ConvexTerms([X[:, 0] for X in points], pair_weights, metric.name == "sqeuclidean")
     if not terms.highest < FORBIDDEN:
         return None
     return Candidate(
@@ -72,7 +67,7 @@ def line(request: Request) -> Candidate | None:
 
 
 class LineCost(Cost):
-    """Pair terms between the measures; with one more axis, between them and a fixed hub."""
+    """Pair terms between the measures; with one more axis, between them and a fixed support."""
 
     structure = "line"
 
@@ -94,8 +89,10 @@ class LineCost(Cost):
         masses, terms = [*weights, np.ones(self.axes[-1])], self.terms
         drawn = [x[draw(r, SAMPLE_SIZE, rng)] for x, r in zip(terms.points, masses, strict=False)]
         return [
-            terms.strengths[i, j] * terms.h(drawn[i] - drawn[j])
-            for i, j in rng.permutation(np.argwhere(np.triu(terms.strengths)))[:_MOST_SAMPLED_TERMS]
+            terms.pair_weights[i, j] * terms.h(drawn[i] - drawn[j])
+            for i, j in rng.permutation(np.argwhere(np.triu(terms.pair_weights)))[
+                :_MOST_SAMPLED_TERMS
+            ]
         ]
 
 
@@ -105,7 +102,7 @@ def solve_line(
     """The plan is always sparse, and needs no warm start."""
     line = _SortedProblem(problem, progress)
     progress.count(0.0, 0.0)
-    if not all(map(len, line.weights)):  # no tuple pays, as potentials of 0 prove
+    if not all(map(len, line.weights)):  # no tuple costs less than the price: match nothing
         zeros = [np.zeros(len(r)) for r in problem.weights]
         progress.offer_dual(Dual(zeros, problem.highest_price, problem.weights))
         progress.record_check()
@@ -113,13 +110,13 @@ def solve_line(
     line.match_equal_shares()
     if all(problem.is_full) or progress.gap <= progress.target(0.0, 1.0):
         return Outcome()
-    return line.refine()
+    return line.refine(0 if settings.as_if_large else _SMALLEST_CHECKED)
 
 
 class _SortedProblem:
-    """The sorted points that may be in a plan: at a price, those with a tuple that can pay.
+    """The sorted points that may be in a plan: at a price, those with a tuple cheaper than it.
 
-    A fixed hub is one more measure, whose weights never bind.
+    A fixed support is one more measure, whose weights never bind.
     """
 
     def __init__(self, problem: Problem[LineCost], progress: Progress) -> None:
@@ -134,7 +131,7 @@ class _SortedProblem:
             self._price = min(self._price, 4 * terms.highest or 1.0)
             pays = [terms.least_through(k) < self._price for k in range(len(orders))]
             terms = terms.on(pays)
-            orders = [order[own] for order, own in zip(orders, pays, strict=True)]
+            orders = [order[chosen] for order, chosen in zip(orders, pays, strict=True)]
         self._orders = orders
         self.weights = [r[order] for r, order in zip(problem.weights, orders, strict=False)]
         self.weights += [np.full(len(order), AMPLE_WEIGHT) for order in orders[self._m :]]
@@ -151,51 +148,53 @@ class _SortedProblem:
         mass = 1.0 if self._price is None else min(r.sum() for r in weights)
         plan = self._monotone_plan([r / max(r.sum() / mass, 1.0) for r in weights])
         if len(self.weights) > self._m:
-            hubs, potentials = walk_with_support(self._terms, plan)
-            tuples = np.column_stack([plan.tuples, hubs])
+            support_points, potentials = walk_with_support(self._terms, plan)
+            tuples = np.column_stack([plan.tuples, support_points])
         else:
             tuples, potentials = plan.tuples, self._terms.potentials(plan)
         self._offer_plan(tuples, plan.masses)
         self._offer_dual(potentials)
 
-    def refine(self) -> Outcome:
+    def refine(self, smallest_checked: int) -> Outcome:
         """Solve on cells, check on the points, and split the cells that hold the gap."""
         progress, terms = self._progress, self._terms
         cells = [
             Intervals.of(x, np.minimum(r, AMPLE_WEIGHT), _FIRST_CELLS)
             for x, r in zip(terms.points, self.weights, strict=True)
         ]
-        n_terms = np.count_nonzero(terms.strengths, axis=1)
+        n_terms = np.count_nonzero(terms.pair_weights, axis=1)
         level, idle = None, 0
         while progress.remaining and idle < _MOST_IDLE_ROUNDS:
-            counts = [len(own.firsts) for own in cells]
+            counts = [len(side.firsts) for side in cells]
             size = int(n_terms @ counts)
-            if _BYTES_PER_SIZE * size << idle > self._problem.cost.limit:
-                return Outcome(obstacle=_TOO_FINE)
+            if _BYTES_PER_SIZE * size * 2**idle > self._problem.cost.limit:
+                cause = "The memory for cells as fine as the points' spacing ran out"
+                return Outcome(obstacle=(cause, "Raise max_memory, set gap_atol"))
             level = BandLevel(
-                terms, cells, self._price, level, 1 << idle, progress.gap if idle else 0.0
+                terms, cells, self._price, level, 2**idle, progress.gap if idle else 0.0
             )
-            level.solve(self._aim, progress)
-            is_tiny = size < _SMALLEST_CHECKED and any(own.can_split.any() for own in cells)
+            level.solve(self._level_gap, progress)
+            is_tiny = size < smallest_checked and any(side.can_split.any() for side in cells)
             if is_tiny and progress.remaining:
-                cells = [own.split(own.can_split) for own in cells]
+                cells = [side.split(side.can_split) for side in cells]
                 continue
             gaps = self._check(level)
             if progress.is_closed:
                 break
-            if level.strayed < sum(own.sum() for own in gaps) / (2 * len(gaps)):
+            # Finer cells help only if most of the gap arises between the cells and the points.
+            if level.plan_gap < sum(gap.sum() for gap in gaps) / (2 * len(gaps)):
                 threshold = _SPLIT_SHARE * progress.target(level.scale, 1.0) / sum(counts)
                 # A cell's neighbours shape its potential too.
-                chosen = (np.convolve(own > threshold, np.ones(3))[1:-1] > 0 for own in gaps)
+                chosen = (np.convolve(gap > threshold, np.ones(3))[1:-1] > 0 for gap in gaps)
                 cells = list(map(Intervals.split, cells, chosen))
-            idle = 0 if sum(len(own.firsts) for own in cells) > sum(counts) else idle + 1
+            idle = 0 if sum(len(side.firsts) for side in cells) > sum(counts) else idle + 1
         return Outcome()
 
-    def _aim(self, level: BandLevel) -> float:
-        """Cells that cannot meet the target are solved only as sharply as they resolve."""
+    def _level_gap(self, level: BandLevel) -> float:
+        """The gap to solve a level to, which is loose if its cells cannot meet the target."""
         target = self._progress.target(level.scale, 1.0)
-        blur = min(level.blur, self._progress.gap)
-        return _COARSE_GAP * blur if blur > target else _FINAL_GAP * target
+        error = min(level.discretisation_error, self._progress.gap)
+        return _COARSE_GAP * error if error > target else _FINAL_GAP * target
 
     def _check(self, level: BandLevel) -> list[Array]:
         """Offer the plan and the bound on the points; return each cell's part in their gap."""
@@ -205,17 +204,17 @@ class _SortedProblem:
         dual = self._offer_dual(potentials)
         if self._progress.is_closed:
             return []
-        of_tuples, gaps = slacks(plan, costs, potentials), []
+        tuple_gaps, gaps = slacks(plan, costs, potentials), []
         for k, (cells, F) in enumerate(zip(level.cells, potentials.values, strict=True)):
             if k < self._m:  # each potential's excess over its level
                 lowest = F.argmin()
                 excess = F - F[lowest] + dual.potentials[k][self._orders[k][lowest]]
                 room = self.weights[k] - kept[k]
-            else:  # the hub's lowest potential is paid on all of the mass
+            else:  # the support's lowest potential is paid on all of the mass
                 excess = F - level.potentials.values[k].min()
                 room = 1 / cells.spread(cells.counts * len(cells.counts))
             misplaced = np.where(excess > 0, kept[k], -room) * excess
-            gaps.append(cells.pool(misplaced + np.bincount(plan.tuples[:, k], of_tuples, len(F))))
+            gaps.append(cells.pool(misplaced + np.bincount(plan.tuples[:, k], tuple_gaps, len(F))))
         return gaps
 
     def _monotone_plan(self, kept: Sequence[Array]) -> MonotonePlan:
@@ -230,14 +229,16 @@ class _SortedProblem:
         return plan
 
     def _offer_plan(self, tuples: Array, masses: Array) -> Array:
-        """Offer the tuples that pay, and return the costs of all."""
+        """Offer the tuples that cost less than the price, and return the costs of all."""
         problem, costs = self._problem, self._terms.at(tuples)
         pays = slice(None) if problem.price is None else costs < problem.price
         if self._clusters:  # a rounding error's mass may cross a gap
             clusters = np.array(list(map(np.take, self._clusters.labels, tuples.T)))
             pays = (costs < problem.highest_price) & (clusters == clusters[0]).all(axis=0)
         if problem.price is not None or abs(masses[pays].sum() - 1) <= MASS_TOLERANCE:
-            points = [order[own[pays]] for order, own in zip(self._orders, tuples.T, strict=True)]
+            points = [
+                order[column[pays]] for order, column in zip(self._orders, tuples.T, strict=True)
+            ]
             part = SparsePart(problem.cost.axes, np.array(points).T, masses[pays])
             self._progress.offer_plan([part], float(part.masses @ costs[pays]))
         return costs
@@ -247,12 +248,12 @@ class _SortedProblem:
         base = potentials.base + sum(F.min() for F in potentials.values[self._m :])
         # The points that were set aside cost at least the price, whatever their potentials.
         values = [np.full(len(r), FORBIDDEN) for r in problem.weights]
-        for whole, order, own in zip(values, self._orders, potentials.values, strict=False):
-            whole[order] = own
+        for whole, order, F in zip(values, self._orders, potentials.values, strict=False):
+            whole[order] = F
         values[0] += base
         size = abs(potentials.base) + abs(base - potentials.base)
         dual = dual_of(problem, values, size, covers_costs=True)
-        # No gap can be told from what the potentials gave up for their rounding errors.
+        # A gap cannot be smaller than what the potentials gave up for their rounding errors.
         lost = sum(
             (r * (f[order] < 0)) @ errors
             for r, f, order, errors in zip(

@@ -3,8 +3,8 @@
 A sum of convex functions of differences is submodular, so the north-west corner rule is optimal
 for given marginals (Bein, Brucker, Park and Pathak 1995, "A Monge property for the d-dimensional
 transportation problem"). For the proof, *walk* from the lowest tuple to the highest, moving one
-measure to its next point at a time, and let each potential *rise* by what its own steps cost. Then
-no tuple costs less than its potentials. The same holds for any mixture of walks.
+measure to its next point at a time, and let each potential *rise* by its steps' costs. Then no
+tuple costs less than its potentials. The same holds for any mixture of walks.
 """
 
 from collections.abc import Sequence
@@ -17,7 +17,7 @@ from skmpot._primitives.north_west import indices_of, north_west_corner
 from skmpot._utils.arrays import Array, row_blocks, running_sum
 from skmpot._utils.compiled import kernel
 
-# Rounding errors in one rise of a potential, over the size of its terms.
+# The relative rounding error of one rise of a potential, from its few operations.
 ROUNDING = 8 * np.finfo(float).eps
 
 # A smaller remainder of a point is a rounding error, which must not be matched with far points.
@@ -70,38 +70,42 @@ class Potentials:
 
 @dataclass(frozen=True)
 class ConvexTerms:
-    """``sum(strengths[i, j] * h(x_i - x_j) for i < j)``, with ``h`` the square or the modulus."""
+    """``sum(pair_weights[i, j] * h(x_i - x_j) for i < j)``; ``h`` is the square or the modulus."""
 
     points: list[Array]  # sorted, for all but `at` and `highest`
-    strengths: Array  # symmetric, with zeros on the diagonal
+    pair_weights: Array  # symmetric, with zeros on the diagonal
     is_squared: bool
 
     def h(self, differences: Array) -> Array:
         return differences**2 if self.is_squared else np.abs(differences)
 
     def on(self, chosen: Sequence[Array]) -> "ConvexTerms":
-        return replace(self, points=[x[own] for x, own in zip(self.points, chosen, strict=True)])
+        return replace(
+            self, points=[x[index] for x, index in zip(self.points, chosen, strict=True)]
+        )
 
     @property
     def highest(self) -> float:
         """A number that no tuple's cost is above."""
         with np.errstate(over="ignore", invalid="ignore"):
             span = np.ptp([[x.min(), x.max()] for x in self.points])
-            return float(self.strengths.sum() / 2 * self.h(span))
+            return float(self.pair_weights.sum() / 2 * self.h(span))
 
     def at(self, tuples: Array) -> Array:
         costs = np.zeros(len(tuples))
         for rows in row_blocks(*tuples.shape):
-            _add_terms(self._places(tuples[rows]), self.strengths, self.is_squared, costs[rows])
+            _add_terms(
+                self._positions(tuples[rows]), self.pair_weights, self.is_squared, costs[rows]
+            )
         return costs
 
     def least_through(self, k: int) -> Array:
         """For each point of measure ``k``, a bound under the cost of its tuples."""
         x, least = self.points[k], np.zeros(len(self.points[k]))
-        for j in np.flatnonzero(self.strengths[k]):
+        for j in np.flatnonzero(self.pair_weights[k]):
             y = np.concatenate([[-np.inf], self.points[j], [np.inf]])
             above = np.searchsorted(y, x)
-            least += self.strengths[k, j] * self.h(np.minimum(y[above] - x, x - y[above - 1]))
+            least += self.pair_weights[k, j] * self.h(np.minimum(y[above] - x, x - y[above - 1]))
         return least
 
     def rise(self, low: Array, high: Array, partner: Array) -> tuple[Array, Array]:
@@ -109,27 +113,27 @@ class ConvexTerms:
         width, above, below = high - low, high - partner, low - partner
         if self.is_squared:
             return width * (above + below), width * (np.abs(above) + np.abs(below))
-        pull = np.clip(above + below, -width, width)
-        return pull, np.broadcast_to(width, pull.shape)
+        rise = np.clip(above + below, -width, width)
+        return rise, np.broadcast_to(width, rise.shape)
 
     def saving(self, low: Array, high: Array, other_low: Array, other_high: Array) -> Array:
-        """How much less a step from ``low`` to ``high`` costs after the partner's own step."""
+        """How much less a step from ``low`` to ``high`` costs after the partner's step."""
         if self.is_squared:
             return 2 * (high - low) * (other_high - other_low)
         return 2 * np.maximum(np.minimum(high, other_high) - np.maximum(low, other_low), 0.0)
 
     def potentials(self, plan: MonotonePlan) -> Potentials:
-        """Of the walks through the plan. Of two steps at once, each goes first in half of them."""
+        """The mean over the walks through the plan; steps that tie are taken in either order."""
         last = [len(x) - 1 for x in self.points]
-        places = self._places(np.vstack([np.zeros_like(last), plan.tuples, last]))
+        positions = self._positions(np.vstack([np.zeros_like(last), plan.tuples, last]))
         rises, sizes = [], []
         for k, (x, ends) in enumerate(zip(self.points, plan.ends, strict=True)):
-            others = np.flatnonzero(self.strengths[k])
+            others = np.flatnonzero(self.pair_weights[k])
             found = np.empty((2, len(x) - 1))
-            for gaps in row_blocks(len(x) - 1, len(others)):
-                before, after = (places[np.ix_(others, ends[gaps] + i)] for i in (0, 1))
-                steps = self._mean_rise(x[gaps], x[1:][gaps], before, after)
-                found[:, gaps] = [self.strengths[k, others] @ values for values in steps]
+            for block in row_blocks(len(x) - 1, len(others)):
+                before, after = (positions[np.ix_(others, ends[block] + i)] for i in (0, 1))
+                steps = self._mean_rise(x[block], x[1:][block], before, after)
+                found[:, block] = [self.pair_weights[k, others] @ values for values in steps]
             rises.append(found[0])
             sizes.append(found[1])
         anchor = plan.tuples[plan.middle]
@@ -145,37 +149,39 @@ class ConvexTerms:
         (first, size), (second, _) = self.rise(low, high, before), self.rise(low, high, after)
         return (first + second) / 2, size
 
-    def _places(self, tuples: Array) -> Array:
-        return np.array([x[own] for x, own in zip(self.points, tuples.T, strict=True)])
+    def _positions(self, tuples: Array) -> Array:
+        return np.array([x[column] for x, column in zip(self.points, tuples.T, strict=True)])
 
 
 def walk_with_support(terms: ConvexTerms, plan: MonotonePlan) -> tuple[Array, Potentials]:
-    """Each tuple's best hub point, and the potentials. The hub is the last axis of ``terms``."""
+    """Each tuple's best support point, and the potentials. The support is the last axis."""
     *points, support = terms.points
-    ends = np.concatenate([own[:-1] for own in plan.ends])
+    ends = np.concatenate([of_measure[:-1] for of_measure in plan.ends])
     order = np.argsort(ends, kind="stable")
-    n_gaps = [len(x) - 1 for x in points]
-    movers = np.repeat(np.arange(len(points), dtype=np.int64), n_gaps)[order]
-    places = np.concatenate([x[1:] for x in points])[order]
-    lowest, shares = np.array([x[0] for x in points]), terms.strengths[-1, :-1].copy()
-    hubs, costs = _follow_with_hub(lowest, movers, places, shares, support, terms.is_squared)
+    n_steps = [len(x) - 1 for x in points]
+    movers = np.repeat(np.arange(len(points), dtype=np.int64), n_steps)[order]
+    positions = np.concatenate([x[1:] for x in points])[order]
+    lowest, shares = np.array([x[0] for x in points]), terms.pair_weights[-1, :-1].copy()
+    atoms, costs = _follow_with_support(
+        lowest, movers, positions, shares, support, terms.is_squared
+    )
     found = np.empty((2, len(order)))
     found[:, order] = np.diff(costs), costs[1:] + costs[:-1]
-    rises, sizes = (np.split(values, np.cumsum(n_gaps)[:-1]) for values in found)
+    rises, sizes = (np.split(values, np.cumsum(n_steps)[:-1]) for values in found)
     visits = np.searchsorted(ends[order], np.arange(len(plan.masses)), side="right")
     anchor, base = plan.tuples[plan.middle], float(costs[visits[plan.middle]])
-    return hubs[visits], Potentials.from_rises(rises, sizes, anchor, base)
+    return atoms[visits], Potentials.from_rises(rises, sizes, anchor, base)
 
 
 @kernel
-def _add_terms(places: Array, strengths: Array, is_squared: bool, costs: Array) -> None:
-    for k in range(len(places)):
+def _add_terms(positions: Array, pair_weights: Array, is_squared: bool, costs: Array) -> None:
+    for k in range(len(positions)):
         for j in range(k):
-            strength = strengths[j, k]
-            if strength > 0:
+            weight = pair_weights[j, k]
+            if weight > 0:
                 for i in range(len(costs)):
-                    distance = abs(places[k, i] - places[j, i])
-                    costs[i] += strength * (distance * distance if is_squared else distance)
+                    distance = abs(positions[k, i] - positions[j, i])
+                    costs[i] += weight * (distance * distance if is_squared else distance)
 
 
 def _sum_outwards(rises: Array, anchor: int) -> Array:
@@ -185,25 +191,25 @@ def _sum_outwards(rises: Array, anchor: int) -> Array:
 
 
 @kernel
-def _follow_with_hub(
-    at: Array, movers: Array, places: Array, shares: Array, support: Array, is_squared: bool
+def _follow_with_support(
+    at: Array, movers: Array, positions: Array, shares: Array, support: Array, is_squared: bool
 ) -> tuple[Array, Array]:
-    """The best hub point and the cost of the tuple ``at``, before and after each move upwards."""
-    hubs, costs, hub = np.empty(len(movers) + 1, np.int64), np.empty(len(movers) + 1), 0
-    for step in range(len(hubs)):
+    """The best support point and the cost of the tuple ``at``, before and after each move up."""
+    atoms, costs, atom = np.empty(len(movers) + 1, np.int64), np.empty(len(movers) + 1), 0
+    for step in range(len(atoms)):
         if step:
-            at[movers[step - 1]] = places[step - 1]
-        while hub + 1 < len(support):
-            low, high, rise = support[hub], support[hub + 1], 0.0
+            at[movers[step - 1]] = positions[step - 1]
+        while atom + 1 < len(support):
+            low, high, rise = support[atom], support[atom + 1], 0.0
             for k in range(len(at)):
                 pull = (high - at[k]) + (low - at[k])
                 rise += shares[k] * (pull if is_squared else max(low - high, min(high - low, pull)))
             if rise > 0:
                 break
-            hub += 1
+            atom += 1
         cost = 0.0
         for k in range(len(at)):
-            distance = abs(support[hub] - at[k])
+            distance = abs(support[atom] - at[k])
             cost += shares[k] * (distance * distance if is_squared else distance)
-        hubs[step], costs[step] = hub, cost
-    return hubs, costs
+        atoms[step], costs[step] = atom, cost
+    return atoms, costs

@@ -10,17 +10,19 @@ from skmpot._solve.common.progress import Progress
 from skmpot._utils.arrays import Array, ratio, running_sum, sum_at
 from skmpot._utils.compiled import kernel
 
-from .band import Band, Courses
+from .band import Band, PartnerPositions
 from .interior import Guess, InteriorPoint
 from .monotone import ConvexTerms, MonotonePlan, Potentials
 
 _MOST_STEPS = 100  # of the interior-point method, for one gap; it mostly takes 3 to 30
-_SETTLING_STEPS = 3  # at most, after the last gap is reached
+_SETTLING_STEPS = 3  # at most, after the last gap is reached, while steps are still clipped
 _NEARLY_ALL = 0.6  # cells for each point, beyond which a level of single points saves the next one
-_RESTART = 3.0  # a level's first gap, in units of what the coarser one resolved
-_DIVERGED = 1e6  # times that gap. The level then starts afresh, and finer ones at a wider gap:
-_CAUTIOUS_RESTART = 100.0
-_SNAPS = (1e-3, 1e-6)  # a cell this close to empty or full is made so, if that costs no more
+_RESTART = 3.0  # a level starts at this multiple of the coarser level's error
+_DIVERGED = 1e6  # a level whose gap grows by this factor starts afresh, without the coarser one
+_CAUTIOUS_RESTART = 100.0  # replaces _RESTART once a level has diverged
+_SNAPS = (1e-3, 1e-6)  # shares; a cell this close to empty or full is made so, if no costlier
+_PARTLY = 1  # the state of a cell that is kept in part; an empty one has 0
+_FULL = 2  # the state of a cell that is kept whole
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Intervals:
 
     points: Array  # sorted
     weights: Array
-    firsts: Array  # of each cell
+    firsts: Array  # the index of each cell's first point
 
     @classmethod
     def of(cls, points: Array, weights: Array, n: int) -> "Intervals":
@@ -81,10 +83,10 @@ class Intervals:
             firsts = np.flatnonzero(np.diff(self.points, prepend=-np.inf))
         return Intervals(self.points, self.weights, firsts)
 
-    def lift(self, values: Array, strength: float, is_squared: bool) -> Array:
+    def interpolate_below(self, values: Array, weight: float, is_squared: bool) -> Array:
         """The least that a potential with these ``values`` at the centres can be at each point.
 
-        With terms of total weight ``strength``, that bounds its curvature, or else its slope.
+        With terms of total weight ``weight``, that bounds its curvature, or else its slope.
         """
         if len(values) == 1:
             return self.spread(values)
@@ -93,9 +95,9 @@ class Intervals:
         after, before = self.points - self.centres[left], self.centres[left + 1] - self.points
         low, high = values[left], values[left + 1]
         if not is_squared:
-            return np.maximum(low - strength * after, high - strength * before)
+            return np.maximum(low - weight * after, high - weight * before)
         width = after + before
-        return low * (before / width) + high * (after / width) - strength * after * before
+        return low * (before / width) + high * (after / width) - weight * after * before
 
     @property
     def _ends(self) -> tuple[Array, Array]:
@@ -120,36 +122,38 @@ class BandLevel:
         least_gap: float,
     ) -> None:
         self.cells, self._price = cells, price
-        self._terms = replace(terms, points=[own.centres for own in cells])
-        self._band = Band(self._terms, coarser.courses if coarser else {}, reach)
-        self._weights = [own.masses for own in cells]
+        self._terms = replace(terms, points=[side.centres for side in cells])
+        self._band = Band(self._terms, coarser.partner_positions if coarser else {}, reach)
+        self._weights = [side.masses for side in cells]
         guess, self._first_gap = None, np.inf
         self._restart: float = coarser._restart if coarser else _RESTART
         if coarser is not None:
             guess = coarser._guess_on(cells)
-            own_gap = coarser._solver.gap + coarser.strayed
-            self._first_gap = self._restart * max(coarser.blur, own_gap, least_gap)
+            coarse_gap = coarser._solver.gap + coarser.plan_gap
+            self._first_gap = self._restart * max(
+                coarser.discretisation_error, coarse_gap, least_gap
+            )
         self._solver = InteriorPoint(self._band, self._weights, price, guess, self._first_gap)
         self._read_plan(0.0)
 
     @property
-    def blur(self) -> float:
-        """What the kept points cost from their cells' centres: the cells resolve no less."""
+    def discretisation_error(self) -> float:
+        """The cost of moving the kept points to their cells' centres."""
         return float(sum(map(np.dot, self.kept, self._spreads)))
 
     @property
-    def courses(self) -> Courses:
-        return self._band.courses(self._solver.split[0])
+    def partner_positions(self) -> PartnerPositions:
+        return self._band.partner_positions(self._solver.split[0])
 
     @cached_property
-    def strayed(self) -> float:
-        """The part of the gap that the cells' own plan has, mostly where it left the band."""
+    def plan_gap(self) -> float:
+        """The duality gap of the plan between cells, which arises where it leaves the band."""
         return float(slacks(self._plan, self._terms.at(self._plan.tuples), self.potentials).sum())
 
-    def solve(self, aim: Callable[["BandLevel"], float], progress: Progress) -> None:
-        """Reach the gap that ``aim`` names, which may fall with the cost as far points drop out."""
+    def solve(self, wanted_gap: Callable[["BandLevel"], float], progress: Progress) -> None:
+        """Reach the ``wanted_gap``, which may fall with the cost as far points drop out."""
         gap = np.inf
-        while (wanted := aim(self)) < gap / 2:
+        while (wanted := wanted_gap(self)) < gap / 2:
             gap = wanted
             for _ in range(_MOST_STEPS):
                 if self._solver.gap <= gap or not progress.remaining:
@@ -162,29 +166,31 @@ class BandLevel:
                     self._first_gap, self._restart = np.inf, _CAUTIOUS_RESTART
             self._read_plan(0.0)
         if gap < progress.target(self.scale, 1.0):
-            # A saving that was held back shifts all the potentials beyond it, which `gap` misses.
+            # A clipped step shifts all the potentials beyond it, which `gap` misses.
             for _ in range(_SETTLING_STEPS):
-                if self._solver.was_held_back and progress.remaining:
+                if self._solver.was_clipped and progress.remaining:
                     self._solver.step(np.inf, self._price or self.scale)
                     progress.count(0.0, 0.0)
-            bearable = self.cost + gap
+            highest_cost = self.cost + gap
             for snap in (*_SNAPS, 0.0):
                 self._read_plan(snap)
-                if self.cost <= bearable:
+                if self.cost <= highest_cost:
                     break
 
     def kept_of_points(self) -> list[Array]:
         return [
-            own.weights * own.spread(ratio(masses, own.masses))
-            for own, masses in zip(self.cells, self.kept, strict=True)
+            side.weights * side.spread(ratio(masses, side.masses))
+            for side, masses in zip(self.cells, self.kept, strict=True)
         ]
 
     def potentials_of_points(self) -> Potentials:
         values, errors = [], []
-        for k, own in enumerate(self.cells):
-            strength = self._terms.strengths[k].sum()
-            values.append(own.lift(self.potentials.values[k], strength, self._terms.is_squared))
-            errors.append(own.spread(self.potentials.errors[k]))
+        for k, side in enumerate(self.cells):
+            weight = self._terms.pair_weights[k].sum()
+            values.append(
+                side.interpolate_below(self.potentials.values[k], weight, self._terms.is_squared)
+            )
+            errors.append(side.spread(self.potentials.errors[k]))
         return Potentials(self.potentials.base, values, errors)
 
     @cached_property
@@ -196,9 +202,9 @@ class BandLevel:
     @cached_property
     def _spreads(self) -> list[Array]:
         spreads = []
-        for own, strength in zip(self.cells, self._terms.strengths.sum(axis=1), strict=True):
-            costs = self._terms.h(own.points - own.spread(own.centres))
-            spreads.append(strength * ratio(own.pool(own.weights * costs), own.masses))
+        for side, weight in zip(self.cells, self._terms.pair_weights.sum(axis=1), strict=True):
+            costs = self._terms.h(side.points - side.spread(side.centres))
+            spreads.append(weight * ratio(side.pool(side.weights * costs), side.masses))
         return spreads
 
     def _read_plan(self, snap: float) -> None:
@@ -206,12 +212,12 @@ class BandLevel:
         wanted = np.split(self._solver.guess.kept, self._band.starts[1:-1])
         weights, total = self._weights, 1.0
         states = [
-            np.where(own > (1 - snap) * r, _FULL, own >= snap * np.minimum(r, own.max()))
-            for own, r in zip(wanted, weights, strict=True)
+            np.where(kept > (1 - snap) * r, _FULL, kept >= snap * np.minimum(r, kept.max()))
+            for kept, r in zip(wanted, weights, strict=True)
         ]
         if self._price is not None:  # a measure with no cell in part fixes the mass
             pairs = zip(states, weights, strict=True)
-            fixed = [r @ (own == _FULL) for own, r in pairs if _PARTLY not in own]
+            fixed = [r @ (state == _FULL) for state, r in pairs if _PARTLY not in state]
             total = min(min(fixed, default=wanted[0].sum()), *map(np.sum, weights))
         self.kept = list(map(partial(_within_bounds, float(total)), wanted, weights, states))
         self._plan = plan = MonotonePlan.of(self.kept)
@@ -223,7 +229,7 @@ class BandLevel:
             self.scale = min(float(paying @ costs), -self.cost)
 
     def _guess_on(self, finer: list[Intervals]) -> Guess:
-        kept, gains = (np.split(own, self._band.starts[1:-1]) for own in self._solver.guess)
+        kept, gains = (np.split(values, self._band.starts[1:-1]) for values in self._solver.guess)
         for k, (old, new) in enumerate(zip(self.cells, finer, strict=True)):
             parents = np.searchsorted(old.firsts, new.firsts, side="right") - 1
             kept[k] = kept[k][parents] * ratio(new.masses, old.masses[parents])
@@ -232,12 +238,9 @@ class BandLevel:
 
 
 def slacks(plan: MonotonePlan, costs: Array, potentials: Potentials) -> Array:
-    """What each tuple's mass costs beyond its potentials."""
+    """Each tuple's mass times its reduced cost."""
     covered = potentials.base + sum_at(potentials.values, plan.tuples)
     return plan.masses * (costs - covered)
-
-
-_PARTLY, _FULL = 1, 2  # how much of a cell is kept; 0 is none
 
 
 @kernel
@@ -252,9 +255,9 @@ def _within_bounds(total: float, wanted: Array, weights: Array, states: Array) -
             kept[i] = weights[i] if states[i] == _FULL else 0.0
         carried -= kept[i]
     missing = total - running_sum(kept)[-1]
-    for is_choosy in (True, False):
+    for only_partial in (True, False):
         for i in range(len(kept) - 1, -1, -1):
-            if abs(missing) > 1e-15 and (states[i] == _PARTLY or not is_choosy):
+            if abs(missing) > 1e-15 and (states[i] == _PARTLY or not only_partial):
                 change = min(max(missing, -kept[i]), weights[i] - kept[i])
                 kept[i] += change
                 missing -= change
