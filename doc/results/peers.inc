@@ -10,11 +10,11 @@
      - Cost
      - Gap
    * - | **m=3, n=200, s=1, η=0.45**
-       | ``ott-3``, 1 run
+       | ``ott-3``
      - | skmpot
        | OTT-JAX MMSinkhorn
-     - | 77.7 ms
-       | 10 s
+     - | 77.7 ms, once
+       | 10 s, once
      - | –
        | 129
      - | 293 MB
@@ -23,113 +23,115 @@
        | 19.1498
      - | 4.12%
        | –
-   * - | **m=4, n=40, s=1, η=0.8**
-       | ``ott-4``, 1 run
-     - | skmpot
-       | OTT-JAX MMSinkhorn
-     - | 81 ms
-       | 3.26 s
-     - | –
-       | 40.2
-     - | 289 MB
-       | 572 MB
-     - | 32.434
-       | 32.3802
-     - | 4.88%
-       | –
-   * - | **m=3, n=100**
-       | ``lp``, 1 run
-     - | skmpot
-       | SciPy linprog
-     - | 34.5 ms
-       | 28.5 s
-     - | –
-       | 826
-     - | 290 MB
-       | 1,384 MB
-     - | 3.66795
-       | 3.63884
-     - | 0.80%
-       | –
    * - | **m=3, n=100, exact**
-       | ``lp-exact``, 1 run
+       | ``lp-exact``
      - | skmpot
        | SciPy linprog
-     - | 45.3 ms
-       | 30.9 s
+     - | 45.3 ms, once
+       | 30.9 s, once
      - | –
-       | 683
+       | 682
      - | 296 MB
        | 1,433 MB
      - | 3.63884
        | 3.63884
      - | exact
        | –
-   * - | **m=2, n=500, η=0.2**
-       | ``pot-entropic``, 1 run
+   * - | **m=2, n=30, exact**
+       | ``pair-30``
      - | skmpot
-       | POT entropic_partial_wasserstein
-     - | 21.7 ms
-       | 5.36 s
+       | POT partial_wasserstein
+     - | 0.747 ms
+       | 0.236 ms
      - | –
-       | 248
-     - | 300 MB
-       | 408 MB
-     - | 0.907904
-       | 0.898424
-     - | 16.94%
-       | –
-   * - | **barycenter of 10 histograms of 200 bins, s=1**
-       | ``fixed-support``, 1 run
-     - | skmpot
-       | POT lp.barycenter
-     - | 1.87 ms
-       | 12.5 s
-     - | –
-       | 6,700
-     - | 286 MB
-       | 833 MB
-     - | 0.0275183
-       | 0.0275183
+       | 0.316
+     - | 285 MB
+       | 382 MB
+     - | 1.05388
+       | 1.05388
      - | exact
        | –
-   * - | **barycenter of the paper's histograms**
-       | ``histograms``, 1 run
-     - | skmpot, free support
-       | skmpot, fixed support
-       | SciPy linprog, fixed support
-     - | 33.1 ms
-       | 23.9 ms
-       | 124 ms
+   * - | **m=2, n=5,000, exact**
+       | ``pair-5000``
+     - | skmpot
+       | POT partial_wasserstein
+     - | 145 ms, once
+       | 29.3 s, once
      - | –
-       | 0.722
-       | 3.75
-     - | 294 MB
-       | 290 MB
-       | 227 MB
-     - | 9.77021
-       | 9.84512
-       | 9.83759
+       | 202
+     - | 306 MB
+       | 1,607 MB
+     - | 0.654136
+       | 0.654136
+     - | exact
+       | –
+   * - | **all pairs of 200 clouds of 30 points**
+       | ``matrix-clouds``
+     - | skmpot, n_jobs=1
+       | a loop over POT partial_wasserstein2
+     - | 916 ms, once
+       | 5.17 s, once
+     - | –
+       | 5.64
+     - | 287 MB
+       | 384 MB
+     - | 0.624484
+       | 0.624484
+     - | –
+       | –
+   * - | **barycenter of ellipses.csv, s=1**
+       | ``ellipses``
+     - | skmpot
+       | POT free_support_barycenter, 1,600 atoms
+     - | 208 ms, once
+       | 16.4 s, once
+     - | –
+       | 78.8
+     - | 304 MB
+       | 403 MB
+     - | 0.0266713
+       | 0.0266684
+     - | 0.09%
+       | –
+   * - | **barycenter of 4 images of 128 × 128, s=1, η=0.001**
+       | ``rings-pot``
+     - | skmpot
+       | POT convolutional_barycenter2d
+     - | 501 ms, once
+       | 1.44 s, once
+     - | –
+       | 2.87
+     - | 341 MB
+       | 388 MB
+     - | 0.0157312
+       | –
+     - | 19.99%
+       | –
+   * - | **line, m=2, n=10⁶, s=1, exact**
+       | ``line-pot``
+     - | skmpot
+       | POT wasserstein_1d
+     - | 452 ms, once
+       | 230 ms, once
+     - | –
+       | 0.509
+     - | 564 MB
+       | 591 MB
+     - | 2.4154
+       | 2.4154
+     - | exact
+       | –
+   * - | **line, m=2, n=10⁶, overlapping by more than s, cityblock**
+       | ``line-overlap-pot``
+     - | skmpot
+       | POT partial_wasserstein_1d
+     - | 11.8 s, once
+       | 8.53 s, once
+     - | –
+       | 0.723
+     - | 1,747 MB
+       | 813 MB
+     - | 2.2472e-06
+       | 2.247e-06
      - | <0.01%
-       | 0.22%
-       | –
-   * - | **400 problems of m=3, n=30**
-       | ``many``, 1 run
-     - | skmpot, n_jobs=2
-       | skmpot, n_jobs=1
-       | SciPy linprog, scaled from 40 problems
-     - | 1.65 s
-       | 1.63 s
-       | 41 s
-     - | –
-       | 0.987
-       | 24.8
-     - | –
-       | –
-       | 243 MB
-     - | 5.03468
-       | 5.03468
-       | 5.03468
-     - | –
-       | –
        | –

@@ -29,13 +29,6 @@ def labs(seed: int, *, skewed: bool = False, offset: float = 6.0) -> Batches:
     return Batches(X, lab, digit).rows(~lacking)
 
 
-def dealt_unevenly(X: np.ndarray, label: np.ndarray, seed: int) -> Batches:
-    """Three classes in three batches with no batch effect. Batch k lacks class k."""
-    rng = np.random.default_rng(seed)
-    to_next = rng.random(len(X)) < rng.uniform(0.25, 0.75, 3)[label]
-    return Batches(X, (label + np.where(to_next, 1, 2)) % 3, label)
-
-
 def cell_mixtures(m: int, n: int, d: int, seed: int) -> Batches:
     """``m`` batches of ``n`` rows that resemble cells of eight types after PCA."""
     rng = np.random.default_rng(seed)
@@ -75,20 +68,10 @@ def neighbours_kept(before: np.ndarray, after: np.ndarray, batch: np.ndarray) ->
     return float(np.concatenate(kept).mean())
 
 
-def variance_kept(before: np.ndarray, after: np.ndarray, batch: np.ndarray) -> float:
-    """The variance within batches, after over before."""
-    old, new = (
-        sum(np.sum(batch == b) * X[batch == b].var(axis=0).sum() for b in np.unique(batch))
-        for X in (before, after)
-    )
-    return float(new / old)
-
-
 def quality(data: Batches, aligned: np.ndarray) -> dict[str, float]:
     measured = {
         "mixing": mixing(aligned, data.batch),
         "neighbours": neighbours_kept(data.X, aligned, data.batch),
-        "variance": variance_kept(data.X, aligned, data.batch),
     }
     if data.label is not None:
         measured["accuracy"] = accuracy(aligned, data.batch, data.label)
@@ -128,14 +111,3 @@ def sites(
     noise = rng.normal(size=(m * n, d))
     offsets, gains = rng.normal(0, 0.7, (m, d)), rng.lognormal(0, gain, (m, d))
     return Simulated(effect + offsets[site] + gains[site] * noise, site, effect + noise, age)
-
-
-def donors_and_labs(seed: int, n: int = 12_000, d: int = 20) -> Simulated:
-    """Cells of six types from 30 donors, each with its own mixture, measured in 8 labs."""
-    rng = np.random.default_rng(seed)
-    donor, lab = rng.integers(30, size=n), rng.integers(8, size=n)
-    shares = rng.dirichlet([3] * 6, 30).cumsum(axis=1)
-    kind = (rng.random((n, 1)) > shares[donor, :-1]).sum(axis=1)
-    truth = rng.normal(0, 2, (6, d))[kind] + rng.normal(size=(n, d))
-    effects = rng.normal(0, 0.5, (30, d))[donor] + rng.normal(0, 0.7, (8, d))[lab]
-    return Simulated(truth + effects, np.column_stack([donor, lab]), truth)

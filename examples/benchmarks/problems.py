@@ -2,16 +2,28 @@
 
 import csv
 import itertools
+import os
 from pathlib import Path
 
 import numpy as np
 from scipy.spatial.distance import cdist
-from sklearn.datasets import load_digits
 
 Weighted = tuple[np.ndarray, np.ndarray]
 
 _CENTRES = [(0, 0), (1, 1), (-1, 1)]
 _OUTLIER_CENTRES = [(0, 5), (5, 5), (-5, 5)]
+
+
+class MissingData(FileNotFoundError):
+    """A row's data file was not given, so the row is skipped."""
+
+
+def data_file(name: str) -> Path:
+    """The path of a file in the folder of ``run.py --data``."""
+    path = Path(os.environ.get("SKMPOT_DATA", ""), name)
+    if not path.is_file():
+        raise MissingData(f"it needs --data DIR with {name}; see doc/benchmarks.rst")
+    return path
 
 
 def clouds(m: int, n: int, seed: int = 0) -> list[np.ndarray]:
@@ -46,18 +58,18 @@ def mix(m: int, n: int, d: int, seed: int = 0) -> list[np.ndarray]:
     return result
 
 
-def read_batches(path: Path) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
+def read_batches(name: str) -> tuple[np.ndarray, np.ndarray, np.ndarray | None]:
     """Read the points, each row's batch, and its label if the CSV file has that column."""
-    with path.open(newline="") as file:
+    with data_file(name).open(newline="") as file:
         names, *rows = csv.reader(file)
     columns = dict(zip(names, np.array(rows).T, strict=True))
     batch, label = columns.pop("batch"), columns.pop("label", None)
     return np.column_stack(list(columns.values())).astype(float), batch, label
 
 
-def read_measures(path: Path) -> list[Weighted]:
+def read_measures(name: str) -> list[Weighted]:
     """Read (points, weights) pairs from a CSV file with the columns measure, x, y and weight."""
-    with path.open(newline="") as file:
+    with data_file(name).open(newline="") as file:
         rows = list(csv.DictReader(file))
     labels = np.array([row["measure"] for row in rows])
     table = np.array([[row["x"], row["y"], row["weight"]] for row in rows], dtype=float)
@@ -73,33 +85,22 @@ def pairwise_tensor(points: list[np.ndarray]) -> np.ndarray:
     return tensor
 
 
-def histograms(m: int, n_bins: int, seed: int = 0) -> tuple[np.ndarray, np.ndarray]:
-    """Return a grid on [0, 1] and m histograms on it, each a mixture of two random Gaussians."""
+def rings(side: int, seed: int = 2) -> list[Weighted]:
+    """Return four images on the unit square, of blurred ellipses on a faint background."""
+    rng, grid = np.random.default_rng(seed), square_grid(side)
+    centres, radii = rng.uniform(0.35, 0.65, (4, 1, 2)), rng.uniform(0.12, 0.28, (4, 1, 2))
+    off_ring = np.linalg.norm((grid - centres) / radii, axis=-1) - 1
+    images = np.exp(-0.5 * (off_ring / 0.12) ** 2) + 1e-3
+    return [(grid, image / image.sum()) for image in images]
+
+
+def square_grid(side: int) -> np.ndarray:
+    """Return the pixels of an image on the unit square, in C order."""
+    axis = np.linspace(0, 1, side)
+    return np.stack(np.meshgrid(axis, axis, indexing="ij"), axis=-1).reshape(-1, 2)
+
+
+def two_samples(n: int, shift: float, seed: int = 0) -> list[np.ndarray]:
+    """Return two samples of n numbers from unit Gaussians that lie ``shift`` apart."""
     rng = np.random.default_rng(seed)
-    grid = np.linspace(0, 1, n_bins)
-    means, widths = rng.uniform(0.2, 0.8, (2, m, 1)), rng.uniform(0.04, 0.1, (2, m, 1))
-    densities = np.exp(-0.5 * ((grid - means) / widths) ** 2).sum(axis=0)
-    return grid, densities / densities.sum(axis=1, keepdims=True)
-
-
-def digit_classes() -> list[Weighted]:
-    """Return scikit-learn's ten classes of digits, as uniform measures in 64 dimensions."""
-    X, y = load_digits(return_X_y=True)
-    return [(X[y == k], np.full((y == k).sum(), 1 / (y == k).sum())) for k in range(10)]
-
-
-def with_strays(measures: list[Weighted], seed: int = 0) -> tuple[list[Weighted], np.ndarray]:
-    """Move a tenth of each measure's mass to new points, 2 to 4 from the unit square's centre.
-
-    Also returns the weight of each point that is a stray, and 0 for the others, in input order.
-    """
-    rng = np.random.default_rng(seed)
-    result, stray_weights = [], []
-    for points, weights in measures:
-        n = len(points) // 10
-        angles, radii = rng.uniform(0, 2 * np.pi, n), rng.uniform(2, 4, (n, 1))
-        strays = 0.5 + radii * np.column_stack([np.cos(angles), np.sin(angles)])
-        added = np.full(n, 0.1 * weights.sum() / n)
-        result.append((np.vstack([points, strays]), np.append(0.9 * weights, added)))
-        stray_weights += [np.zeros(len(points)), added]
-    return result, np.concatenate(stray_weights)
+    return [rng.normal(mean, size=(n, 1)) for mean in (0.0, shift)]

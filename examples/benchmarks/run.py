@@ -1,107 +1,104 @@
-"""Measure skmpot against its peers and its targets, and print the table.
+"""Measure skmpot against its peers and its targets.
 
 The peers come with the bench extra. The exit status is 1 if a target is missed or a row fails.
 """
 
 import argparse
+import os
 import sys
-import time
 import traceback
 from fnmatch import fnmatch
-from importlib.util import find_spec
+from importlib import import_module
 from pathlib import Path
 
-import numpy as np
 import page
-import report
-import rows_many_measures
-import rows_many_points
-import rows_plan_use
-import rows_small
-from cases import LARGE, PEERS, Case
-from growth import GROWTH
-from report import Result
-from rows_alignment import ALIGNMENT
-from rows_given_eta import GIVEN_ETA
-from rows_grids import GRID_GROWTH, GRIDS
-from rows_line import LINE, LINE_GROWTH
-from rows_matching import MATCHING
-from rows_price_and_time import PRICES, TIME_LIMITS
-from rows_startup import STARTUP
+from problems import MissingData
+from row import SECTIONS, Row
+from timing import Run, isolated, matrix_product_seconds
 
-SECTIONS = {
-    "peers": PEERS,
-    "small": rows_small.CASES,
-    "many": rows_many_measures.CASES,
-    "large": [*LARGE, *rows_many_points.CASES, *LINE, *GRIDS, *GIVEN_ETA, *PRICES, *TIME_LIMITS],
-    "alignment": ALIGNMENT,
-    "matching": MATCHING,
-    "uses": rows_plan_use.CASES,
-    "startup": STARTUP,
-    "growth": [*GROWTH, *rows_many_points.GROWTH, *LINE_GROWTH, *GRID_GROWTH],
-}
+_LINE = "  {:<42}{:>15}{:>15}{:>10}{:>13}{:>8}  {}"
 
 
-def parse_arguments() -> argparse.Namespace:
-    names = [case.name for cases in SECTIONS.values() for case in cases]
+def all_rows() -> list[Row]:
+    """The ``ROWS`` of every ``rows_*.py`` in this folder, by section."""
+    files = sorted(Path(__file__).parent.glob("rows_*.py"))
+    rows = [row for file in files for row in import_module(file.stem).ROWS]
+    return sorted(rows, key=lambda row: SECTIONS.index(row.section))
+
+
+def parse_arguments(names: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"Rows: {', '.join(names)}.")
-    parser.add_argument("rows", nargs="*", default=["*"], help="names or patterns, as in 'pot*'")
-    parser.add_argument("--data", type=Path, help="the directory of the data files")
-    parser.add_argument("--repeats", type=int, default=1, help="the most runs of each row")
-    parser.add_argument(
-        "--seconds", type=float, default=np.inf, help="start no repeat of a row after this long"
-    )
-    parser.add_argument("--save", type=Path, help="a JSON file to add the runs to, for page.py")
+    parser.add_argument("rows", nargs="*", default=["*"], help="names or patterns, as in 'line*'")
+    parser.add_argument("--data", type=Path, help="the folder of the data files")
+    parser.add_argument("--no-peers", action="store_true", help="run skmpot alone")
+    parser.add_argument("--page", type=Path, help="update these rows in this folder: doc/results")
     arguments = parser.parse_args()
     for pattern in arguments.rows:
         if not any(fnmatch(name, pattern) for name in names):
             parser.error(f"no row matches {pattern!r}; choose from {', '.join(names)}")
+    if arguments.page and not arguments.page.is_dir():
+        parser.error(f"--page {arguments.page} is not a folder")
     return arguments
 
 
-def reason_to_skip(case: Case, data: Path | None) -> str | None:
-    if case.module and not find_spec(case.module):
-        return 'its peer is not installed; run pip install ".[bench]"'
-    if case.data_file and not (data and (data / case.data_file).is_file()):
-        return f"it needs --data DIR with {case.data_file}; see doc/benchmarks.rst"
-    return None
+def run_peers(row: Row) -> list[Run]:
+    try:
+        return list(map(isolated, row.peers))
+    except ModuleNotFoundError as error:
+        print(f'  The peers are skipped: {error}. Run pip install ".[bench]".')
+        return []
 
 
-def repeated(case: Case, arguments: argparse.Namespace) -> list[Result]:
-    """Each repeat runs all of the row's solvers, so that they meet the machine in one state."""
-    results: list[Result] = []
-    end = time.perf_counter() + arguments.seconds
-    while len(results) < arguments.repeats and (not results or time.perf_counter() < end):
-        results.append(case.measure(*[arguments.data / case.data_file] if case.data_file else []))
-        print(report.as_text(case.name, case.title, results[-1]), flush=True)
-    return results
-
-
-def is_met(results: list[Result]) -> bool:
-    """Whether each target holds in at least half of the repeats."""
-    met = np.array([[check.met for check in result.checks] for result in results], dtype=float)
-    return bool((met.mean(axis=0) >= 0.5).all())
+def meets_targets(row: Row, ours: list[Run], peers: list[Run]) -> bool:
+    """Print each target beside what was measured."""
+    run = ours[0]
+    measured = run.scores | {
+        "gap": run.gap,
+        "cost": run.cost,
+        "converged": run.converged,
+        "G": run.seconds / matrix_product_seconds(),
+        "MB": run.peak_bytes and run.peak_bytes / 1e6,
+        "time ratio": run.seconds / ours[-1].seconds,
+        "speed-up": min((peer.seconds / run.seconds for peer in peers), default=None),
+    }
+    all_met = True
+    for sign, targets in (("≤", row.at_most), ("≥", row.at_least)):
+        for name, limit in targets.items():
+            if name == "speed-up" and not peers:
+                continue
+            value = measured[name]
+            is_met = value <= limit if sign == "≤" else value >= limit
+            print(f"  -> {name} {value:.4g} ({sign} {limit:.4g}: {'met' if is_met else 'MISSED'})")
+            all_met &= bool(is_met)
+    return all_met
 
 
 def main() -> int:
-    arguments, machine, shortfalls = parse_arguments(), report.describe_machine(), []
-    print(machine, report.text_header(), sep="\n\n", flush=True)
-    for case in (case for cases in SECTIONS.values() for case in cases):
-        if not any(fnmatch(case.name, pattern) for pattern in arguments.rows):
+    rows, shortfalls = all_rows(), []
+    arguments = parse_arguments([row.name for row in rows])
+    if arguments.data:
+        os.environ["SKMPOT_DATA"] = str(arguments.data.resolve())  # for the solvers' processes
+    print(page.describe_machine(), _LINE.format(*page.COLUMNS), sep="\n\n")
+    for row in rows:
+        if not any(fnmatch(row.name, pattern) for pattern in arguments.rows):
             continue
-        if reason := reason_to_skip(case, arguments.data):
-            print(f"{case.name}: skipped, as {reason}", flush=True)
-            continue
+        print(f"{row.name}: {row.title}", flush=True)
         try:
-            results = repeated(case, arguments)
-        except Exception:  # the other rows are still worth their minutes
-            print(f"{case.name}: FAILED\n{traceback.format_exc()}", flush=True)
-            shortfalls.append(case.name)
+            ours = list(map(isolated, row.ours))
+            peers = [] if arguments.no_peers else run_peers(row)
+        except MissingData as reason:
+            print(f"  Skipped, as {reason}.")
             continue
-        if arguments.save:
-            page.save(arguments.save, machine, case.name, case.title, results)
-        if not is_met(results):
-            shortfalls.append(case.name)
+        except Exception:  # the other rows are still worth their minutes
+            print(f"  FAILED\n{traceback.format_exc()}")
+            shortfalls.append(row.name)
+            continue
+        for run in ours + peers:
+            print(_LINE.format(*page.cells(run, ours[0])).rstrip())
+        if arguments.page:
+            page.update(arguments.page, rows, row, ours, peers)
+        if not meets_targets(row, ours, peers):
+            shortfalls.append(row.name)
     if shortfalls:
         print(f"\nMissed or failed: {', '.join(shortfalls)}")
     return 1 if shortfalls else 0

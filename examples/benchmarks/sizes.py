@@ -5,24 +5,19 @@ from collections.abc import Callable
 from functools import partial
 
 import matplotlib.pyplot as plt
-import ours
 import peers
 from problems import clouds
+from row import fit
 from timing import Run
 
 from skmpot import MultiMarginalPartialOT
 
 S = 0.8
-
-
-def _ours(solver: str, points: list) -> Run:
-    return ours.fit(MultiMarginalPartialOT(S, solver=solver), points)
-
-
-DEFAULT, EXACT = partial(_ours, "sinkhorn"), partial(_ours, "exact")
+DEFAULT = partial(fit, MultiMarginalPartialOT(S))
+EXACT = partial(fit, MultiMarginalPartialOT(S, solver="exact"))
 
 # For each number of measures: a name, a solver, and the sizes at which it ends in good time.
-CURVES: dict[int, list[tuple[str, Callable[[list], Run], list[int]]]] = {
+CURVES: dict[int, list[tuple[str, Callable[[peers.Clouds], Run], list[int]]]] = {
     2: [
         ("skmpot, within 1%", DEFAULT, [10, 30, 100, 300, 1000, 3000, 10**4, 10**5, 10**6]),
         ("skmpot, exact", EXACT, [10, 30, 100, 300, 1000, 3000, 10**4]),
@@ -40,7 +35,7 @@ def main(path: str) -> None:
     figure, panels = plt.subplots(1, 2, figsize=(9, 3.6), sharey=True, layout="constrained")
     for (m, curves), axes in zip(CURVES.items(), panels, strict=True):
         for name, solve, sizes in curves:
-            times = [solve(clouds(m, n)).seconds for n in sizes]
+            times = [solve(partial(clouds, m, n)).seconds for n in sizes]
             print(m, name, dict(zip(sizes, times, strict=True)), flush=True)
             axes.loglog(sizes, times, "o-", markersize=4, label=name)
         axes.set(title=f"{m} clouds in the plane, s = {S}", xlabel="points in each cloud")

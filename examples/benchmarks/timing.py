@@ -1,39 +1,43 @@
-"""How time, memory and feasibility are measured, for skmpot and its peers alike."""
+"""How time and memory are measured, for skmpot and its peers alike."""
 
 import multiprocessing
 import os
 import resource
 import sys
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from functools import cache
 from pathlib import Path
+from statistics import median
 from typing import Any
 
 import numpy as np
 
 import skmpot
 
-_MAX_REPEATS = 7
-_REPEAT_SECONDS = 1.5
-_SLOW_SECONDS = 6.0  # a quicker call is repeated, as the first may have loaded compiled code
+_MIN_CALLS = 3  # so that the median leaves out the first call, which loads compiled code
+_MAX_CALLS = 15
+_MIN_SECONDS = 1.0  # quick calls are repeated for this long, as their times vary more
+_SLOW_PEER_SECONDS = 10.0  # a peer that takes longer is called once
 
 
 @dataclass
 class Run:
-    """One solver's result on one problem."""
+    """One solver's result on one problem. ``scores`` holds measures of quality, such as F1."""
 
     solver: str
     seconds: float
     peak_bytes: int | None = None
+    n_calls: int = 1
     cost: float | None = None
-    violation: float | None = None
-    details: dict[str, Any] = field(default_factory=dict)
+    gap: float | None = None
+    converged: bool | None = None
+    scores: dict[str, float] = field(default_factory=dict)
 
 
-def isolated(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
+def isolated(function: Callable[[], Run]) -> Run:
     """Call ``function`` in a fresh process, so that the peak memory is its own.
 
     A call that had to compile is made again, as that adds seconds and megabytes only once.
@@ -41,7 +45,7 @@ def isolated(function: Callable[..., Any], *args: Any, **kwargs: Any) -> Any:
     for _ in range(2):
         before = _cached_kernels()
         with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as pool:
-            run = pool.submit(function, *args, **kwargs).result()
+            run = pool.submit(function).result()
         if _cached_kernels() == before:
             break
     return run
@@ -52,17 +56,17 @@ def _cached_kernels() -> dict[Path, float]:
     return {path: path.stat().st_mtime for path in Path(folder).rglob("*.nbc")}
 
 
-def timed(solver: str, solve: Callable[[], Any]) -> tuple[Run, Any]:
-    """Return the best time of a few calls of ``solve``, or of one if it is slow, and its result."""
+def timed(solver: str, solve: Callable[[], Any], is_peer: bool = False) -> tuple[Run, Any]:
+    """Return the median time of at least three calls of ``solve``, and its last result."""
     times: list[float] = []
-    while len(times) < _MAX_REPEATS and sum(times) < (
-        _REPEAT_SECONDS if times[1:] else _SLOW_SECONDS
-    ):
+    while len(times) < (_MAX_CALLS if sum(times) < _MIN_SECONDS else _MIN_CALLS):
         result = None  # or the last result would count towards the peak
         start = time.perf_counter()
         result = solve()
         times.append(time.perf_counter() - start)
-    return Run(solver, min(times), peak_memory()), result
+        if is_peer and times[0] > _SLOW_PEER_SECONDS:
+            break
+    return Run(solver, median(times), peak_memory(), len(times)), result
 
 
 def peak_memory() -> int:
@@ -80,11 +84,3 @@ def matrix_product_seconds() -> float:
     """G: the time of one 1,000 x 1,000 float64 matrix product, a unit that travels well."""
     matrix = np.random.default_rng(0).random((1000, 1000))
     return timed("NumPy", lambda: matrix @ matrix)[0].seconds
-
-
-def violation(marginals: Sequence[np.ndarray], weights: Sequence[np.ndarray], s: float) -> float:
-    """The worst marginal's mass above its weights, plus its total's distance from s, over s."""
-    return max(
-        float(np.maximum(marginal - r, 0).sum() + abs(marginal.sum() - s)) / s
-        for marginal, r in zip(marginals, weights, strict=True)
-    )
