@@ -23,20 +23,20 @@ DRAWN = {
 
 
 def parameters(function):
-    return [own for own in inspect.signature(function).parameters.values() if own.name != "self"]
+    return [p for p in inspect.signature(function).parameters.values() if p.name != "self"]
 
 
 def accepts_every_call(function, signature):
     """Whether each call that fitted the released ``signature`` means the same to ``function``."""
     old, new = parameters(eval(f"lambda {signature[1:-1]}: None")), parameters(function)
-    names = {own.name for own in old}
-    kept = [own.replace(annotation=own.empty) for own in new if own.name in names]
-    positional = [own.name for own in old if own.kind == own.POSITIONAL_OR_KEYWORD]
-    added = [own for own in new if own.name not in names]
+    names = {p.name for p in old}
+    kept = [p.replace(annotation=p.empty) for p in new if p.name in names]
+    positional = [p.name for p in old if p.kind == p.POSITIONAL_OR_KEYWORD]
+    added = [p for p in new if p.name not in names]
     return (
         kept == old
-        and [own.name for own in new[: len(positional)]] == positional
-        and all(own.default is not own.empty for own in added)
+        and [p.name for p in new[: len(positional)]] == positional
+        and all(p.default is not p.empty for p in added)
     )
 
 
@@ -64,11 +64,11 @@ def test_only_additions_pass(function, verdict):
 
 
 @pytest.mark.parametrize(
-    ("Estimator", "own"), [(MultiMarginalPartialOT, ""), (PartialBarycenter, "support_ weights_")]
+    ("Estimator", "added"), [(MultiMarginalPartialOT, ""), (PartialBarycenter, "support_ weights_")]
 )
-def test_fitted_attributes(Estimator, own):
+def test_fitted_attributes(Estimator, added):
     fitted = Estimator().fit([pd.DataFrame(X, columns=["u", "v"]) for X in clouds()])
-    assert {*FITTED.split(), *own.split()} <= set(dir(fitted))
+    assert {*FITTED.split(), *added.split()} <= set(dir(fitted))
     assert {"eta", "error", "checked_at", "cost", "lower_bound"} <= set(fitted.history_)
     assert fitted.plan_.shape == (6, 7, 5)
 
@@ -80,5 +80,5 @@ def test_attributes_of_displays(name):
     more = {"X": clouds(), "s_values": [0.5, 1]} if name == "CostPathDisplay" else {}
     display = Display.from_estimator(PartialBarycenter(eta=1.0).fit(clouds()), **more)
     pyplot.close(display.figure_)
-    stored = [own.name for own in parameters(Display)]
+    stored = [p.name for p in parameters(Display)]
     assert {"ax_", *DRAWN[name].split(), *stored} <= set(dir(display))

@@ -1,4 +1,4 @@
-"""The ground cost between two points, and between two sets of points."""
+"""The ground cost between two points, and the matrix of it between two sets of points."""
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from copy import deepcopy
@@ -13,6 +13,8 @@ from skmpot._utils.arrays import Array, row_blocks
 from . import named_metrics as named
 
 _SKIPPING = "skipping"  # the name of the metrics that `Metric.with_skipping` makes
+# Rows in a square block of which only the diagonal is kept: it balances waste against calls.
+_DIAGONAL_BLOCK = 32
 
 
 def check_costs(costs: Array, source: str) -> None:
@@ -56,9 +58,9 @@ class Metric:
         return cls(named.WEIGHTED + name if "w" in options else name, options)
 
     def with_skipping(self, skip_cost: float) -> "Metric":
-        """A metric on points with one more feature, which is 1 for a dummy and otherwise 0.
+        """The metric on points with one more feature, which is 1 for a dummy and otherwise 0.
 
-        A dummy costs ``skip_cost`` from any point. The options are plain data, for pickles.
+        A tuple skips a measure by taking its dummy point, which costs ``skip_cost`` from any point.
         """
         return Metric(_SKIPPING, {"ground": dict(vars(self)), "skip_cost": skip_cost})
 
@@ -79,12 +81,12 @@ class Metric:
 
     @property
     def is_named(self) -> bool:
-        """Whether whole matrices are computed in compiled code."""
+        """Whether the metric has a name, and so is far quicker than a Python callable."""
         return isinstance(self.ground.function, str)
 
     @property
     def is_non_negative(self) -> bool:
-        """Whether no points at all can have a negative cost."""
+        """Whether the cost is known to be 0 or more, whatever the points."""
         return self.ground.name in named.NON_NEGATIVE
 
     @property
@@ -101,10 +103,10 @@ class Metric:
         """The cost from each row of ``X`` to each row of ``Y``."""
         name = self.name
         if self.skip_cost is not None:
-            costs = self.ground.matrix(_unmarked(X), _unmarked(Y), between)
+            costs = self.ground.matrix(_without_dummy_flag(X), _without_dummy_flag(Y), between)
             costs[X[:, -1] > 0] = costs[:, Y[:, -1] > 0] = self.skip_cost
             return costs
-        if name == "sqeuclidean" and not self.options:
+        if self.function == "sqeuclidean":  # it has no NaN to look for
             return cdist(X, Y, "sqeuclidean")
         if name is None:
             costs = cdist(X, Y, self._call_checked)
@@ -115,19 +117,19 @@ class Metric:
             raise ValueError(
                 f"The metric {name or self.function!r} between {between} has "
                 f"{'NaN' if np.isnan(costs[i, j]) else '-inf'} among its costs, for the points "
-                f"{_shown(X[i])} and {_shown(Y[j])}. {named.why_undefined(name)}"
+                f"{_abbreviated(X[i])} and {_abbreviated(Y[j])}. {named.why_undefined(name)}"
             )
         return costs
 
     def paired(self, X: Array, Y: Array) -> Array:
         """The cost from each row of ``X`` to the same row of ``Y``."""
         if self.skip_cost is not None:
-            costs = self.ground.paired(_unmarked(X), _unmarked(Y))
+            costs = self.ground.paired(_without_dummy_flag(X), _without_dummy_flag(Y))
             return np.where(X[:, -1] + Y[:, -1] > 0, self.skip_cost, costs)
         if isinstance(self.function, str) and self.function in named.PAIRED:
             return named.PAIRED[self.function](X, Y)
         costs = np.empty(len(X))
-        for rows in row_blocks(len(X), 1, 32 if self.is_named else 1):
+        for rows in row_blocks(len(X), 1, _DIAGONAL_BLOCK if self.is_named else 1):
             costs[rows] = self.matrix(X[rows], Y[rows]).diagonal()
         return costs
 
@@ -142,11 +144,11 @@ class Metric:
         return float(cost)
 
 
-def _unmarked(X: Array) -> Array:
+def _without_dummy_flag(X: Array) -> Array:
     return np.ascontiguousarray(X[:, :-1])
 
 
-def _shown(point: Array) -> str:
+def _abbreviated(point: Array) -> str:
     return np.array2string(point, threshold=6, precision=4, separator=", ")
 
 
@@ -158,9 +160,9 @@ class PairCost:
     Y: Array
     metric: Metric
     weight: float = 1.0
-    between: str = "two measures"
+    between: str = "two measures"  # for error messages
     transposed: bool = False  # the metric takes the column's point first
-    stored: Array | None = None
+    stored: Array | None = None  # the whole matrix, weight included
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -173,8 +175,8 @@ class PairCost:
 
     def in_memory(self) -> "PairCost":
         stored = np.empty(self.shape)
-        for rows in row_blocks(*self.shape, 1 << 22):
-            stored[rows] = self.rows(rows)
+        for rows, costs in self.blocks():
+            stored[rows] = costs
         return replace(self, stored=stored)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> "PairCost":
@@ -206,7 +208,7 @@ class PairCost:
         return self.weight * self.metric.paired(*((Y, X) if self.transposed else (X, Y)))
 
     def least(self) -> float:
-        """A number that no entry is below."""
+        """A lower bound on the entries."""
         if self.metric.is_non_negative:
             return 0.0
         return min(float(C.min()) for _, C in self.blocks())

@@ -10,7 +10,7 @@ from skmpot._utils.arrays import Array, ratio, row_blocks
 
 WEIGHTED = "weighted "  # before the name of a metric that has weights on the features
 
-CONVEX = {
+CONVEX = {  # in x - y
     *("chebyshev", "cityblock", "euclidean", "mahalanobis"),
     *("minkowski", "seuclidean", "sqeuclidean"),
 }
@@ -45,25 +45,25 @@ _OPTIONS = {  # any other metric takes w
     "seuclidean": ["V"],
 }
 
-_TWO_EMPTY = "It is undefined between two zero vectors. Drop such points."
+_TWO_ZERO_VECTORS = "It is undefined between two zero vectors. Drop such points."
 _CAUSES = {
-    "braycurtis": _TWO_EMPTY,
+    "braycurtis": _TWO_ZERO_VECTORS,
     "correlation": "It is undefined for a point whose coordinates are all equal. Drop such points.",
     "cosine": "It is undefined for a zero vector, which has no direction. Drop such points.",
-    "dice": f"{_TWO_EMPTY} It is meant for booleans: pass X > 0.",
+    "dice": f"{_TWO_ZERO_VECTORS} It is meant for booleans: pass X > 0.",
     "mahalanobis": "VI must be positive semi-definite, as the inverse of a covariance is.",
-    "sokalsneath": f"{_TWO_EMPTY} It is meant for booleans: pass X > 0.",
+    "sokalsneath": f"{_TWO_ZERO_VECTORS} It is meant for booleans: pass X > 0.",
 }
 
-# Directions with less of the largest variance than this are rounding errors of collinear columns.
-_COLLINEAR = 1e-13
+# A share of the largest variance. Directions with less are rounding errors of collinear columns.
+_MIN_VARIANCE_SHARE = 1e-13
 
-# Between proportional rows SciPy takes the root of a rounding error, and gives NaN or up to this.
+# Distances up to this are 0: for proportional rows SciPy takes the root of a rounding error.
 _JENSEN_SHANNON_NOISE = 3e-8
 
 
 def canonical(spelling: str) -> str:
-    """The one name of a metric, which must be known."""
+    """The standard name for a spelling of a metric. An unknown one is refused."""
     name = _NAMES.get(spelling.lower(), spelling.lower())
     if name not in SYMMETRIC:  # another version of SciPy may know more
         try:
@@ -77,15 +77,14 @@ def canonical(spelling: str) -> str:
     return name
 
 
-def checked_options(name: str, params: Mapping[str, Any], n_features: int) -> dict[str, Any]:
-    """Copies of the user's ``metric_params``, as floats."""
+def checked_options(name: str, params: Mapping[str, Any], d: int) -> dict[str, Any]:
+    """Copies of the user's ``metric_params`` for points of ``d`` features, as floats."""
     known = _OPTIONS.get(name, ["w"])
     if unknown := [key for key in params if key not in known]:
         raise ValueError(
             f"metric_params has {unknown[0]!r}, but metric={name!r} takes "
             f"{' and '.join(map(repr, known)) or 'no options'}. Remove it."
         )
-    d = n_features
     rules: dict[str, tuple[tuple[int, ...], Callable[[Array], Any], str]] = {
         "p": ((), lambda p: p > 0, "a positive number"),
         "w": ((d,), lambda w: np.isfinite(w) & (w >= 0), f"{d} finite numbers, 0 or more"),
@@ -118,7 +117,7 @@ def _inverse_covariance(points: Array) -> dict[str, Array]:
     """By way of the correlations, since ``pinv`` would drop a column that has a small scale."""
     scales = ratio((np.ptp(points, axis=0) > 0).astype(float), points.std(axis=0))
     correlation = np.atleast_2d(np.cov(((points - points.mean(axis=0)) * scales).T))
-    inverse = np.linalg.pinv(correlation, _COLLINEAR, hermitian=True)
+    inverse = np.linalg.pinv(correlation, _MIN_VARIANCE_SHARE, hermitian=True)
     return {"VI": inverse * np.outer(scales, scales)}
 
 
@@ -126,7 +125,7 @@ ESTIMATED = {"seuclidean": _variances, "mahalanobis": _inverse_covariance}
 
 
 def _haversine(X: Array, Y: Array) -> Array:
-    """Angles on a sphere. Unlike scikit-learn's, it broadcasts, and so serves pairs of rows too."""
+    """Angles on a sphere. Unlike scikit-learn's function, it broadcasts over pairs of rows."""
     for points in (X, Y):
         if points.shape[-1] != 2 or np.abs(points[..., 0]).max(initial=0) > np.pi / 2 + 1e-6:
             raise ValueError(
@@ -134,8 +133,8 @@ def _haversine(X: Array, Y: Array) -> Array:
                 "then a longitude, both in radians. Convert degrees with np.radians."
             )
     north, east = (np.sin((X[..., k] - Y[..., k]) / 2) ** 2 for k in range(2))
-    chord = north + np.cos(X[..., 0]) * np.cos(Y[..., 0]) * east
-    return 2 * np.arcsin(np.sqrt(np.clip(chord, 0, 1)))
+    haversine = north + np.cos(X[..., 0]) * np.cos(Y[..., 0]) * east  # sin(angle / 2) ** 2
+    return 2 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
 
 
 PAIRED: dict[str, Callable[[Array, Array], Array]] = {

@@ -1,4 +1,4 @@
-"""What is to be minimised, as the user stated it. `_driver` chooses how to compute it."""
+"""The cost of a tuple, as the user stated it. The router chooses a method by its kind."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -69,7 +69,7 @@ class OnPoints(Objective):
 
     @property
     def is_non_negative(self) -> bool:
-        """Whether that is known without looking at the points."""
+        """Whether the cost is known to be 0 or more, whatever the points."""
         return False
 
 
@@ -94,7 +94,7 @@ class Function(OnPoints):
     def tensor(self) -> Array:
         shape = [len(X) for X in self.points]
         costs = np.empty(prod(shape))
-        for rows in row_blocks(len(costs), self.points[0].shape[1], 1 << 17):
+        for rows in row_blocks(len(costs), self.points[0].shape[1]):
             tuples = np.unravel_index(np.arange(rows.start, rows.stop), shape)
             costs[rows] = self.at(np.column_stack(tuples))
         return costs.reshape(shape)
@@ -169,28 +169,25 @@ class Barycentric(_OnMetric):
     support: Array | None
 
     def as_pairwise(self) -> Pairwise:
-        """The same cost, where the support is free."""
+        """With a free support, the mean is the best y: the pair weights are products of shares."""
         return Pairwise(self.points, self.metric, np.outer(self.shares, self.shares))
 
     def support_terms(self) -> list[PairCost]:
         """The terms between a fixed support and each measure."""
         assert self.support is not None
+        between = "support and the measure at position"
         return [
-            PairCost(
-                self.support, X, self.metric, share, f"support and the measure at position {k}"
-            )
+            PairCost(self.support, X, self.metric, share, f"{between} {k}")
             for k, (X, share) in enumerate(zip(self.points, self.shares.tolist(), strict=True))
         ]
 
     def tensor(self) -> Array:
         if self.support is None:
             return self.as_pairwise().tensor()
-        support_terms = [support_term.rows(slice(None)) for support_term in self.support_terms()]
+        terms = [term.rows(slice(None)) for term in self.support_terms()]
         costs = np.full([len(X) for X in self.points], np.inf)
         for y in range(len(self.support)):
-            np.minimum(
-                costs, outer_sum([support_term[y] for support_term in support_terms]), out=costs
-            )
+            np.minimum(costs, outer_sum([term[y] for term in terms]), out=costs)
         return costs
 
 

@@ -1,4 +1,4 @@
-"""What a fit leaves behind, and how new points are related to it."""
+"""The fitted state of a transport estimator, and which fitted measure new points belong to."""
 
 from abc import ABCMeta, abstractmethod
 from collections.abc import Callable
@@ -16,6 +16,8 @@ from skmpot._utils.reporting import warn
 from skmpot._utils.sklearn_private import QuickParameters
 from skmpot._validation.inputs import FeatureCheck, Measures, check_features, read_new
 from skmpot._validation.labels import STRATIFY, quoted, spelled_as_fitted
+
+_DISTANCES_AT_ONCE = 1 << 22  # 32 MB; smaller blocks would give each search too few rows
 
 
 class FittedTransport(
@@ -39,7 +41,7 @@ class FittedTransport(
 
     @property
     def _may_skip(self) -> bool:
-        """Whether tuples may do without a measure, which may then be empty."""
+        """Whether ``skip_cost`` lets a tuple leave out a measure, so that one may be empty."""
         return self._problem.get("skip_cost") is not None
 
     def _axes(self) -> tuple[list[Array], list[Array]]:
@@ -73,13 +75,13 @@ class FittedTransport(
         return new.split(self._measures.labels, codes, "nearest"), not all_fitted
 
     def _nearest_measures(self, X: Array) -> tuple[Array, bool]:
-        """Each row's measure, that of the nearest fitted point; and whether all are fitted."""
+        """The measure of each row's nearest fitted point, and whether every row is such a point."""
         points = self._measures.points
-        occupied = np.flatnonzero([len(own) for own in points])
+        occupied = np.flatnonzero([len(fitted) for fitted in points])
         searches = self._cached("nearest", lambda: [Nearest(points[k]) for k in occupied])
         least, codes = np.full(len(X), np.inf), np.zeros(len(X), dtype=np.intp)
         tied = np.zeros(len(X), dtype=bool)
-        for rows in row_blocks(len(X), len(searches), 1 << 22):
+        for rows in row_blocks(len(X), len(searches), _DISTANCES_AT_ONCE):
             distances = np.array([search.query(X[rows])[0] for search in searches])
             least[rows], codes[rows] = distances.min(axis=0), occupied[distances.argmin(axis=0)]
             tied[rows] = (distances == least[rows]).sum(axis=0) > 1
@@ -93,7 +95,7 @@ class FittedTransport(
         return codes, not least.any()
 
     def _positions(self, new: Measures) -> list[int | None]:
-        """Where each of these measures stands among the fitted ones, if it does."""
+        """Each new measure's position among the fitted ones, or None if it is unknown."""
         labels = self._measures.labels
         if new.source == "position":
             if len(new.labels) == len(labels):

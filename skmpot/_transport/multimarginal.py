@@ -19,9 +19,9 @@ from skmpot._validation.precomputed import read_precomputed
 from .base import BaseTransport
 from .scoring.centres import TupleCentres
 
-# A plan with more tuples than this, or than its measures have points, is scored on a sample.
-_MIN_CENTRES = 256
-_MAX_CENTRES = 2048
+# Scores compare points with at most as many of the plan's tuples as the measures have points.
+_MIN_CENTRES = 256  # tuples; a smaller sample makes the scores noisy
+_MAX_CENTRES = 2048  # tuples; the time to score a point grows with them
 
 
 class MultiMarginalPartialOT(BaseTransport):
@@ -65,8 +65,8 @@ class MultiMarginalPartialOT(BaseTransport):
         The options of a named metric (``p``, ``w``, ``V`` or ``VI``), or keywords for a callable.
         By default ``V`` and ``VI`` are estimated from all points of positive weight.
     eta : float or "auto", default="auto"
-        The entropic regularisation, in the cost's units. ``"auto"`` lowers it until the gap is
-        met and the plan is sharp, or uses a method with none where that is quicker.
+        The entropic regularisation, in the cost's units. ``"auto"`` meets the gap by a method
+        with none where there is one, and otherwise lowers it until the plan is sharp.
     gap_rtol : float, default=1e-2
         The gap to meet is ``gap_ <= max(gap_atol, gap_rtol * abs(cost_))``.
     gap_atol : float, default=0.0

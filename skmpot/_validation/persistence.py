@@ -34,7 +34,7 @@ def from_state(estimator: BaseEstimator, state: dict[str, Any]) -> None:
             f"This {type(estimator).__name__} was saved in format {state['format']} by a newer "
             f"skmpot, and this one reads formats up to {FORMAT}. Upgrade skmpot to load it."
         )
-    # A parameter that is younger than the file takes its default.
+    # A parameter that was added after the file was written takes its default.
     for name, parameter in inspect.signature(type(estimator)).parameters.items():
         if parameter.default is not parameter.empty:
             setattr(estimator, name, parameter.default)
@@ -44,7 +44,7 @@ def from_state(estimator: BaseEstimator, state: dict[str, Any]) -> None:
         if state["format"] == 1 and "metric" in problem:
             problem = problem | _metric_of_format_1(problem["metric"], measures)
         if state["format"] == 1:
-            problem = problem | {"may_swap": True}  # its maps did not keep the order on a line
+            problem = problem | {"may_swap": True}  # format 1 did not sort its maps on a line
         vars(estimator).update(_measures=measures, _problem=problem, _start=fit["start"], _cache={})
     restore_settings(estimator, state["settings"])
 

@@ -20,7 +20,7 @@ from .labels import quoted
 def read_precomputed(
     X: Any, cost_tensor: Any, sample_weight: Any, sample_measure: Any, max_memory: float | str
 ) -> tuple[Measures, Tensor | SparseTensor]:
-    """Weight vectors, and a cost tensor that may be the caller's own."""
+    """The weight vectors and the cost tensor. A dense tensor of floats is not copied."""
     usage = "With cost='precomputed' the call is fit([weights_1, ..., weights_m], cost_tensor=C)."
     if cost_tensor is None:
         raise ValueError(f"cost_tensor is missing. {usage}")
