@@ -49,6 +49,8 @@ def find_sharpness(objective: Objective, problem: Problem, settings: Settings) -
         swap = _swap_between_points(objective, weights, rng)
     else:
         swap = _swap_between_tuples(problem.cost.at, weights, rng) / (m - 1)
+    if swap == np.inf:  # single points swap nothing, but can still be smeared over the support
+        return SharpnessLimit(picture, _PICTURE_ERROR * looseness * picture * m)
     swap *= looseness
     # With more features a swap costs more, but more are on offer: eta ~ swap / sqrt(d / 2).
     n_features = objective.points[0].shape[1] if isinstance(objective, Pairwise | Function) else 1

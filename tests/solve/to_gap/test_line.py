@@ -189,3 +189,10 @@ def test_an_early_end_is_feasible_and_says_why(params, cause):
         estimator = MultiMarginalPartialOT(0.8, **params).fit(points)
     assert estimator.marginals_[0].sum() == pytest.approx(0.8)
     assert estimator.lower_bound_ <= MultiMarginalPartialOT(0.8).fit(points).cost_ < estimator.cost_
+
+
+def test_long_overlapping_samples_stop_at_the_work_budget():
+    points = list(np.random.default_rng(0).normal(size=(2, 100_000, 1)))
+    with pytest.warns(ConvergenceWarning, match="work budget ran out"):
+        estimator = MultiMarginalPartialOT(0.8, solver="exact", max_iter=200).fit(points)
+    assert estimator.marginals_[0].sum() == pytest.approx(0.8)

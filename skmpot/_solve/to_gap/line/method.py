@@ -34,6 +34,7 @@ _MOST_IDLE_ROUNDS = 6  # in a row that add no cell; each doubles the band's widt
 # A program's size is the number of cells, each counted once for every term that it is in.
 _SMALLEST_CHECKED = 3000  # size; a smaller program takes no time, so all its cells are split
 _BYTES_PER_SIZE = 500  # at the peak, with the narrowest band
+_WORK_PER_ITERATION = 5000  # steps times cells of a measure, per unit of max_iter
 
 
 def line(request: Request) -> Candidate | None:
@@ -110,7 +111,7 @@ def solve_line(
     line.match_equal_shares()
     if all(problem.is_full) or progress.gap <= progress.target(0.0, 1.0):
         return Outcome()
-    return line.refine(0 if settings.as_if_large else _SMALLEST_CHECKED)
+    return line.refine(settings)
 
 
 class _SortedProblem:
@@ -155,7 +156,7 @@ class _SortedProblem:
         self._offer_plan(tuples, plan.masses)
         self._offer_dual(potentials)
 
-    def refine(self, smallest_checked: int) -> Outcome:
+    def refine(self, settings: Settings) -> Outcome:
         """Solve on cells, check on the points, and split the cells that hold the gap."""
         progress, terms = self._progress, self._terms
         cells = [
@@ -163,17 +164,22 @@ class _SortedProblem:
             for x, r in zip(terms.points, self.weights, strict=True)
         ]
         n_terms = np.count_nonzero(terms.pair_weights, axis=1)
-        level, idle = None, 0
+        level, idle, work_left = None, 0, float(_WORK_PER_ITERATION * settings.max_iter)
+        smallest_checked = 0 if settings.as_if_large else _SMALLEST_CHECKED
         while progress.remaining and idle < _MOST_IDLE_ROUNDS:
             counts = [len(side.firsts) for side in cells]
             size = int(n_terms @ counts)
             if _BYTES_PER_SIZE * size * 2**idle > self._problem.cost.limit:
                 cause = "The memory for cells as fine as the points' spacing ran out"
                 return Outcome(obstacle=(cause, "Raise max_memory, set gap_atol"))
+            if work_left <= 0:
+                return Outcome(obstacle=("The work budget ran out", "Raise max_iter, set gap_atol"))
             level = BandLevel(
                 terms, cells, self._price, level, 2**idle, progress.gap if idle else 0.0
             )
-            level.solve(self._level_gap, progress)
+            first_iter, step_work = progress.n_iter, max(counts) * 2**idle
+            level.solve(self._level_gap, progress, first_iter + work_left / step_work)
+            work_left -= (progress.n_iter - first_iter) * step_work
             is_tiny = size < smallest_checked and any(side.can_split.any() for side in cells)
             if is_tiny and progress.remaining:
                 cells = [side.split(side.can_split) for side in cells]

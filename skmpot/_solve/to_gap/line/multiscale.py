@@ -150,13 +150,15 @@ class BandLevel:
         """The duality gap of the plan between cells, which arises where it leaves the band."""
         return float(slacks(self._plan, self._terms.at(self._plan.tuples), self.potentials).sum())
 
-    def solve(self, wanted_gap: Callable[["BandLevel"], float], progress: Progress) -> None:
+    def solve(
+        self, wanted_gap: Callable[["BandLevel"], float], progress: Progress, last_iter: float
+    ) -> None:
         """Reach the ``wanted_gap``, which may fall with the cost as far points drop out."""
         gap = np.inf
         while (wanted := wanted_gap(self)) < gap / 2:
             gap = wanted
             for _ in range(_MOST_STEPS):
-                if self._solver.gap <= gap or not progress.remaining:
+                if self._solver.gap <= gap or not progress.remaining or progress.n_iter > last_iter:
                     break
                 highest = max(self._solver.gap, _DIVERGED * self._first_gap)
                 self._solver.step(gap / 2, self._price or self.scale)
