@@ -70,8 +70,8 @@ def _line_is_quickest(request: Request) -> bool:
     if request.is_balanced:
         return True
     if request.m == 2 and request.terms and coordinates(request.terms.term(0, 1)):
-        return _is_tight(request) and sum(request.shape) > _FEW_POINTS
-    return not _lp_is_small(request)
+        return sum(request.shape) > _FEW_POINTS
+    return request.terms is None or not _lp_is_small(request)
 
 
 def _grid_is_quickest(request: Request) -> bool:
