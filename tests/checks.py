@@ -113,7 +113,7 @@ def fit(route, points, weights, s, **params):
 
 
 def using(*methods):
-    """Give these methods the first turn, at any size. The names are those in the router's tables."""
+    """Give these methods the first turn, at any size. The names are the router's."""
     return override_settings(methods=methods)
 
 

@@ -211,10 +211,13 @@ class Laplacian:
     """
 
     def __init__(self, tails: Array, heads: Array, is_free: Array) -> None:
-        inner = is_free[tails] & is_free[heads]
+        # A step across an empty stretch meets thousands of others. Last, it widens only its row.
+        degrees = np.bincount(np.append(tails, heads), minlength=len(is_free))
+        is_banded = is_free & (degrees**2 <= degrees.sum())
+        inner = is_banded[tails] & is_banded[heads]
         entries = np.ones(np.count_nonzero(inner), dtype=bool), (tails[inner], heads[inner])
         order = reverse_cuthill_mckee(sparse.csr_array(entries, shape=(len(is_free),) * 2))
-        self._nodes = order[is_free[order]]
+        self._nodes = np.append(order[is_banded[order]], np.flatnonzero(is_free & ~is_banded))
         place = np.full(len(is_free), -1, dtype=np.int32)
         place[self._nodes] = np.arange(len(self._nodes))
         self._slots = np.empty(len(tails), dtype=np.int64)
