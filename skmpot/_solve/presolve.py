@@ -165,8 +165,6 @@ def recentre(objective: Objective) -> Recentring | None:
     points = objective.points
     anchors = np.array([X[0] for X in points])
     distance = np.abs(anchors - anchors[0]).max()
-    if distance <= _FARTHEST * np.abs(points[0][-1] - anchors[0]).max():  # a quick first test
-        return None
     diameter = max(float(np.ptp(X, axis=0).max()) for X in points)
     has_support = isinstance(objective, Barycentric) and objective.support is not None
     if has_support or not 0 < _FARTHEST * diameter < distance:

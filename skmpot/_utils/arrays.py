@@ -23,8 +23,6 @@ BLOCK_SIZE = 1 << 16
 # A plan of mass 1 holds an exact zero in place of anything below exp(LOG_NEGLIGIBLE).
 LOG_NEGLIGIBLE = -80.0
 
-_MOST_SORTED = 1 << 13  # values for a quantile; more are halved first, which is quicker
-
 
 def row_blocks(n_rows: int, row_size: int, block_size: int = BLOCK_SIZE) -> Iterator[slice]:
     """Cut ``n_rows`` into slices of about ``block_size`` entries."""
@@ -92,13 +90,6 @@ def weighted_quantile(values: Array, weights: Array, mass: float) -> float:
     lacking = min(mass, total) * (1 - 1e-13)
     if total < 2 * mass and total - weights[top] < lacking:  # as when all the weight is wanted
         return float(values[top])
-    while len(values) > _MOST_SORTED:  # quickselect
-        is_low = values < np.median(values[:: len(values) // 64])
-        if not len(part := np.flatnonzero(is_low)):
-            break
-        if (low := weights[part].sum()) < lacking:
-            part, lacking = np.flatnonzero(~is_low), lacking - low
-        values, weights = values[part], weights[part]
     order = values.argsort()
     reached = running_sum(weights[order])
     return float(values[order[(reached >= min(lacking, reached[-1])).argmax()]])

@@ -87,7 +87,7 @@ class ListedCost(Priceable):
 
     def __init__(self, shape: tuple[int, ...], tuples: Array, costs: Array) -> None:
         self.shape, self.tuples, self.costs = shape, tuples, costs
-        self._points = _as_uint32(tuples.T)
+        self._points = np.ascontiguousarray(tuples.T, dtype=np.uint32)
 
     @property
     def gains_from_threads(self) -> bool:
@@ -171,12 +171,7 @@ class ListedCost(Priceable):
         """Each tuple's place in the tensor, or a string of bytes where that would overflow."""
         if prod(self.shape) < 2**63:
             return tuples @ np.cumprod([1, *self.shape[:-1]], dtype=np.int64)
-        return _as_uint32(tuples).view(f"S{4 * tuples.shape[1]}").ravel()
-
-
-def _as_uint32(indices: Array) -> Array:
-    """Indices in the one type that the kernels take."""
-    return np.ascontiguousarray(indices, dtype=np.uint32)
+        return np.ascontiguousarray(tuples, np.uint32).view(f"S{4 * tuples.shape[1]}").ravel()
 
 
 @kernel

@@ -67,15 +67,16 @@ def solve_tensor(tensor: Array, weights: list[Array], price: float) -> tuple[Arr
     """
     limits = np.append(np.minimum(np.concatenate(weights), AMPLE_WEIGHT), 1.0)
     costs = np.ascontiguousarray(tensor).reshape(-1, tensor.shape[-1])
+    largest = float(np.abs(costs).max(where=costs < FORBIDDEN, initial=0.0))
     basis, inverse, duals = _pivot_to_optimum(
-        costs, np.array(tensor.shape, dtype=np.intp), limits, price
+        costs, np.array(tensor.shape, dtype=np.intp), limits, price, min(2 * largest or 1.0, price)
     )
     return basis[basis != _NO_TUPLE], (limits @ inverse)[basis != _NO_TUPLE], duals[:-1]
 
 
 @kernel
 def _pivot_to_optimum(
-    costs: Array, shape: Array, limits: Array, price: float
+    costs: Array, shape: Array, limits: Array, price: float, first_price: float
 ) -> tuple[Array, Array, Array]:
     """Returns the basis B, the transpose of its inverse, and the duals."""
     n, m = len(limits), len(shape)
@@ -84,7 +85,7 @@ def _pivot_to_optimum(
         inverse[i, i] = 1.0
         values[i] = limits[i] * (1 + (i < n - 1) * _PERTURBATION * (1 + i * 0.618034 % 1))
     prices, duals, column = np.zeros(n), np.zeros(n), np.empty(n)
-    prices[-1] = min(_above_all(costs), price)
+    prices[-1] = first_price
     rows = np.empty((len(costs), m), dtype=np.intp)
     flat, listed = np.empty(len(rows), dtype=np.intp), np.empty(len(rows))
     pivots = 0
@@ -114,16 +115,6 @@ def _pivot_to_optimum(
         if not first:
             break
     return basis, inverse, duals
-
-
-@kernel
-def _above_all(costs: Array) -> float:
-    largest = 0.0
-    for i in range(costs.shape[0]):
-        for j in range(costs.shape[1]):
-            if largest < abs(costs[i, j]) < FORBIDDEN:
-                largest = abs(costs[i, j])
-    return 2 * largest or 1.0
 
 
 @kernel
@@ -192,13 +183,11 @@ def _best_candidate(
 @kernel
 def _entering_column(inverse: Array, points: Array, column: Array) -> None:
     """``inverse(B) @ a``, where ``a`` has ones in the rows of ``points`` and of the mass."""
-    of_mass, first = inverse[len(column) - 1], inverse[points[0]]
     for j in range(len(column)):
-        column[j] = of_mass[j] + first[j]
-    for k in range(1, len(points)):
-        row = inverse[points[k]]
+        column[j] = inverse[-1, j]
+    for point in points:
         for j in range(len(column)):
-            column[j] += row[j]
+            column[j] += inverse[point, j]
 
 
 @kernel

@@ -122,10 +122,8 @@ def match_pair(
     if problem.cost.structure != "pooled" or (embedding := coordinates(matrix)) is None:
         _match(matrix, problem, progress)
         return Outcome()
-    mass = 1.0 if problem.price is None else None
-    scales = Multiscale(
-        matrix, embedding, problem.weights[0], problem.weights[1], mass, problem.price
-    )
+    (a, b), mass = problem.weights, 1.0 if problem.price is None else None
+    scales = Multiscale(matrix, embedding, a, b, mass, problem.price, settings.as_if_large)
     level, count = None, 2.0 if settings.as_if_large else float(FIRST_CELLS)
     fewest_cells = 0 if settings.as_if_large else _FEWEST_CELLS
     while True:

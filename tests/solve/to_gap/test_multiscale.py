@@ -202,7 +202,7 @@ def test_mass_that_must_cross_a_vast_gap_meets_the_promise():
 
 def test_a_cost_too_small_for_the_work_allowed_warns():
     X, Y = blobs(2, 20_000)
-    with pytest.warns(ConvergenceWarning, match="work allowed ended.*max_iter"):
+    with pytest.warns(ConvergenceWarning, match="work budget for finer cells ran out.*max_iter"):
         estimator = MultiMarginalPartialOT(1.0, max_iter=8).fit([X, Y - [1, 0]])
     np.testing.assert_allclose(estimator.marginals_, 1 / 20_000, rtol=1e-8)
     assert 0 <= estimator.lower_bound_ < estimator.cost_ < 0.03
@@ -217,6 +217,6 @@ def test_a_point_whose_costs_overflow_is_left_out():
 
 def test_too_little_memory_for_fine_cells_warns():
     X, Y = blobs(2, 6000)
-    with pytest.warns(ConvergenceWarning, match="do not fit in memory.*max_memory"):
+    with pytest.warns(ConvergenceWarning, match="memory for finer cells ran out.*max_memory"):
         estimator = MultiMarginalPartialOT(1.0, max_memory=4e6).fit([X, Y - [1, 0]])
     assert 0 <= estimator.lower_bound_ < estimator.cost_ < 0.03

@@ -33,6 +33,8 @@ _FASTEST_FALL = 1e-2  # the least such factor, beyond which Newton's method lose
 _MOST_CLIPPED = 30.0  # mu waits while the gap exceeds this multiple of the sum of products
 _LIGHTEST = 1e-13  # mass; the sums K cannot resolve a lighter point
 
+Edges = tuple[Array, Array, Array, Array, Array]  # tails, heads, parts, multipliers, differences
+
 
 class Guess(NamedTuple):
     """For all points, end to end: their kept masses, and what one more unit of each would gain."""
@@ -112,10 +114,10 @@ class InteriorPoint:
         self._mu = min(self._mu, max(self._mu * self._fall, least_gap / n_products))
         edges = self._tails, self._heads, self._parts, self._multipliers, self._differences
         conductances, forces = self._conductances, self._forces.copy()
-        _linearise(*edges, len(self._points), self._mu, conductances, forces)
+        _linearise(edges, len(self._points), self._mu, conductances, forces)
         moves = self._laplacian.solve(conductances, forces)
         products, lost_mass, lost_savings, n_clipped = _advance(
-            *edges, len(self._points), self._mu, conductances, moves
+            edges, len(self._points), self._mu, conductances, moves
         )
         self.gap, self.was_clipped = products + lost_savings + cost * lost_mass, n_clipped > 0
         self._fall = _FALL if n_clipped else max(self._fall * _FALL, _FASTEST_FALL)
@@ -134,18 +136,9 @@ def _centred(gains: Array, totals: Array, mu: float) -> tuple[Array, Array]:
 
 
 @kernel
-def _linearise(
-    tails: Array,
-    heads: Array,
-    parts: Array,
-    multipliers: Array,
-    differences: Array,
-    n_points: int,
-    mu: float,
-    conductances: Array,
-    forces: Array,
-) -> None:
+def _linearise(edges: Edges, n_points: int, mu: float, conductances: Array, forces: Array) -> None:
     """Each edge's flow as a linear function of its difference; the flows go into ``forces``."""
+    tails, heads, parts, multipliers, differences = edges
     for e in range(len(differences)):
         first, second = 1 / parts[e, 0], 1 / parts[e, 1]
         slope = multipliers[e, 0] * first + multipliers[e, 1] * second
@@ -163,17 +156,10 @@ def _linearise(
 
 @kernel
 def _advance(
-    tails: Array,
-    heads: Array,
-    parts: Array,
-    multipliers: Array,
-    differences: Array,
-    n_points: int,
-    mu: float,
-    conductances: Array,
-    moves: Array,
+    edges: Edges, n_points: int, mu: float, conductances: Array, moves: Array
 ) -> tuple[float, float, float, int]:
     """Follow the ``moves`` of ``K``. Return the sum of the products, and what clipping lost."""
+    tails, heads, parts, multipliers, differences = edges
     products, lost_mass, lost_savings, n_clipped = 0.0, 0.0, 0.0, 0
     for e in range(len(differences)):
         a, b, u, v = parts[e, 0], parts[e, 1], multipliers[e, 0], multipliers[e, 1]
