@@ -12,7 +12,7 @@ class Batches(NamedTuple):
     batch: np.ndarray
     label: np.ndarray | None
 
-    def rows(self, chosen: np.ndarray) -> "Batches":
+    def rows(self, chosen: np.ndarray) -> Batches:
         return Batches(*(None if column is None else column[chosen] for column in self))
 
 

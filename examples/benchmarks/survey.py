@@ -49,7 +49,7 @@ class Job:
     mass: float | str
 
     @classmethod
-    def draw(cls, seed: int) -> "Job":
+    def draw(cls, seed: int) -> Job:
         rng = np.random.default_rng([seed, 0])
         while True:
             job = cls(seed, *(own[rng.integers(len(own))] for own in OPTIONS.values()))

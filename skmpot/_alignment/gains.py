@@ -146,7 +146,7 @@ class _Spread(NamedTuple):
     size: float
 
     @classmethod
-    def of(cls, points: Array, weights: Array, moments: Moments | None = None) -> "_Spread":
+    def of(cls, points: Array, weights: Array, moments: Moments | None = None) -> _Spread:
         _, variances, size = moments = moments or Moments.of(points, weights)
         points, shares = points[weights > 0], weights[weights > 0] / weights.sum()
         scores = moments.scores(points)

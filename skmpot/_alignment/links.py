@@ -95,7 +95,7 @@ class Linker:
     @classmethod
     def of(
         cls, samples: Sequence[Sample], price: float | None, n_jobs: int | None, few: bool = False
-    ) -> "Linker":
+    ) -> Linker:
         centres = np.array([sample.moments.mean for sample in samples])
         return cls(samples, choose_pairs(centres, few), price, n_jobs)
 

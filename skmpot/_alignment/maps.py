@@ -28,18 +28,18 @@ class Field:
     gain: Gain | None = None  # which is undone first
 
     @classmethod
-    def rigid(cls, shift: Array) -> "Field":
+    def rigid(cls, shift: Array) -> Field:
         return cls(np.zeros((1, len(shift))), shift[None], 1.0)
 
     @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Field":
+    def from_plain(cls, plain: dict[str, Any]) -> Field:
         gain = Gain(**plain["gain"]) if plain.get("gain") else None
         return cls(plain["centres"], plain["shifts"], plain["width"], gain)
 
     def to_plain(self) -> dict[str, Any]:
         return vars(self) | {"gain": self.gain and vars(self.gain)}
 
-    def order_preserving(self) -> "Field":
+    def order_preserving(self) -> Field:
         """On a line, this field with clusters so wide that it keeps the order of all points."""
         if self.centres.shape[1] > 1 or len(self.centres) == 1:
             return self

@@ -36,7 +36,7 @@ class Summary(NamedTuple):
     max_cost: float
 
     @classmethod
-    def of(cls, alignment: Alignment, frame: Frame) -> "Summary":
+    def of(cls, alignment: Alignment, frame: Frame) -> Summary:
         linker, links = alignment.linker, alignment.links
         max_cost = linker.price_of(linker.samples) * frame.unit * frame.unit
         weakest = linker.weakest_overlap(links) if links else 1.0
@@ -88,7 +88,7 @@ class Model:
         return vars(self) | parts | {"fields": [field.to_plain() for field in self.fields]}
 
     @classmethod
-    def from_plain(cls, plain: dict[str, Any]) -> "Model":
+    def from_plain(cls, plain: dict[str, Any]) -> Model:
         return cls(
             Options(**plain["options"]),
             Frame(**plain["frame"]),

@@ -52,7 +52,7 @@ class Frame:
     unit: float
 
     @classmethod
-    def around(cls, clouds: Sequence[Array]) -> "Frame":
+    def around(cls, clouds: Sequence[Array]) -> Frame:
         spreads = [_spread(points) for points in clouds]
         unit = float(np.median([s for s in spreads if s > 0] or [_spread(np.vstack(clouds))]))
         return cls(np.median(clouds[0], axis=0), unit or 1.0)
@@ -83,7 +83,7 @@ class Moments(NamedTuple):
     size: float  # the number of equal points that would give as steady a mean
 
     @classmethod
-    def of(cls, points: Array, weights: Array) -> "Moments":
+    def of(cls, points: Array, weights: Array) -> Moments:
         points, shares = points[weights > 0], weights[weights > 0] / weights.sum()
         mean = points[0] + shares @ (points - points[0])  # exact in a constant feature
         return cls(mean, shares @ (points - mean) ** 2, 1 / float(shares @ shares))
@@ -112,7 +112,7 @@ class Sample:
     @classmethod
     def of(
         cls, points: Array, weights: Array, effects: Array, batch_weight: float, moments: Moments
-    ) -> "Sample":
+    ) -> Sample:
         points = np.round(points / _RESOLUTION) * _RESOLUTION
         share = max(_PRICE_SHARE, min((_PRICE_NEIGHBOURS - 0.5) / len(points), 0.1))
         near, wide, widest = _squared_radii(points, weights, (share, 0.1, 0.3))
@@ -154,7 +154,7 @@ class Sample:
         distances[lonely] = between.min(axis=1)
         return distances > max(_ISOLATION * self.price, distances.min())
 
-    def thinned(self, n: int) -> "Sample":
+    def thinned(self, n: int) -> Sample:
         chosen, weights = thin(self.weights, n)
         points, effects = self.points[chosen], self.effects[chosen]
         return replace(self, points=points, weights=weights, effects=effects)
@@ -199,7 +199,7 @@ class SampledRows:
             spread[rest] = np.r_[values, 0][nearest]
         return spread[self.places]
 
-    def without_heaps(self, frame: Frame, sample: Sample) -> "SampledRows":
+    def without_heaps(self, frame: Frame, sample: Sample) -> SampledRows:
         """These rows, drawn again if heaps of nearly equal ones must be weighted down.
 
         Empty or imputed rows lie at the same spot in every batch, and would hold the batches in

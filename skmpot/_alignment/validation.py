@@ -128,7 +128,7 @@ def can_add(measures: Measures, k: int) -> bool:
 
 def warn_unlabelled(method: str) -> None:
     advice = (
-        " A pipeline's score passes it on only with scikit-learn 1.8 and scoring=None, and "
+        " A pipeline's score passes it on only with scoring=None, and "
         "cross_val_predict never does. There, loop over the folds, and call "
         "pipeline.predict(X[test], sample_measure=batch[test])."
     ) * (method == "transform")

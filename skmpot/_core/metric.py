@@ -45,7 +45,7 @@ class Metric:
         points: Sequence[Array],
         weights: Sequence[Array] | None = None,
         params: Mapping[str, Any] | None = None,
-    ) -> "Metric":
+    ) -> Metric:
         """Check ``params``, and fix the options that SciPy would estimate anew for each block."""
         if callable(function):
             return cls(function, deepcopy(dict(params or {})))
@@ -57,7 +57,7 @@ class Metric:
             options = named.ESTIMATED[name](np.vstack(points))
         return cls(named.WEIGHTED + name if "w" in options else name, options)
 
-    def with_skipping(self, skip_cost: float) -> "Metric":
+    def with_skipping(self, skip_cost: float) -> Metric:
         """The metric on points with one more feature, which is 1 for a dummy and otherwise 0.
 
         A tuple skips a measure by taking its dummy point, which costs ``skip_cost`` from any point.
@@ -70,7 +70,7 @@ class Metric:
         return self.options["skip_cost"] if self.function == _SKIPPING else None
 
     @property
-    def ground(self) -> "Metric":
+    def ground(self) -> Metric:
         """The metric between points that are not dummies."""
         return self if self.skip_cost is None else Metric(**self.options["ground"])
 
@@ -169,17 +169,17 @@ class PairCost:
         return len(self.X), len(self.Y)
 
     @property
-    def T(self) -> "PairCost":
+    def T(self) -> PairCost:
         stored = None if self.stored is None else self.stored.T
         return replace(self, X=self.Y, Y=self.X, transposed=not self.transposed, stored=stored)
 
-    def in_memory(self) -> "PairCost":
+    def in_memory(self) -> PairCost:
         stored = np.empty(self.shape)
         for rows, costs in self.blocks():
             stored[rows] = costs
         return replace(self, stored=stored)
 
-    def subset(self, rows: Array | slice, columns: Array | slice) -> "PairCost":
+    def subset(self, rows: Array | slice, columns: Array | slice) -> PairCost:
         return replace(self, X=self.X[rows], Y=self.Y[columns], stored=None)
 
     def rows(self, rows: Array | slice) -> Array:

@@ -82,8 +82,8 @@ def sample_parts(parts: Sequence[Part], n: int, rng: np.random.Generator) -> Arr
     if len(parts) == 1:
         return parts[0].sample(n, rng)
     masses = np.array([part.marginals()[0].sum() for part in parts])
-    counts = np.bincount(draw(masses, n, rng), minlength=len(parts))
-    drawn = [part.sample(count, rng) for part, count in zip(parts, counts, strict=True) if count]
+    counts = np.bincount(draw(masses, n, rng), minlength=len(parts)).tolist()
+    drawn = [part.sample(size, rng) for part, size in zip(parts, counts, strict=True) if size]
     return rng.permutation(np.vstack(drawn))
 
 
@@ -101,7 +101,7 @@ class SparsePart(Part):
     tuples: Array  # (number of tuples, number of axes)
     masses: Array
 
-    def merged(self, *others: "SparsePart") -> "SparsePart":
+    def merged(self, *others: SparsePart) -> SparsePart:
         """The sum with ``others``, without repeated or empty tuples."""
         tuples = np.vstack([part.tuples for part in (self, *others)])
         masses = np.concatenate([part.masses for part in (self, *others)])

@@ -42,7 +42,7 @@ class GridLink:
     __array_ufunc__ = None  # so that ``array @ link`` comes here
 
     @classmethod
-    def softmax(cls, cost: Separable, eta: float, right: Array) -> "GridLink":
+    def softmax(cls, cost: Separable, eta: float, right: Array) -> GridLink:
         """Each row sums to 1."""
         right = right - right.max()
         left = -cost.log_sums(right)
@@ -60,10 +60,10 @@ class GridLink:
         return self.patch.shape
 
     @property
-    def T(self) -> "GridLink":
+    def T(self) -> GridLink:
         return GridLink(self.cost.T, self.eta, self.right, self.left, self.patch.T.tocsr())
 
-    def scaled(self, columns: Array, rows: Array | None = None) -> "GridLink":
+    def scaled(self, columns: Array, rows: Array | None = None) -> GridLink:
         if rows is not None:
             return self.T.scaled(rows).T.scaled(columns)
         patch = sparse.csr_array(self.patch * columns)
@@ -148,7 +148,7 @@ class GridLink:
         }
 
     @classmethod
-    def from_fields(cls, fields: dict[str, Any]) -> "GridLink":
+    def from_fields(cls, fields: dict[str, Any]) -> GridLink:
         rows, columns = (Lattice(*grid) for grid in fields["lattices"])
         eta, left, right = fields["gibbs"]
         patch = sparse.csr_array(fields["patch"], shape=(len(left), len(right)))

@@ -71,13 +71,13 @@ class TransportPlan:
         parts: list[Part],
         indices: list[Array],
         max_memory: float | str,
-    ) -> "TransportPlan":
+    ) -> TransportPlan:
         plan = cls()
         plan.shape, plan._mass, plan._parts = tuple(shape), mass, parts
         plan._indices, plan._max_memory = indices, max_memory
         return plan
 
-    def _with_last_points_as_skips(self) -> "TransportPlan":
+    def _with_last_points_as_skips(self) -> TransportPlan:
         plan = copy(self)
         plan.shape, plan._skips = tuple(n - 1 for n in self.shape), True
         return plan

@@ -125,7 +125,7 @@ class TreePart(Part):
     links: dict[int, Link]  # by child; a row for each point of the parent
     factors: list[Array]
 
-    def flow(self) -> "Flow":
+    def flow(self) -> Flow:
         return Flow(self)
 
     def marginals(self) -> list[Array]:

@@ -42,7 +42,7 @@ class Matching:
     g: Array
     price: float
     resolution: float
-    basis: "Basis"
+    basis: Basis
     is_optimal: bool = True
 
     @property
@@ -59,7 +59,7 @@ class Matching:
         bound = float(self.f @ self.basis.a + self.g @ self.basis.b)
         return self.cost - self.price * self.mass - bound
 
-    def renumbered(self, rows: Array, columns: Array) -> "Matching":
+    def renumbered(self, rows: Array, columns: Array) -> Matching:
         """The same, with row ``i`` as ``rows[i]`` and column ``j`` as ``columns[j]``."""
         old, f, g = self.basis, np.empty_like(self.f), np.empty_like(self.g)
         basis = Basis(old.a, old.b, old.mass)
@@ -107,7 +107,7 @@ class Basis:
     def has_weightless(self) -> bool:
         return bool(np.count_nonzero(self.a) + np.count_nonzero(self.b) < self.source)
 
-    def adopt(self, other: "Basis") -> bool:
+    def adopt(self, other: Basis) -> bool:
         """Take a copy of the tree of ``other``, if it is for the same masses."""
         has_same_weights = np.array_equal(self.a, other.a) and np.array_equal(self.b, other.b)
         if fits := has_same_weights and self.mass == other.mass:

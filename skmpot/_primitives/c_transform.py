@@ -38,13 +38,13 @@ class Matrix(Protocol):
     def shape(self) -> tuple[int, int]: ...
 
     @property
-    def T(self) -> "Matrix": ...
+    def T(self) -> Matrix: ...
 
     def rows(self, rows: slice) -> Array: ...
 
     def at(self, rows: Array, columns: Array) -> Array: ...
 
-    def subset(self, rows: Array | slice, columns: Array | slice) -> "Matrix": ...
+    def subset(self, rows: Array | slice, columns: Array | slice) -> Matrix: ...
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Stored:
         return self.costs.shape
 
     @property
-    def T(self) -> "Stored":
+    def T(self) -> Stored:
         return Stored(self.costs.T)
 
     def rows(self, rows: slice) -> Array:
@@ -65,7 +65,7 @@ class Stored:
     def at(self, rows: Array, columns: Array) -> Array:
         return self.costs[rows, columns]
 
-    def subset(self, rows: Array | slice, columns: Array | slice) -> "Stored":
+    def subset(self, rows: Array | slice, columns: Array | slice) -> Stored:
         chosen = self.costs[rows]
         return Stored(chosen[:, columns] if isinstance(columns, slice) else chosen.take(columns, 1))
 
@@ -261,13 +261,13 @@ class _Noise(NamedTuple):
     shifts: Array
 
     @classmethod
-    def draw(cls, shape: tuple[int, int], eta: float, rng: np.random.Generator | None) -> "_Noise":
+    def draw(cls, shape: tuple[int, int], eta: float, rng: np.random.Generator | None) -> _Noise:
         if not eta or rng is None:
             return cls(np.zeros(sum(shape)), np.zeros(shape[0], np.intp))
         logs = eta * np.log(rng.standard_exponential(sum(shape)) + 1e-300)
         return cls(logs, rng.permutation(shape[0]).astype(np.intp))
 
-    def of(self, rows: Array) -> "_Noise":
+    def of(self, rows: Array) -> _Noise:
         return _Noise(self.logs, self.shifts[rows])
 
 

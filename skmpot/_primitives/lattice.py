@@ -24,7 +24,7 @@ class Lattice:
     has_dummy: bool = False
 
     @classmethod
-    def of(cls, points: Array, most_nodes: float) -> "Lattice | None":
+    def of(cls, points: Array, most_nodes: float) -> Lattice | None:
         """The smallest grid that holds the ``points`` up to rounding, unless that is too large."""
         if not len(points):
             return cls([np.zeros(1)] * points.shape[1], np.empty(0, dtype=np.intp))
@@ -89,7 +89,7 @@ class Lattice:
         """The points on these flat positions."""
         return self.fill(np.arange(len(self.nodes)), 0).ravel()[nodes]
 
-    def coarser(self, width: float) -> tuple["Lattice", Array]:
+    def coarser(self, width: float) -> tuple[Lattice, Array]:
         """Merge pairs of neighbours within ``width``; return that grid and each point's place."""
         axes, indices = [], []
         for x, positions in zip(self.axes, self.indices, strict=True):

@@ -42,10 +42,10 @@ class Separable:
     skip_cost: float = np.inf
 
     @cached_property
-    def T(self) -> "Separable":
+    def T(self) -> Separable:
         return replace(self, rows=self.columns, columns=self.rows)
 
-    def in_units(self, eta: float) -> "Separable":
+    def in_units(self, eta: float) -> Separable:
         return replace(self, weight=self.weight / eta)
 
     def along(self, axis: int, rows: Array | slice = slice(None)) -> Array:

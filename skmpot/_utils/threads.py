@@ -5,13 +5,10 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
-from typing import Any, TypeVar
+from typing import Any
 
 from joblib import cpu_count
 from joblib.parallel import get_active_backend
-
-Item = TypeVar("Item")
-Result = TypeVar("Result")
 
 # Tasks queued per thread, so that one slow task does not leave the other threads idle.
 _TASKS_AHEAD = 8
@@ -26,7 +23,7 @@ def thread_count(n_jobs: int | None) -> int:
     return int(n_jobs) if n_jobs > 0 else max(1, cpu_count() + 1 + int(n_jobs))
 
 
-def map_in_threads(
+def map_in_threads[Item, Result](
     function: Callable[[Item], Result], items: Iterable[Item], n_jobs: int | None
 ) -> Iterator[Result]:
     """As ``map``, lazy and in order, on ``n_jobs`` threads.
@@ -54,7 +51,7 @@ def map_in_threads(
     threads.shutdown()
 
 
-def away_from_signals(function: Callable[..., Result], *arguments: Any) -> Result:
+def away_from_signals[Result](function: Callable[..., Result], *arguments: Any) -> Result:
     """Call ``function`` so that Ctrl-C ends the wait for it, but never cuts it short.
 
     Numba does not recover from an exception in the middle of its imports or of a compilation.

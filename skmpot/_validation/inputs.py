@@ -109,7 +109,7 @@ class Table:
     columns: list[Any] | None
 
     @classmethod
-    def read(cls, X: Any, sample_weight: Any, check: FeatureCheck | None = None) -> "Table":
+    def read(cls, X: Any, sample_weight: Any, check: FeatureCheck | None = None) -> Table:
         points = _read_points(X, "X", check, line=False)
         if not len(points):
             raise ValueError("X is empty: it has 0 samples. Give a row for each point.")

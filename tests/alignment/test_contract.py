@@ -34,7 +34,7 @@ class SplitBySign(BatchAligner):
     def _batches(self, X):
         try:
             return np.sin(1e3 * np.real(np.asarray(X)).astype(float).sum(axis=1)) > 0
-        except (TypeError, ValueError):
+        except TypeError, ValueError:
             return None
 
 

@@ -5,7 +5,6 @@ import pickle
 import joblib
 import numpy as np
 import pytest
-import sklearn
 from numpy.testing import assert_array_equal
 from sklearn import config_context
 from sklearn.datasets import load_digits
@@ -18,7 +17,6 @@ from tests.alignment.helpers import effect_left, gap, populations, small
 from tests.make_pickles import FOLDER
 
 SPLITS = {"cv": LeaveOneGroupOut(), "error_score": "raise"}
-ROUTES_TO_A_PIPELINES_SCORE = tuple(map(int, sklearn.__version__.split(".")[:2])) >= (1, 8)
 
 
 def fit_without(made, label):
@@ -83,16 +81,14 @@ def scores_on_unseen_batches(made, **options):
         return cross_val_score(pipeline, made.X, made.kind, params=params, **SPLITS, **options)
 
 
-@pytest.mark.skipif(not ROUTES_TO_A_PIPELINES_SCORE, reason="needs scikit-learn 1.8")
 def test_leave_one_group_out_over_a_pipeline():
     made = populations([[40] * 4] * 3, offset=20, local=1)
     alone = cross_val_score(KNeighborsClassifier(), made.X, made.kind, groups=made.batch, **SPLITS)
     assert np.min(scores_on_unseen_batches(made)) > 0.99 > 0.8 > np.mean(alone)
 
 
-@pytest.mark.parametrize("scoring", ["accuracy"] + [None] * (not ROUTES_TO_A_PIPELINES_SCORE))
 def test_a_scorer_that_drops_the_batches_gets_a_warning(scoring):
-    with pytest.warns(UserWarning, match="only with scikit-learn 1.8 and scoring=None"):
+    with pytest.warns(UserWarning, match="only with scoring=None"):
         scores_on_unseen_batches(populations([[30, 30]] * 3), scoring=scoring)
 
 

@@ -137,7 +137,6 @@ def test_columns_in_another_order_are_never_read_by_position(Estimator, names):
         PartialBarycenter(support=swapped).fit([frame, frame])
 
 
-@pytest.mark.filterwarnings("ignore:X does not have valid feature names")  # scikit-learn 1.6
 def test_polars_columns_in_another_order_are_refused():
     frame = pl.DataFrame({"u": [0, 1], "v": [2, 3]})
     with pytest.raises(ValueError, match="same order"):

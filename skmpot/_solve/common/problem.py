@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, Generic, NamedTuple, TypeVar
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -16,8 +16,6 @@ MASS_TOLERANCE = 1e-10
 
 # A point of this weight never runs out in a plan of mass 1, so a heavier one may count as this.
 AMPLE_WEIGHT = 2.0
-
-AnyCost = TypeVar("AnyCost", bound=Cost, covariant=True)
 
 # The potentials, eta and support that one fit leaves for the next.
 Start = dict[str, Any]
@@ -70,7 +68,7 @@ class Scale:
 
 
 @dataclass(frozen=True)
-class Problem(Generic[AnyCost]):
+class Problem[AnyCost: Cost]:
     """Transport a mass of 1, with at most ``weights[k][i]`` from each point.
 
     With a ``price``, any part of that mass may stay unmatched at this price for each unit. The

@@ -54,7 +54,7 @@ class Progress:
         self.obstacle: tuple[str, str] | None = None  # as in `Outcome`, from a part of a method
         self.discard_plan()
 
-    def for_surrogate(self, problem: Problem) -> "Progress":
+    def for_surrogate(self, problem: Problem) -> Progress:
         """For a problem solved in this one's place: its iterations count here, and nothing else."""
         surrogate = Progress(problem, self.rtol, self._atol, self._max_iter - self.n_iter)
         surrogate._parent = self

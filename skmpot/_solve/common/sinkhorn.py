@@ -48,7 +48,7 @@ class State:
     importance: Array  # each potential's weight in Anderson's least squares: its point's mass
     error: float  # the mass that the updates had to move
 
-    def is_worse(self, other: "State") -> bool:
+    def is_worse(self, other: State) -> bool:
         """Whether the entropic dual, which plain sweeps raise, is lower beyond rounding."""
         value, theirs = sum(step.value for step in self.steps), [step.value for step in other.steps]
         return value < sum(theirs) - 1e-14 * sum(map(abs, theirs))

@@ -26,7 +26,7 @@ class Coarsenable(PairSumCost):
         return min(self.shape) >= self._coarsens_from
 
     @abstractmethod
-    def subset(self, indices: Sequence[Array]) -> "Coarsenable":
+    def subset(self, indices: Sequence[Array]) -> Coarsenable:
         """The cost on some of the points."""
 
     def coarsen(self, weights: Sequence[Array]) -> tuple[list[Array], list[Array], float] | None:

@@ -28,9 +28,7 @@ class Displacement:
     keeps_order: bool  # whether the map is made monotone, which needs points on a line
 
     @classmethod
-    def pooled(
-        cls, points: Array, shifts: Array, masses: Array, keeps_order: bool
-    ) -> "Displacement":
+    def pooled(cls, points: Array, shifts: Array, masses: Array, keeps_order: bool) -> Displacement:
         """Copies of a point pool their shifts, or the map would not be a function."""
         sources, source_of = unique_rows(points[:, ::-1])
         totals = np.bincount(source_of, masses, len(sources))
@@ -49,7 +47,7 @@ class Displacement:
         return moved
 
     @cached_property
-    def inverse(self) -> "Displacement":
+    def inverse(self) -> Displacement:
         images = self._images
         return self.pooled(images, self.sources - images, self.masses, self.keeps_order)
 

@@ -28,7 +28,7 @@ class Coupling:
     source: int
     target: int
 
-    def without_skips(self) -> "Coupling":
+    def without_skips(self) -> Coupling:
         """Count, at the target, only the mass of tuples that hold a point of the source too."""
         masses = list(self.masses)
         masses[self.target] = self._times(np.ones((len(masses[self.source]), 1)))[:, 0]
@@ -86,7 +86,7 @@ class Substitutes:
     isolated: Array  # whether it has neither, and takes the value of the whole source
 
     @classmethod
-    def nearest(cls, points: Array, kept: Array) -> "Substitutes":
+    def nearest(cls, points: Array, kept: Array) -> Substitutes:
         """The nearest kept point."""
         neighbours = np.arange(len(kept))
         if not kept.all():
@@ -94,7 +94,7 @@ class Substitutes:
         return cls(neighbours, np.full(len(kept), -1), np.zeros(len(kept), dtype=bool))
 
     @classmethod
-    def matched(cls, points: Array, partners: Array, kept: Array) -> "Substitutes":
+    def matched(cls, points: Array, partners: Array, kept: Array) -> Substitutes:
         """For these ``points``, their ``partners`` in the source."""
         matches = np.full(len(kept), -1)
         matches[points] = partners

@@ -27,7 +27,7 @@ class Centres(ABC):
     def _costs(self, k: Any, points: Array) -> Array:
         """The cost from each of a few points to each centre."""
 
-    def at_most(self, n: int) -> "Centres":
+    def at_most(self, n: int) -> Centres:
         """At most ``n`` centres that stand for these. A plan's tuples are few already."""
         return self
 
@@ -58,7 +58,7 @@ class AtomCentres(Centres):
     def _costs(self, k: Any, points: Array) -> Array:
         return self.metric.matrix(self.atoms, points).T
 
-    def at_most(self, n: int) -> "AtomCentres":
+    def at_most(self, n: int) -> AtomCentres:
         atoms, masses = thinned(self.atoms, self.masses, n)
         return replace(self, atoms=atoms, masses=masses)
 

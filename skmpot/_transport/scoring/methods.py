@@ -143,10 +143,7 @@ class ScoreMethods(FittedTransport):
         )
 
 
-ROUTING = (
-    "In a search, call sklearn.set_config(enable_metadata_routing=True) first; with a Pipeline, "
-    "that needs scikit-learn 1.8."
-)
+ROUTING = "In a search, call sklearn.set_config(enable_metadata_routing=True) first."
 
 # The most pairs of a point and a centre that are solved at once: half a gigabyte, and some seconds.
 _MAX_PAIRS = 2**26

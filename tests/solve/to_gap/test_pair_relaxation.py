@@ -4,7 +4,6 @@ from functools import cache, reduce
 from itertools import combinations
 
 import numpy as np
-import ot
 import pytest
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
@@ -281,6 +280,7 @@ def test_a_chain_of_landmarks_against_the_flow_that_it_is(params):
     C = np.full((950, 930), 1e3)
     C[:500, :450], C[500:, 450:] = (cdist(*two, "sqeuclidean") for two in (points[:2], points[1:]))
     C[np.arange(500, 950), np.arange(450)] = 0.0
+    ot = pytest.importorskip("ot")
     optimum = ot.partial.partial_wasserstein2(np.r_[a, b], np.r_[b, c], C, 1 + s, numItermax=10**7)
     assert estimator.lower_bound_ <= optimum * (1 + 1e-9)
     assert optimum * (1 - 1e-9) <= estimator.cost_ <= 1.01 * optimum

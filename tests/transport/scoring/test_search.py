@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 from sklearn import config_context
 from sklearn.experimental import enable_halving_search_cv  # noqa: F401
-from sklearn.metrics import check_scoring
 from sklearn.model_selection import (
     GridSearchCV,
     HalvingGridSearchCV,
@@ -113,12 +112,8 @@ def test_routing_through_a_pipeline_in_a_search(Estimator):
     pipeline = make_pipeline(StandardScaler(), Estimator(0.7))
     expected = cross_val_score(pipeline, X, labels, cv=folds).mean()
     with config_context(enable_metadata_routing=True):
-        routed = (
-            check_scoring(pipeline).get_metadata_routing().consumes("score", ["sample_measure"])
-        )
-        with nullcontext() if routed else pytest.warns(match="needs scikit-learn 1.8"):
-            found = search(pipeline, {}, cv=folds).fit(X, X[:, 0], sample_measure=labels)
-    assert not routed or found.best_score_ == pytest.approx(expected)
+        found = search(pipeline, {}, cv=folds).fit(X, X[:, 0], sample_measure=labels)
+    assert found.best_score_ == pytest.approx(expected)
 
 
 def test_an_ordered_categorical_from_stack_measures_survives_the_folds():

@@ -109,7 +109,7 @@ class GridCost(TreeCost):
         power = POWERS[str(terms[0].metric.ground.function)]
         return float(np.mean([term.weight for term in terms]) * distance**power)
 
-    def coarser(self) -> tuple["GridCost", list[Array]] | None:
+    def coarser(self) -> tuple[GridCost, list[Array]] | None:
         """The cost on grids of twice the step, and each point's place on its coarse grid."""
         lattices, places = zip(
             *(lattice.coarser(1.5 * self._step) for lattice in self.lattices), strict=True

@@ -135,7 +135,7 @@ class GridSinkhorn(Sinkhorn):
         self._prolong(smaller, places)
         return smaller.eta, smaller.estimate
 
-    def _prolong(self, smaller: "GridSinkhorn", places: list[Array]) -> None:
+    def _prolong(self, smaller: GridSinkhorn, places: list[Array]) -> None:
         eta, coarse, potentials = smaller.eta, smaller._coarse_potentials(), []
         for k, (marginal, old) in enumerate(zip(self.marginals, smaller.marginals, strict=True)):
             g = smaller.problem.cost.seen_from(k, self.problem.cost.lattices[k], coarse, eta)

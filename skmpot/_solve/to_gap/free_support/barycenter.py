@@ -49,7 +49,7 @@ class Barycenter:
     work: float = 0.0  # arcs visited, in all stages so far
 
     @classmethod
-    def first(cls, problem: Problem[FreeSupportCost], price: float) -> "Barycenter":
+    def first(cls, problem: Problem[FreeSupportCost], price: float) -> Barycenter:
         """One centre, from which the potentials are just squared distances."""
         centre = problem.cost.means(np.array([[r.argmax() for r in problem.weights]]))
         m, one = len(problem.weights), np.ones(1)
@@ -60,7 +60,7 @@ class Barycenter:
 
     def solved(
         self, problem: Problem[FreeSupportCost], eta: float, tolerance: float, progress: Progress
-    ) -> "Barycenter":
+    ) -> Barycenter:
         """Choose a support and sweep; repeat while the potentials leave the trust region.
 
         Within one eta no centre is dropped, or the potentials would swing between two supports.

@@ -27,7 +27,7 @@ class Clusters:
     @classmethod
     def of(
         cls, terms: ConvexTerms, weights: Sequence[Array], price: float | None
-    ) -> "Clusters | None":
+    ) -> Clusters | None:
         """Cut at the narrowest spaces that cost more to cross than the price of mass."""
         if connected_components(terms.pair_weights > 0)[0] > 1:
             return None

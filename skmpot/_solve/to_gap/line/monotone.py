@@ -30,7 +30,7 @@ class MonotonePlan:
     masses: Array
 
     @classmethod
-    def of(cls, kept: Sequence[Array]) -> "MonotonePlan":
+    def of(cls, kept: Sequence[Array]) -> MonotonePlan:
         """Match the masses ``kept`` on sorted points, which have equal sums."""
         return cls(*north_west_corner(kept, _NEGLIGIBLE_MASS))
 
@@ -56,7 +56,7 @@ class Potentials:
     @classmethod
     def from_rises(
         cls, rises: Sequence[Array], sizes: Sequence[Array], anchor: Array, base: float
-    ) -> "Potentials":
+    ) -> Potentials:
         """Sum outwards from the tuple ``anchor``, so that far points spoil only their own digits.
 
         ``sizes`` bounds the terms that each rise was computed from.
@@ -79,7 +79,7 @@ class ConvexTerms:
     def h(self, differences: Array) -> Array:
         return differences**2 if self.is_squared else np.abs(differences)
 
-    def on(self, chosen: Sequence[Array]) -> "ConvexTerms":
+    def on(self, chosen: Sequence[Array]) -> ConvexTerms:
         return replace(
             self, points=[x[index] for x, index in zip(self.points, chosen, strict=True)]
         )

@@ -37,7 +37,7 @@ class Intervals:
     firsts: Array  # the index of each cell's first point
 
     @classmethod
-    def of(cls, points: Array, weights: Array, n: int) -> "Intervals":
+    def of(cls, points: Array, weights: Array, n: int) -> Intervals:
         """Up to about ``2 * n`` cells, none with much of the mass or across a wide gap."""
         reached = np.cumsum(weights)
         cuts = np.searchsorted(reached, np.arange(n) * (reached[-1] / n))
@@ -73,7 +73,7 @@ class Intervals:
     def spread(self, values: Array) -> Array:
         return np.repeat(values, self.counts)
 
-    def split(self, chosen: Array) -> "Intervals":
+    def split(self, chosen: Array) -> Intervals:
         """Cut the ``chosen`` cells at their centres, which soon parts far points from the rest."""
         chosen = chosen & self.can_split
         cuts = np.minimum(self.centres, np.nextafter(self._ends[1], -np.inf))[chosen]
@@ -117,7 +117,7 @@ class BandLevel:
         terms: ConvexTerms,
         cells: list[Intervals],
         price: float | None,
-        coarser: "BandLevel | None",
+        coarser: BandLevel | None,
         reach: int,
         least_gap: float,
     ) -> None:
@@ -151,7 +151,7 @@ class BandLevel:
         return float(slacks(self._plan, self._terms.at(self._plan.tuples), self.potentials).sum())
 
     def solve(
-        self, wanted_gap: Callable[["BandLevel"], float], progress: Progress, last_iter: float
+        self, wanted_gap: Callable[[BandLevel], float], progress: Progress, last_iter: float
     ) -> None:
         """Reach the ``wanted_gap``, which may fall with the cost as far points drop out."""
         gap = np.inf

@@ -28,7 +28,7 @@ class Arcs(NamedTuple):
     log_chances: Array  # of being listed
 
     @property
-    def T(self) -> "Arcs":
+    def T(self) -> Arcs:
         return self._replace(rows=self.columns, columns=self.rows)
 
     def shares(self, log_masses: Array) -> Array:
@@ -38,7 +38,7 @@ class Arcs(NamedTuple):
         masses = np.where(logs > -70, np.exp(logs.clip(-70)), 0.0)
         return masses / masses.sum()
 
-    def thinned(self, shares: Array, rng: np.random.Generator) -> "Arcs":
+    def thinned(self, shares: Array, rng: np.random.Generator) -> Arcs:
         """A sample of these arcs, which carry such ``shares`` of their points' weights."""
         chances = np.minimum(shares / _SURELY_KEPT, 1.0)
         kept = np.flatnonzero(rng.random(len(chances)) < chances)

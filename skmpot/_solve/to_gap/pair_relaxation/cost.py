@@ -50,7 +50,7 @@ class GraphCost(PairSum):
         """The measures' weights, and then those of a fixed support, which never run out."""
         return [*weights, *(np.full(n, AMPLE_WEIGHT) for n in self.axes[len(weights) :])]
 
-    def subset(self, indices: Sequence[Array]) -> "GraphCost":
+    def subset(self, indices: Sequence[Array]) -> GraphCost:
         terms = {(i, j): term.subset(indices[i], indices[j]) for (i, j), term in self.terms.items()}
         return GraphCost(terms, len(self.shape), self.room)
 

@@ -42,7 +42,7 @@ class Cover:
 
     def is_affordable(self) -> bool:
         search, potentials = self._group(self._members[0])
-        return search.probe(potentials, _LONGEST * self._work) <= self._work
+        return bool(search.probe(potentials, _LONGEST * self._work) <= self._work)
 
     def raise_bound(self, problem: Problem, progress: Progress) -> None:
         """Give each measure in turn better potentials in its groups; all stay feasible."""

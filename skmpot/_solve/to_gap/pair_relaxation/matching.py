@@ -194,7 +194,7 @@ class _SummedNorms:
         return len(self.forms[0].X), len(self.forms[0].Y)
 
     @property
-    def T(self) -> "_SummedNorms":
+    def T(self) -> _SummedNorms:
         return _SummedNorms(tuple(form._replace(X=form.Y, Y=form.X) for form in self.forms))
 
     def rows(self, rows: slice) -> Array:
@@ -206,7 +206,7 @@ class _SummedNorms:
     def at(self, rows: Array, columns: Array) -> Array:
         return np.sum([form.at(rows, columns) for form in self.forms], axis=0)
 
-    def subset(self, rows: Array | slice, columns: Array | slice) -> "_SummedNorms":
+    def subset(self, rows: Array | slice, columns: Array | slice) -> _SummedNorms:
         return _SummedNorms(tuple(f._replace(X=f.X[rows], Y=f.Y[columns]) for f in self.forms))
 
     @cached_property
@@ -231,7 +231,7 @@ class _Gathered:
         return shape[::-1] if self.is_transposed else shape
 
     @property
-    def T(self) -> "_Gathered":
+    def T(self) -> _Gathered:
         return replace(self, is_transposed=not self.is_transposed)
 
     def rows(self, rows: slice) -> Array:
@@ -247,7 +247,7 @@ class _Gathered:
         pairs = zip(self.terms, self.partners.values(), strict=True)
         return np.sum([term.at(i[tuples], self.columns[points]) for term, i in pairs], axis=0)
 
-    def subset(self, rows: Array | slice, columns: Array | slice) -> "_Gathered":
+    def subset(self, rows: Array | slice, columns: Array | slice) -> _Gathered:
         tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
         partners = {j: rows[tuples] for j, rows in self.partners.items()}
         return replace(self, partners=partners, columns=self.columns[points])
