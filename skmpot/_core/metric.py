@@ -15,16 +15,15 @@ from . import named_metrics as named
 _SKIPPING = "skipping"  # the name of the metrics that `Metric.with_skipping` makes
 # Rows in a square block of which only the diagonal is kept: it balances waste against calls.
 _DIAGONAL_BLOCK = 32
+_VALID_COSTS = "Every cost must be a finite number, or +inf to forbid a match."
 
 
 def check_costs(costs: Array, source: str) -> None:
     """Refuse NaN and ``-inf``, in one pass and without a temporary."""
     least = costs.min(initial=np.inf)
     if not least > -np.inf:
-        raise ValueError(
-            f"{source} has {'NaN' if np.isnan(least) else '-inf'} among its costs. Every cost "
-            "must be a finite number, or +inf to forbid a match."
-        )
+        fault = "NaN" if np.isnan(least) else "-inf"
+        raise ValueError(f"{source} has {fault} among its costs. {_VALID_COSTS}")
 
 
 @dataclass(frozen=True)
@@ -114,10 +113,11 @@ class Metric:
             costs = named.matrix(name, X, Y, self.options)
         if not costs.min(initial=np.inf) > -np.inf:
             i, j = np.argwhere(~(costs > -np.inf))[0]
+            remedy = named.WHY_UNDEFINED.get(name or "", _VALID_COSTS)
             raise ValueError(
                 f"The metric {name or self.function!r} between {between} has "
                 f"{'NaN' if np.isnan(costs[i, j]) else '-inf'} among its costs, for the points "
-                f"{_abbreviated(X[i])} and {_abbreviated(Y[j])}. {named.why_undefined(name)}"
+                f"{_abbreviated(X[i])} and {_abbreviated(Y[j])}. {remedy}"
             )
         return costs
 

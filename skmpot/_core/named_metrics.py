@@ -46,7 +46,7 @@ _OPTIONS = {  # any other metric takes w
 }
 
 _TWO_ZERO_VECTORS = "It is undefined between two zero vectors. Drop such points."
-_CAUSES = {
+WHY_UNDEFINED = {  # the cause of a NaN, and the remedy
     "braycurtis": _TWO_ZERO_VECTORS,
     "correlation": "It is undefined for a point whose coordinates are all equal. Drop such points.",
     "cosine": "It is undefined for a zero vector, which has no direction. Drop such points.",
@@ -65,15 +65,11 @@ _JENSEN_SHANNON_NOISE = 3e-8
 def canonical(spelling: str) -> str:
     """The standard name for a spelling of a metric. An unknown one is refused."""
     name = _NAMES.get(spelling.lower(), spelling.lower())
-    if name not in SYMMETRIC:  # another version of SciPy may know more
-        try:
-            cdist(np.ones((1, 2)), np.ones((1, 2)), name)
-        except ValueError as error:
-            raise ValueError(
-                f"metric={spelling!r} is not known to scipy.spatial.distance.cdist. Use one of "
-                "its names, such as 'sqeuclidean' or 'cityblock', 'haversine', or a callable on "
-                "two points."
-            ) from error
+    if name not in SYMMETRIC:  # as every known metric is
+        raise ValueError(
+            f"metric={spelling!r} is not known to scipy.spatial.distance.cdist. Use one of its "
+            "names, such as 'sqeuclidean' or 'cityblock', 'haversine', or a callable on two points."
+        )
     return name
 
 
@@ -157,8 +153,3 @@ def matrix(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
     if name == "jensenshannon":
         costs[~(costs > _JENSEN_SHANNON_NOISE)] = 0.0
     return costs
-
-
-def why_undefined(name: str | None) -> str:
-    """The cause of a NaN under this metric, and the remedy."""
-    return _CAUSES.get(name or "", "Every cost must be a finite number, or +inf to forbid a match.")

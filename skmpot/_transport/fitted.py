@@ -14,7 +14,7 @@ from skmpot._primitives.nearest import Nearest
 from skmpot._utils.arrays import Array, row_blocks
 from skmpot._utils.reporting import warn
 from skmpot._utils.sklearn_private import QuickParameters
-from skmpot._validation.inputs import FeatureCheck, Measures, check_features, read_new
+from skmpot._validation.inputs import Measures, check_features, read_new
 from skmpot._validation.labels import STRATIFY, quoted, spelled_as_fitted
 
 _DISTANCES_AT_ONCE = 1 << 22  # 32 MB; smaller blocks would give each search too few rows
@@ -60,15 +60,12 @@ class FittedTransport(
         if not self._measures.points:
             raise needs_points(method)
 
-    @property
-    def _feature_check(self) -> FeatureCheck:
-        return partial(check_features, self, self._measures.columns)
-
     def _read_new(
         self, X: Any, column: Any, source: str = "sample_measure", sample_weight: Any = None
     ) -> tuple[Measures, bool]:
         """Measures to transform or score, and whether labels were guessed for new points."""
-        new = read_new(X, column, source, sample_weight, self._feature_check, self._may_skip)
+        check = partial(check_features, self, self._measures.columns)
+        new = read_new(X, column, source, sample_weight, check, self._may_skip)
         if isinstance(new, Measures):
             return new, False
         codes, all_fitted = self._nearest_measures(new.points)

@@ -82,7 +82,7 @@ class MultiMarginalPartialOT(BaseTransport):
         At a given ``eta``, Sinkhorn stops when the L1 error of the marginals, over ``s``, is
         below this.
     max_iter : int, default=10_000
-        The most iterations: sweeps, or rounds of another method. To limit time, use ``max_time``.
+        The budget of work; see :ref:`max_iter`. To limit time, use ``max_time``.
     max_time : float, default=None
         Seconds, compilation aside, after which ``fit`` stops with the best plan and bound so far,
         and warns. Only such a fit may differ from run to run.
@@ -128,7 +128,7 @@ class MultiMarginalPartialOT(BaseTransport):
     form_ : str
         ``"first"`` or ``"second"``.
     structure_ : str
-        The method that was used. The names describe, and may change between releases.
+        The method that was used; see :ref:`structure`. The names may change between releases.
     n_iter_ : int
         The number of iterations: sweeps, and rounds of the other methods.
     converged_ : bool
