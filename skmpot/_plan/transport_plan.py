@@ -26,6 +26,7 @@ _LIGHT_PATCH = 1e-4
 _LIGHT_PARTS = 2e-7  # dropped as whole parts
 _LIGHT_ENTRIES = 6e-7  # dropped as the lightest entries of each block
 _PEAK_BYTES = 56  # per entry of a sparse pair: its pieces, their concatenation and the result
+_MOST_AXES = 64  # of a NumPy array
 
 
 class TransportPlan:
@@ -192,13 +193,11 @@ class TransportPlan:
         axes = list(range(len(self.shape)))
         remedies = "Use marginal(k), pair(i, j) or sample(n)"
         self._require_memory(axes, "The plan's tensor", remedies)
-        try:
-            np.empty([0] * len(axes))
-        except ValueError:
+        if len(axes) > _MOST_AXES:
             raise ValueError(
                 f"The plan's tensor would have {len(axes)} dimensions, which is more than NumPy "
                 f"allows. {remedies}."
-            ) from None
+            )
         return self._assemble(axes, lambda part: part.toarray(len(axes)))
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:

@@ -83,19 +83,16 @@ def match_dense(
     mass: float | None = None,
     price: float | None = None,
     start: Matching | None = None,
-    guess: tuple[Array, Array] | None = None,
     is_done: IsDone | None = None,
     allow_less: bool = False,
 ) -> Matching:
     """As `match_arcs`, on all pairs.
 
-    ``guess`` has potentials whose sum is near the cost of the pairs in use, and below the others'.
     ``is_done`` sees the plan and a feasible dual after each round, and may accept them.
     """
     matrix = Stored(costs) if isinstance(costs, np.ndarray) else costs
-    is_cold = start is None and guess is None
-    if not is_cold or _is_small(matrix) or (points := coordinates(matrix)) is None:
-        return _match(matrix, Basis(a, b, mass), price, start, guess, None, is_done, allow_less)
+    if start is not None or _is_small(matrix) or (points := coordinates(matrix)) is None:
+        return _match(matrix, Basis(a, b, mass), price, start, None, None, is_done, allow_less)
     scales, level = Multiscale(matrix, points, a, b, mass, price), None
     n_levels = int(np.log(max(matrix.shape) / FIRST_CELLS) / np.log(GROWTH))
     for depth in range(n_levels, 0, -1):

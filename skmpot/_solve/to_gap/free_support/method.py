@@ -76,11 +76,8 @@ def _solve(problem: Problem[FreeSupportCost], progress: Progress, settings: Sett
     barycenter, eta = scales.start()
     cells = scales.cells(eta)
     while True:
-        earlier, n_iter, tolerance = (
-            barycenter,
-            progress.n_iter,
-            schedule.tolerance(barycenter, eta),
-        )
+        earlier, n_iter = barycenter, progress.n_iter
+        tolerance = schedule.tolerance(barycenter, eta)
         barycenter = barycenter.solved(scales.pooled(cells), eta, tolerance, progress)
 
         excess = schedule.excess_gap(barycenter, cells, eta)
