@@ -122,9 +122,7 @@ def _near_pairs(task: Task, sources: Array, k: int, per_row: float, may_assign: 
     weights = (weights - price) * task.factors(first, k)
     # No unlisted pair of a row is lighter than its last listed one.
     f = (values[is_full, -1] - price) * task.factors(crowded, k)
-    if not len(crowded):
-        return Pairs(first, second, weights, weights, crowded, f)
-    if not may_assign:
+    if len(crowded) and not may_assign:
         row_potentials = np.bincount(crowded, f, len(costs.measure))
         return Pairs(first, second, weights, weights - row_potentials[first], crowded, f)
     solved = np.unique(costs.measure[crowded])

@@ -12,7 +12,7 @@ still beat a candidate is scanned again, in double precision and finally with ex
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -139,21 +139,9 @@ class CTransform:
         if self._coords and self._coords.Y.shape[1] <= MOST_TREE_FEATURES and min(cost.shape):
             self._tree = KDTree(self._coords.Y, self._coords.norm)
 
-    def __call__(
-        self,
-        potential: Array,
-        k: int = 1,
-        *,
-        slack: float = 0.0,
-        below: float | Array = np.inf,
-        eta: float = 0.0,
-        rng: np.random.Generator | None = None,
-    ) -> Best:
-        """With ``rng``, each value gains ``eta * log(E)``, for an exponential variate ``E``.
-
-        The columns are then a sample, without replacement, from ``exp((potential - C) / eta)``.
-        """
-        return self.under(potential)(None, k, slack, below, eta, rng)
+    def __call__(self, potential: Array, k: int = 1, **options: Any) -> Best:
+        """Search for the rows of the cost itself, with the options of `_search`."""
+        return self.under(potential)(None, k, **options)
 
     def under(self, potential: Array) -> Callable[..., Best]:
         """Fix the potential. Returns ``search(X, k, slack)``, for any points X as the rows."""
@@ -181,6 +169,10 @@ class CTransform:
         eta: float = 0.0,
         rng: np.random.Generator | None = None,
     ) -> Best:
+        """With ``rng``, each value gains ``eta * log(E)``, for an exponential variate ``E``.
+
+        The columns are then a sample, without replacement, from ``exp((potential - C) / eta)``.
+        """
         cost, coords = self.cost, self._coords
         if X is not None:
             assert isinstance(cost, PairCost)

@@ -25,6 +25,7 @@ from .conversion import (
     refuse_anndata,
 )
 from .labels import (
+    STRATIFY,
     is_one_label,
     is_ordered_categorical,
     label_array,
@@ -235,7 +236,8 @@ def read_sequence(
     labels, items, source = labelled_items(_from_pandas(X))
     if not items:
         raise ValueError("X holds no measures. Pass a list with an array of points for each.")
-    points, weights, frames, flat, weighted = [], [], {}, [], False
+    points, weights, flat, weighted = [], [], [], False
+    frames: dict[Hashable, Any] = {}
     last_read: Any = object()
     for label, item in zip(labels, _with_shaped_empties(items), strict=True):
         name = f"Measure {label!r}"
@@ -262,7 +264,13 @@ def read_sequence(
             flat.append(len(points) - 1)
         if is_frame(measure.points):
             frames[label] = column_names(measure.points)
-    columns = _common_columns(frames)
+    first, columns = next(iter(frames.items()), (None, None))
+    for label, names in frames.items():
+        if names != columns:
+            raise ValueError(
+                f"Measure {label!r} has the columns {quoted(names)}, but measure {first!r} has "
+                f"{quoted(columns)}. Select the same columns in the same order."
+            )
     measures = Measures(labels, points, weights, source, weighted, columns, flat=tuple(flat))
     if _is_groupby(X):  # results follow the frame's rows, as in groupby.transform
         groups = X.ngroup().dropna().to_numpy()
@@ -348,17 +356,6 @@ def _read_points(values: Any, what: str, check: FeatureCheck | None, *, line: bo
     return points
 
 
-def _common_columns(frames: dict[Hashable, Any]) -> list[Any] | None:
-    first = next(iter(frames), None)
-    for label, columns in frames.items():
-        if columns != frames[first]:
-            raise ValueError(
-                f"Measure {label!r} has the columns {quoted(columns)}, but measure {first!r} has "
-                f"{quoted(frames[first])}. Select the same columns in the same order."
-            )
-    return frames.get(first)
-
-
 def _check_points(points: Array, name: str, rows: Array | None = None) -> None:
     if fault := first_fault(points, signed=True):
         raise ValueError(
@@ -407,8 +404,7 @@ def at_least_two(measures: Measures) -> Measures:
         )
     raise ValueError(
         f"At least two measures are needed, but {measures.source} has only one class of label, "
-        f"{measures.labels[0]!r}. Label the rows of each measure differently. In "
-        "cross-validation, use StratifiedKFold(shuffle=True) on those labels."
+        f"{measures.labels[0]!r}. Label the rows of each measure differently. {STRATIFY}"
     )
 
 

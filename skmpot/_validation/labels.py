@@ -4,6 +4,7 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
+from itertools import product
 from numbers import Real
 from typing import Any
 
@@ -176,9 +177,12 @@ def spelled_as_fitted(labels: Sequence[Hashable], fitted: Sequence[Hashable]) ->
     "1" does like 1, is refused: it would silently stand for another measure.
     """
     known = {_value(label): label for label in fitted}
-    for label in labels:
-        if _value(label) not in known:
-            _refuse_look_alike(label, fitted)
+    for label, other in product((new for new in labels if _value(new) not in known), fitted):
+        if _stands_for(label, other) or _stands_for(other, label):
+            raise ValueError(
+                f"No measure has the label {label!r}, but one has {other!r}. Give the labels the "
+                "type that they have in fit; if this is another measure, give it another label."
+            )
     return [known.get(_value(label), label) for label in labels]
 
 
@@ -190,15 +194,6 @@ def _value(label: Any) -> Hashable:
     if isinstance(label, date) and not isinstance(label, datetime):
         return datetime.combine(label, time())
     return label
-
-
-def _refuse_look_alike(label: Any, fitted: Sequence[Any]) -> None:
-    for other in fitted:
-        if _stands_for(label, other) or _stands_for(other, label):
-            raise ValueError(
-                f"No measure has the label {label!r}, but one has {other!r}. Give the labels the "
-                "type that they have in fit; if this is another measure, give it another label."
-            )
 
 
 def _stands_for(copy: Any, label: Any) -> bool:
