@@ -130,8 +130,6 @@ def _resolve_form(form: str, weights: Sequence[ArrayLike], s: float) -> _Form:
         return "second"
     if form not in ("auto", "first"):
         raise ValueError(f"form must be 'auto', 'first' or 'second'; got {form!r}.")
-    if len(weights) == 2:
-        return "first"
     masses = _totals(weights)
     m, total, heaviest = len(masses), math.fsum(masses), int(masses.argmax())
     needed = (m - 1) * masses[heaviest] + s

@@ -12,7 +12,7 @@ import sys
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from types import CodeType, ModuleType
 from typing import Any
@@ -30,12 +30,11 @@ class Kernel:
         self.function = function
         # Unless fastmath is set, Numba inherits it from whichever kernel calls this one first.
         self.options = {"nogil": True, "error_model": "numpy", "fastmath": False, **options}
-        self._dispatcher: Any = None
 
     def __call__(self, *arguments: Any) -> Any:
         stop_if_overdue()
         try:
-            return (self._dispatcher or self._compiled)(*arguments)
+            return self._compiled(*arguments)
         except SystemError as error:
             # Ctrl-C while Numba builds a returned tuple arrives wrapped in SystemErrors.
             cause: BaseException | None = error
@@ -48,11 +47,9 @@ class Kernel:
         """Numba reads this attribute when one kernel calls another."""
         return self._compiled._numba_type_
 
-    @property
+    @cached_property
     def _compiled(self) -> Any:
-        if self._dispatcher is None:
-            self._dispatcher = away_from_signals(self._make_dispatcher)
-        return self._dispatcher
+        return away_from_signals(self._make_dispatcher)
 
     def _make_dispatcher(self) -> Any:
         import numba

@@ -1,9 +1,8 @@
 """Work on other threads: several at once, or one that Ctrl-C cannot cut short."""
 
 import threading
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor, wait
+from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
 from typing import Any
 
@@ -35,15 +34,13 @@ def map_in_threads[Item, Result](
     if n_threads == 1:
         yield from map(function, items)
         return
-    threads = ThreadPoolExecutor(n_threads)
-    pending: deque[Future[Result]] = deque()
+    threads, context = ThreadPoolExecutor(n_threads), copy_context()
     try:
-        for item in items:
-            pending.append(threads.submit(copy_context().run, function, item))
-            if len(pending) > _TASKS_AHEAD * n_threads:
-                yield pending.popleft().result()
-        while pending:
-            yield pending.popleft().result()
+        yield from threads.map(
+            lambda item: context.copy().run(function, item),
+            items,
+            buffersize=_TASKS_AHEAD * n_threads,
+        )
     except BaseException as error:
         # Ctrl-C does not wait for the running tasks. An error does, as its handler may go on.
         threads.shutdown(wait=isinstance(error, Exception), cancel_futures=True)

@@ -136,7 +136,14 @@ def _read_sequences(
 ) -> tuple[Histograms, list[list[Hashable]]]:
     """The measures of all ``sides``, and each side's labels."""
     read = [_read(X, name) for name, X in sides.items()]
-    _check_same_features(read[0], read[-1])
+    first, second = read[0].points[0].shape[1], read[-1].points[0].shape[1]
+    if read[0].columns and read[-1].columns:
+        first, second = read[0].columns, read[-1].columns
+    if first != second:
+        raise ValueError(
+            f"The features differ: measures has {first}, and others has {second}. Give both the "
+            "same columns, in the same order."
+        )
     points = [X for side in read for X in side.points]
     weights = [r for side in read for r in side.weights]
     ground = Metric.for_points(metric, points, params=metric_params)
@@ -153,17 +160,6 @@ def _read(X: Any, name: str) -> Measures:
         return read_sequence(X, drop_weightless=True)
     except ValueError as error:
         raise ValueError(f"In {name}: {error}") from None
-
-
-def _check_same_features(measures: Measures, others: Measures) -> None:
-    first, second = measures.points[0].shape[1], others.points[0].shape[1]
-    if measures.columns and others.columns and measures.columns != others.columns:
-        first, second = measures.columns, others.columns
-    if first != second:
-        raise ValueError(
-            f"The features differ: measures has {first}, and others has {second}. Give both the "
-            "same columns, in the same order."
-        )
 
 
 def _mass_rule(

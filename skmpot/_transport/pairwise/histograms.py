@@ -30,7 +30,11 @@ def read_histograms(
     if ground_cost is not None and (metric != "sqeuclidean" or metric_params):
         raise ValueError("ground_cost takes the place of a metric. Give one of them.")
     if points is None:
-        name, ground = "ground_cost", _read_ground_cost(ground_cost)
+        name, ground = "ground_cost", as_floats(ground_cost, "ground_cost", table=True, copy=False)
+        if ground.shape[0] != ground.shape[1]:
+            raise ValueError(
+                f"ground_cost has shape {ground.shape}. Give it a row and a column for each bin."
+            )
     else:
         name, ground = "points", as_points(points, "points", line=True, copy=False)
     check_same_columns(sides.get("others"), "others", column_names(sides["measures"]))
@@ -44,15 +48,6 @@ def read_histograms(
         bins = _point_bins(ground, used, indices, metric, metric_params)
     histograms = Histograms(rows.data, indices, rows.indptr.astype(np.intp), bins)
     return histograms, [matrix.shape[0] for matrix in matrices]
-
-
-def _read_ground_cost(costs: Any) -> Array:
-    matrix = as_floats(costs, "ground_cost", table=True, copy=False)
-    if matrix.shape[0] != matrix.shape[1]:
-        raise ValueError(
-            f"ground_cost has shape {matrix.shape}. Give it a row and a column for each bin."
-        )
-    return matrix
 
 
 def _read_rows(H: Any, name: str, n_bins: int, bins_name: str) -> sparse.csr_array:

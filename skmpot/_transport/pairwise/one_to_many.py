@@ -43,7 +43,6 @@ class PointBins:
 
     points: Array
     metric: Metric
-    are_shared: bool = True  # by several measures, so that it pays to look for repeats
 
     @property
     def is_symmetric(self) -> bool:
@@ -51,9 +50,7 @@ class PointBins:
 
     def costs(self, rows: Array, columns: Array) -> tuple[Array, Array, Array]:
         """A matrix that holds the costs between these bins, and their row and column indices."""
-        used, indices = columns, np.arange(len(columns))
-        if self.are_shared:
-            used, indices = np.unique(columns, return_inverse=True)
+        used, indices = np.unique(columns, return_inverse=True)
         matrix = self.metric.matrix(self.points[rows], self.points[used])
         return np.require(matrix, float, ["C", "W"]), np.arange(len(rows)), indices
 
@@ -89,8 +86,7 @@ class Histograms:
         """The bins are the distinct points of all measures."""
         distinct, indices = unique_rows(np.vstack(points))
         starts = np.cumsum([0, *map(len, weights)], dtype=np.intp)
-        bins = PointBins(distinct, metric, are_shared=len(distinct) < len(indices))
-        return cls(np.concatenate(weights), indices, starts, bins)
+        return cls(np.concatenate(weights), indices, starts, PointBins(distinct, metric))
 
     @cached_property
     def totals(self) -> Array:
