@@ -68,7 +68,12 @@ class Method:
     ) -> Outcome:
         """Lower eta until the gap is met; where that stalls, go on by column generation."""
         sinkhorn = self._before_an_lp(problem, progress, start)
-        if not self._scale_to_gap(sinkhorn, start):
+        rounding = self.rounding(problem, self.columns)
+        if (eta := eps_scaling(sinkhorn, goal_of(sinkhorn, _LEAST_RTOL), start)) is None:
+            self._check(sinkhorn, rounding)
+        else:
+            self._checked_stages(sinkhorn, rounding, eta, _affordable_error(problem, eta))
+        if not progress.is_over:
             self.finish(sinkhorn, progress)
         return sinkhorn.outcome()
 
@@ -109,16 +114,6 @@ class Method:
         sinkhorn, is_warm = self.sinkhorn(problem, progress), start and fits(start, problem)
         sinkhorn.budget = self.sweeps_worth_an_lp(problem) / (4 if is_warm else 1)
         return sinkhorn
-
-    def _scale_to_gap(self, sinkhorn: Sinkhorn, start: Start | None) -> bool:
-        """Whether Sinkhorn alone ends the solve."""
-        problem, progress = sinkhorn.problem, sinkhorn.progress
-        rounding = self.rounding(problem, self.columns)
-        eta = eps_scaling(sinkhorn, goal_of(sinkhorn, _LEAST_RTOL), start)
-        if eta is None:
-            self._check(sinkhorn, rounding)
-            return progress.is_over
-        return self._checked_stages(sinkhorn, rounding, eta, _affordable_error(problem, eta))
 
     def _checked_stages(
         self, sinkhorn: Sinkhorn, rounding: Rounding, eta: float, tol: float

@@ -37,16 +37,6 @@ def approx_mpot(
     problem: Problem[DenseCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
     """Run Algorithm 1, and list the plan's tuples if the settings ask for that."""
-    eta, error = _iterate(problem, progress, settings)
-    if settings.sparse:
-        _make_sparse(problem, progress, settings, eta)
-    return Outcome(eta, error)
-
-
-def _iterate(
-    problem: Problem[DenseCost], progress: Progress, settings: Settings
-) -> tuple[float, float]:
-    """Leave the plan in ``progress``; return eta and the marginals' error."""
     costs, weights = forms.extend(
         problem.cost.tensor - min(problem.least, 0.0), problem.weights, 1.0, settings.form
     )
@@ -77,7 +67,10 @@ def _iterate(
             inner = [(F - eta * np.log(r))[:-1] for F, r in zip(potentials, targets, strict=True)]
             _complete(problem, progress, cropped, inner, eta if is_last else None)
             if is_last or (aims_at_gap and progress.is_closed):
-                return eta, error
+                break
+    if settings.sparse:
+        _make_sparse(problem, progress, settings, eta)
+    return Outcome(eta, error)
 
 
 def _theoretical_eta(problem: Problem, progress: Progress, extended_mass: float) -> float:

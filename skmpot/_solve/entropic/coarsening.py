@@ -21,10 +21,6 @@ class Coarsenable(PairSumCost):
 
     _coarsens_from: float  # points in each measure, from which a coarse start saves time
 
-    @property
-    def is_worth_coarsening(self) -> bool:
-        return min(self.shape) >= self._coarsens_from
-
     @abstractmethod
     def subset(self, indices: Sequence[Array]) -> Coarsenable:
         """The cost on some of the points."""
@@ -52,9 +48,8 @@ class CoarseningSinkhorn(Sinkhorn):
 
     def multiscale_start(self, goal: Goal) -> tuple[float, float] | None:
         cost, progress = self.problem.cost, self.progress
-        if progress.remaining < _FEWEST_SWEEPS or not (
-            cost.is_worth_coarsening or self.as_if_large
-        ):
+        is_small = min(cost.shape) < cost._coarsens_from and not self.as_if_large
+        if is_small or progress.remaining < _FEWEST_SWEEPS:
             return None
         if not (found := cost.coarsen(self.problem.weights)):
             return None

@@ -65,17 +65,14 @@ class GridEdge(Edge):
         costs = link.scaled(scale).row_costs()
         return costs + self._allowance * (link @ scale) if self._allowance else costs
 
-    @property
-    def _skip(self) -> float:
-        return self.cost.weight * self._on_nodes.skip_cost
-
     def _with_dummy(self, minima: Array, h: Array, eta: float) -> Array:
         """A dummy is one more term beside the passes, or one more row, of constant cost."""
+        skip_cost = self.cost.weight * self._on_nodes.skip_cost
         if self._rows.has_dummy:
-            minima[-1] = self._skip + soft_min(-h[None], eta)[0]
+            minima[-1] = skip_cost + soft_min(-h[None], eta)[0]
         if not self._columns.has_dummy:
             return minima
-        skip = self._skip - h[-1]
+        skip = skip_cost - h[-1]
         least = np.minimum(minima, skip)
         if eta == 0:
             return least

@@ -78,10 +78,8 @@ def grid(request: Request) -> Candidate | None:
 def _lattices(points: list[Array], power: int, as_if_large: bool) -> list[Lattice] | None:
     if points[0].shape[1] > _MOST_AXES:
         return None
-    lattices, most_nodes = (
-        [],
-        _NODES_PER_POINT * max(*map(len, points), _FEWEST_POINTS * as_if_large),
-    )
+    lattices = []
+    most_nodes = _NODES_PER_POINT * max(*map(len, points), _FEWEST_POINTS * as_if_large)
     for X in points:
         if (lattice := Lattice.of(X, most_nodes)) is None:
             return None

@@ -152,10 +152,7 @@ class FixedSupportSinkhorn(Sinkhorn):
         if not self._lags:
             return super()._sweep(before)
         potentials, m = self._split(before), len(self.marginals)
-        sweep = (
-            self.problem.cost.sweep_at_once if self.problem.price is None else self._sweep_at_price
-        )
-        steps, after = self._update_all(sweep, potentials)
+        steps, after = self._update_all(self._sweep_at_once, potentials)
         # The barycenter moves 1/m of the way, and its change counts in every measure.
         old, new = (m * _masses_of(iterate[m], self.eta) for iterate in (potentials, after))
         change = min(float(ratio(np.abs(new - old).sum(), new.sum())), 2.0)
@@ -163,8 +160,10 @@ class FixedSupportSinkhorn(Sinkhorn):
         masses = np.concatenate([*(step.target for step in steps), new])
         return _LaggingState(steps, np.concatenate(after), masses, error)
 
-    def _sweep_at_price(self, potentials: list[Array], eta: float, update: Update) -> list[Array]:
-        """`sweep_at_once`, at the mass for which the measures' levels sum to the price."""
+    def _sweep_at_once(self, potentials: list[Array], eta: float, update: Update) -> list[Array]:
+        """With a price, the mass is that for which the measures' levels sum to it."""
+        if self.problem.price is None:
+            return self.problem.cost.sweep_at_once(potentials, eta, update)
         *minima, lagging = self.problem.cost.sweep_at_once(potentials, eta, lambda k, g: g)
         price = self.problem.highest_price + eta * self._mutual_information
         mass = balance_levels(self.marginals, minima, eta, price)

@@ -152,11 +152,8 @@ def streamed_pair(request: Request) -> Candidate | None:
     if (terms := request.terms) is None or request.m != 2:
         return None
     room = 0.0 if request.settings.as_if_large else request.limit / 4  # for each direction
-    return Candidate(
-        0,
-        lambda: OneEdgeCost({(0, 1): terms.term(0, 1)}, 2, room),
-        PairMethod().at_eta,
-    )
+    edge = {(0, 1): terms.term(0, 1)}
+    return Candidate(0, lambda: OneEdgeCost(edge, 2, room), PairMethod().at_eta)
 
 
 def spanning_tree(pairs: list[tuple[int, int]], m: int) -> list[tuple[int, int]] | None:
