@@ -56,8 +56,6 @@ def wide_kernel(costs: Array, least: Array | float, eta: float) -> Array:
 
 def product(A: Array, B: Array) -> Array:
     """``A @ B``, in pieces between which Ctrl-C and ``max_time`` are checked."""
-    if len(A) * B.size <= _PIECE:
-        return A.dot(B)
     result = np.empty((len(A), B.shape[1]))
     for rows in row_blocks(len(A), B.size, _PIECE):
         np.dot(A[rows], B, out=result[rows])

@@ -16,6 +16,9 @@ _NODE_WORK = 8
 # Distances that vector instructions compute in the time of one read.
 _SCANNED_PER_READ = 4
 
+# The reduced term from one chosen point to the candidates, as `search_roots` defines it.
+_Distances = tuple[Array, int, int, float, float, Array, int]
+
 
 @kernel
 def search_roots(
@@ -87,14 +90,14 @@ def search_roots(
                 j = order[depth, place]
                 bound -= lows[depth, j]
                 first, room, at = offsets[j], limit - value - bound, offsets[k] + point
-                term = coordinates, norm, at, scales[k, j], shifts[j, at], shifts
+                term = coordinates, norm, at, scales[k, j], shifts[j, at], shifts, k
                 if len(coordinates) and depth == 0:
-                    count = _scan(*term, k, points, sums, first, counts[0, j], room)
+                    count = _scan(term, points, sums, first, counts[0, j], room)
                     spent += counts[0, j] // _SCANNED_PER_READ
                 else:
                     count = _keep(points, sums, depth, below, first, counts[depth, j], room)
                     if len(coordinates):
-                        _add_distances(*term, k, points, sums, below, first, count)
+                        _add_distances(term, points, sums, below, first, count)
                     else:
                         start = layout[k, j, 0] + point * layout[k, j, 1]
                         row = table, start, layout[k, j, 2], scales[k, j]
@@ -179,19 +182,9 @@ def _add_entries(
 
 @kernel
 def _add_distances(
-    coordinates: Array,
-    norm: int,
-    at: int,
-    scale: float,
-    shift: float,
-    shifts: Array,
-    k: int,
-    points: Array,
-    sums: Array,
-    depth: int,
-    first: int,
-    count: int,
+    term: _Distances, points: Array, sums: Array, depth: int, first: int, count: int
 ) -> None:
+    coordinates, norm, at, scale, shift, shifts, k = term
     line = np.uint64(depth)
     for i in range(np.uint64(first), np.uint64(first + count)):
         b, total = np.uint64(first + points[line, i]), 0.0
@@ -202,21 +195,9 @@ def _add_distances(
 
 
 @vector_kernel
-def _scan(
-    coordinates: Array,
-    norm: int,
-    at: int,
-    scale: float,
-    shift: float,
-    shifts: Array,
-    k: int,
-    points: Array,
-    sums: Array,
-    first: int,
-    count: int,
-    room: float,
-) -> int:
+def _scan(term: _Distances, points: Array, sums: Array, first: int, count: int, room: float) -> int:
     """`_add_distances` and then `_keep`, for all the points of a measure at the first depth."""
+    coordinates, norm, at, scale, shift, shifts, k = term
     totals, kept = sums[1, first : first + count], 0
     unary, potentials = sums[0, first:], shifts[k, first:]
     for b in range(count):

@@ -153,101 +153,78 @@ def _joining(cost: GraphCost, partners: dict[int, Array], places: Places) -> tup
 
     A sum of squared distances is the squared distance from the mean, plus the variance.
     """
-    whole = tuple(cost.term(j, places.node) for j in partners)
-    none = np.zeros(len(next(iter(partners.values()))))
-    is_stored = len(whole) > 1 and all(term.stored is not None for term in whole)
+    weighted = [j for j in partners if cost.term(j, places.node).weight > 0] or list(partners)
+    whole = tuple(cost.term(j, places.node) for j in weighted)
+    rows = np.array([partners[j] for j in weighted])
+    columns = np.broadcast_to(places.points, (len(rows), len(places.points)))
+    none = np.zeros(rows.shape[1])
+    is_stored = len(partners) > 1 and all(term.stored is not None for term in whole)
     if is_stored and 8 * len(none) * len(places.points) <= min(_MOST_STORED_BYTES, cost.room / 4):
-        return Stored(_sum_of_rows(whole, list(partners.values()), places.points)), none
-    terms = [
-        term.subset(i, places.points) for term, i in zip(whole, partners.values(), strict=True)
-    ]
+        return Stored(_sum_of_rows(whole, rows, places.points)), none
+    terms = [term.subset(i, places.points) for term, i in zip(whole, rows, strict=True)]
     forms = [form for term in terms if term.weight > 0 and (form := coordinates(term))]
-    if not forms or len(forms) < sum(term.weight > 0 for term in terms):
-        return _Gathered(whole, partners, places.points), none
+    if len(forms) < len(terms):
+        return _Sum(whole, rows, columns), none
     if len(terms) == 1:
         return terms[0], none
     if forms[0].norm != SQUARED:
-        return _SummedNorms(tuple(forms)), none
+        return _Sum(tuple(replace(term, stored=None) for term in whole), rows, columns), none
     weight, first = sum(form.weight for form in forms), forms[0].X
     mean = first + sum(form.weight / weight * (form.X - first) for form in forms)
     variances = sum((form.weight * np.square(form.X - mean).sum(axis=1) for form in forms), none)
     return PairCost(mean, forms[0].Y, Metric("sqeuclidean"), weight), variances
 
 
-def _sum_of_rows(terms: Sequence[PairCost], rows: Sequence[Array], columns: Array) -> Array:
+def _sum_of_rows(terms: Sequence[PairCost], rows: Array, columns: Array) -> Array:
     """``sum(terms[t][rows[t]][:, columns] over t)``, by a sparse product."""
     stacked = np.vstack([term.rows(slice(None)) for term in terms]).take(columns, axis=1)
     firsts = np.cumsum([0, *(term.shape[0] for term in terms[:-1])])
-    chosen = (np.column_stack(rows) + firsts).ravel()
+    chosen = (rows.T + firsts).ravel()
     entries = np.ones(len(chosen)), chosen, np.arange(0, len(chosen) + 1, len(terms))
     return csr_array(entries, (len(rows[0]), len(stacked))) @ stacked
 
 
 @dataclass(frozen=True)
-class _SummedNorms:
-    """A `Matrix` that is a sum of distances."""
-
-    forms: tuple[Coordinates, ...]
-
-    @property
-    def shape(self) -> tuple[int, int]:
-        return len(self.forms[0].X), len(self.forms[0].Y)
-
-    @property
-    def T(self) -> _SummedNorms:
-        return _SummedNorms(tuple(form._replace(X=form.Y, Y=form.X) for form in self.forms))
-
-    def rows(self, rows: slice) -> Array:
-        weights, X, Y_transposed = self._stacked
-        total = np.zeros((len(X[rows]), self.shape[1]))
-        add_distances(self.forms[0].norm, weights, X[rows], Y_transposed, total)
-        return total
-
-    def at(self, rows: Array, columns: Array) -> Array:
-        return np.sum([form.at(rows, columns) for form in self.forms], axis=0)
-
-    def subset(self, rows: Array | slice, columns: Array | slice) -> _SummedNorms:
-        return _SummedNorms(tuple(f._replace(X=f.X[rows], Y=f.Y[columns]) for f in self.forms))
-
-    @cached_property
-    def _stacked(self) -> tuple[Array, Array, Array]:
-        weights = np.array([form.weight for form in self.forms])
-        X = np.stack([form.X for form in self.forms], axis=1)
-        return weights, X, np.array([form.Y.T for form in self.forms], order="C")
-
-
-@dataclass(frozen=True)
-class _Gathered:
-    """A `Matrix` that sums any ``terms``, at the partners' points and the same ``columns``."""
+class _Sum:
+    """The `Matrix` ``sum(terms[t][row_points[t]][:, column_points[t]] over t)``."""
 
     terms: tuple[PairCost, ...]
-    partners: dict[int, Array]
-    columns: Array
-    is_transposed: bool = False
+    row_points: Array
+    column_points: Array
 
     @property
     def shape(self) -> tuple[int, int]:
-        shape = len(next(iter(self.partners.values()))), len(self.columns)
-        return shape[::-1] if self.is_transposed else shape
+        return self.row_points.shape[1], self.column_points.shape[1]
 
     @property
-    def T(self) -> _Gathered:
-        return replace(self, is_transposed=not self.is_transposed)
+    def T(self) -> _Sum:
+        return _Sum(tuple(term.T for term in self.terms), self.column_points, self.row_points)
 
     def rows(self, rows: slice) -> Array:
-        some, pairs = self.subset(rows, slice(None)), zip(self.terms, self.partners, strict=True)
-        if self.is_transposed:
-            blocks = (term.T.rows(some.columns)[:, some.partners[j]] for term, j in pairs)
-        else:
-            blocks = (term.rows(some.partners[j])[:, some.columns] for term, j in pairs)
-        return sum(blocks, np.zeros(some.shape))
+        points = self.row_points[:, rows]
+        total = np.zeros((points.shape[1], self.shape[1]))
+        if forms := self._forms:
+            X = np.stack([form.X[i] for form, i in zip(forms, points, strict=True)], axis=1)
+            weights = np.array([form.weight for form in forms])
+            add_distances(forms[0].norm, weights, X, self._column_coordinates, total)
+            return total
+        blocks = zip(self.terms, points, self.column_points, strict=True)
+        return sum((term.rows(i)[:, j] for term, i, j in blocks), total)
 
     def at(self, rows: Array, columns: Array) -> Array:
-        tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
-        pairs = zip(self.terms, self.partners.values(), strict=True)
-        return np.sum([term.at(i[tuples], self.columns[points]) for term, i in pairs], axis=0)
+        entries = zip(self._forms or self.terms, self.row_points, self.column_points, strict=True)
+        return np.sum([term.at(i[rows], j[columns]) for term, i, j in entries], axis=0)
 
-    def subset(self, rows: Array | slice, columns: Array | slice) -> _Gathered:
-        tuples, points = (columns, rows) if self.is_transposed else (rows, columns)
-        partners = {j: rows[tuples] for j, rows in self.partners.items()}
-        return replace(self, partners=partners, columns=self.columns[points])
+    def subset(self, rows: Array | slice, columns: Array | slice) -> _Sum:
+        return _Sum(self.terms, self.row_points[:, rows], self.column_points[:, columns])
+
+    @cached_property
+    def _forms(self) -> list[Coordinates]:
+        """The terms as norms, if all of them are."""
+        forms = [form for term in self.terms if term.weight > 0 and (form := coordinates(term))]
+        return forms if len(forms) == len(self.terms) else []
+
+    @cached_property
+    def _column_coordinates(self) -> Array:
+        sides = zip(self._forms, self.column_points, strict=True)
+        return np.array([form.Y[j].T for form, j in sides], order="C")
