@@ -32,13 +32,13 @@ def columns_of(table: Any) -> dict[Any, Any]:
     return dict(enumerate(array.T)) if getattr(array, "ndim", 1) == 2 else {0: table}
 
 
-def fitted_columns(table: Any, names: list[Any], source: str) -> list[Any]:
+def fitted_columns(table: Any, names: list[Any], source: str) -> dict[Any, Any]:
     """The columns that had these names in fit. Without names, they count by position."""
     columns = columns_of(table)
     if set(columns) == set(names):
-        return [columns[name] for name in names]
+        return {name: columns[name] for name in names}
     if len(columns) == len(names) and list(range(len(names))) in (names, list(columns)):
-        return list(columns.values())
+        return dict(zip(names, columns.values(), strict=True))
     raise ValueError(
         f"{source} has the columns {quoted(list(columns))}, but in fit it had {quoted(names)}. "
         "Pass the same ones."
@@ -54,8 +54,7 @@ def read_covariates(
     """
     columns = {} if table is None else columns_of(table)
     if fitted is not None and table is not None:
-        given = fitted_columns(table, list(fitted), "sample_covariates")
-        columns = dict(zip(fitted, given, strict=True))
+        columns = fitted_columns(table, list(fitted), "sample_covariates")
     categories = dict(fitted or {})
     values = np.full((n_rows, len(fitted or columns)), np.nan)
     for k, (name, column) in enumerate(columns.items()):

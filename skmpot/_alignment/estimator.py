@@ -239,16 +239,12 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """Align by one column of labels after another, each with the later ones as covariates."""
         validate_parameters(self)
         named = validation.read_batches(X, sample_weight, sample_measure)
-        names, columns = list(named), list(named.values())
+        columns = list(named.values())
         references = validation.find_references(self.reference, columns)
         covariates, categories = read_covariates(sample_covariates, _n_rows(columns[0]))
         stages: list[dict[str, Any]] = [
-            {
-                "name": name,
-                "labels": measures.labels,
-                "used": validation.usable(measures, reference),
-            }
-            for name, measures, reference in zip(names, columns, references, strict=True)
+            {"name": name, "labels": column.labels, "used": validation.usable(column, reference)}
+            for (name, column), reference in zip(named.items(), references, strict=True)
         ]
         findings, moved, order = {}, None, _order(stages)
         with batch_progress(type(self).__name__, self.verbose, None, unit=" rounds") as tick:
@@ -269,11 +265,7 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 stage["model"] = model.to_plain()  # so that a pickle names no private class
                 moved = self._move_by(stage, measures, values) if later else None
 
-        self._fitted = {
-            "stages": stages,
-            "covariates": categories,
-            "columns": columns[0].columns,
-        }
+        self._fitted = {"stages": stages, "covariates": categories, "columns": columns[0].columns}
         self._report(columns, [findings[k] for k in range(len(stages))])
         return columns
 
@@ -313,10 +305,8 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _read_new(self, X: Any, sample_measure: Any) -> list[Measures]:
         check_is_fitted(self)
-        check, stages = (
-            partial(check_features, self, self._fitted["columns"]),
-            self._fitted["stages"],
-        )
+        check = partial(check_features, self, self._fitted["columns"])
+        stages = self._fitted["stages"]
         names = [stage["name"] for stage in stages]
         columns = list(validation.read_batches(X, None, sample_measure, check, names).values())
         if columns[0].source == UNLABELLED:

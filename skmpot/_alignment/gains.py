@@ -48,8 +48,9 @@ def gains_of(samples: Sequence[Sample], factors: Array) -> list[Gain]:
     found = expected = 0.0
     for sample, effect, factor in zip(samples, effects, factors, strict=True):
         excess = ratio((1 / factor - 1) * effect, np.sqrt(sample.moments.variances))
-        found += sample.size * sample.core @ (excess * sample.moments.scores(sample.points)).sum(1)
-        expected += sample.size * sample.core @ np.square(excess).sum(axis=1)
+        counts = sample.size * sample.core
+        found += float(counts @ (excess * sample.moments.scores(sample.points)).sum(axis=1))
+        expected += float(counts @ np.square(excess).sum(axis=1))
     share = 1 - np.clip(found / expected, 0, 1) if expected else 0.0
 
     gains = []

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -138,12 +138,11 @@ def _align_scaled(linker: Linker, factors: Array, reference: int | None, run: Ru
 def _align_by_shifts(linker: Linker, reference: int | None, run: Run) -> Alignment:
     """Align all batches together; failing that, at a higher price; failing that, in groups."""
     given = linker.match([sample.points for sample in linker.samples])
-    result = _align_together(linker, given, reference, run, 1.0, _SHARED)
+    attempt = partial(_align_together, linker, given, reference, run)
+    result = attempt(1.0, _SHARED)
     if len(result.groups) > 1 and linker.price is None:
-        retry = _align_together(
-            linker, given, reference, run, _RETRY_PRICE_FACTOR, _SHARED_ON_RETRY
-        )
-        result = min(result, retry, key=lambda attempt: len(attempt.groups))
+        retry = attempt(_RETRY_PRICE_FACTOR, _SHARED_ON_RETRY)
+        result = min(result, retry, key=lambda alignment: len(alignment.groups))
     if len(result.groups) > 1:
         return _align_groups(linker, result.groups, reference, run)
     return result

@@ -38,9 +38,7 @@ def read_batches(
     elif names == [None]:
         raise ValueError(f"sample_measure has {len(columns)} columns, but in fit it had one.")
     elif names and sample_measure is not None:
-        columns = dict(
-            zip(names, fitted_columns(sample_measure, names, "sample_measure"), strict=True)
-        )
+        columns = fitted_columns(sample_measure, names, "sample_measure")
     elif not columns:
         raise ValueError("sample_measure has no columns. Give the batch of each row.")
     batches = {}

@@ -138,9 +138,8 @@ class ScoreMethods(FittedTransport):
             return float(self.discard_cost)
         if self._may_skip:
             return self._problem["skip_cost"] / 2
-        return self._cached(
-            "price", partial(automatic_discard_cost, self._measures, self._tuple_cost)
-        )
+        price = partial(automatic_discard_cost, self._measures, self._tuple_cost)
+        return self._cached("price", price)
 
 
 ROUTING = "In a search, call sklearn.set_config(enable_metadata_routing=True) first."
