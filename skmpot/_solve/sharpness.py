@@ -159,10 +159,8 @@ def _harmless_width(
         return np.inf
 
     def is_harmless(width: float) -> bool:
-        spread = np.exp(np.maximum(candidates / -width, -50.0)).sum(axis=1)
-        kept = (np.exp(np.maximum(costs / -width, -50.0)) * weights[neighbours]).sum(
-            axis=1
-        ) / spread
+        to_support, to_points = (np.exp(np.maximum(C / -width, -50.0)) for C in (candidates, costs))
+        kept = (to_points * weights[neighbours]).sum(axis=1) / to_support.sum(axis=1)
         return bool(2 * np.maximum(1 - kept / weights[probes], 0.0).mean() <= error)
 
     step = np.where(candidates > 0, candidates, np.inf).min(axis=1)

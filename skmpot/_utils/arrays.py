@@ -32,7 +32,7 @@ def row_blocks(n_rows: int, row_size: int, block_size: int = BLOCK_SIZE) -> Iter
         yield slice(start, min(start + step, n_rows))
 
 
-def ratio(numerator: Array, denominator: Array | float) -> Array:
+def ratio(numerator: Array | float, denominator: Array | float) -> Array:
     """Divide, with 0 where the denominator is 0."""
     return numerator / np.where(denominator > 0, denominator, np.inf)
 

@@ -47,10 +47,8 @@ class Master(ABC):
         self._mass = 10.0 * n
         self._limits = np.minimum(np.concatenate(problem.weights), AMPLE_WEIGHT)
         equal = np.append(self._mass, np.zeros(n_balances))
-        lower, upper = (
-            np.append(np.full(n, -np.inf), equal),
-            np.append(self._mass * self._limits, equal),
-        )
+        lower = np.append(np.full(n, -np.inf), equal)
+        upper = np.append(self._mass * self._limits, equal)
         self._programme = LinearProgram(lower, upper, interior_point)
         self._programme.add_columns(np.arange(n)[:, None], -1.0)
         if problem.price is not None:  # the mass that stays unmatched

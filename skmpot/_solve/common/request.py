@@ -81,14 +81,11 @@ class Candidate(NamedTuple):
     remedy: str = _FEWER_POINTS  # how to need less memory
 
 
-def require_room(
-    n_bytes: int, shape: Sequence[int], settings: Settings, remedy: str = _FEWER_POINTS
-) -> None:
+def require_room(n_bytes: int, shape: Sequence[int], settings: Settings, remedy: str) -> None:
     """Refuse a problem of this shape unless ``n_bytes`` fit."""
-    if n_bytes > (limit := memory_limit(settings.max_memory)):
-        tuples = f"{Decimal(prod(shape)):.3g} tuples"
-        what = f"A problem of {len(shape)} measures with up to {max(shape)} points ({tuples})"
-        require_memory(n_bytes, limit, what, remedy)
+    tuples = f"{Decimal(prod(shape)):.3g} tuples"
+    what = f"A problem of {len(shape)} measures with up to {max(shape)} points ({tuples})"
+    require_memory(n_bytes, memory_limit(settings.max_memory), what, remedy)
 
 
 def obstacle_to_finer_cells(

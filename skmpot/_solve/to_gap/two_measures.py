@@ -195,14 +195,11 @@ def _emphasise_gap(scales: Multiscale, level: Level, problem: Problem, progress:
         assert isinstance(plan, SparsePart)
         reduced = problem.cost.at(plan.tuples) - sum_at(progress.dual.shifted(), plan.tuples)
         shared = np.maximum(reduced, 0.0) * plan.masses / 2
-        for k, (hierarchy, sent) in enumerate(
-            zip(scales.hierarchies, plan.marginals(), strict=True)
-        ):
+        for k, sent in enumerate(plan.marginals()):
+            hierarchy, cells = scales.hierarchies[k], level.cells[k]
             unused = np.maximum(problem.weights[k] - sent, 0.0) * progress.dual.potentials[k]
             gaps = np.bincount(plan.tuples[:, k], shared, len(sent)) - unused
-            hierarchy.emphasise(
-                level.cells[k], np.add.reduceat(gaps[hierarchy.order], level.cells[k].starts)
-            )
+            hierarchy.emphasise(cells, np.add.reduceat(gaps[hierarchy.order], cells.starts))
 
 
 def _match(matrix: Matrix, problem: Problem, progress: Progress) -> None:

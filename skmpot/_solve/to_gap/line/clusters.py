@@ -64,9 +64,8 @@ class Clusters:
         sums = _sums(self.labels, kept, len(self.capacities))
         common = np.minimum(sums.min(axis=0), self.capacities)
         free = self.capacities - common
-        added = free * (
-            0.0 if mass is None else np.clip(ratio(mass - common.sum(), free.sum()), 0, 1)
-        )
+        missing = 0.0 if mass is None else mass - common.sum()
+        added = free * np.clip(ratio(missing, free.sum()), 0, 1)
         confined = []
         for masses, total, r, c in zip(kept, sums, self.weights, self.labels, strict=False):
             masses = masses * ratio(common, total)[c]

@@ -89,12 +89,8 @@ class LineCost(Cost):
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
         masses, terms = [*weights, np.ones(self.axes[-1])], self.terms
         drawn = [x[draw(r, SAMPLE_SIZE, rng)] for x, r in zip(terms.points, masses, strict=False)]
-        return [
-            terms.pair_weights[i, j] * terms.h(drawn[i] - drawn[j])
-            for i, j in rng.permutation(np.argwhere(np.triu(terms.pair_weights)))[
-                :_MOST_SAMPLED_TERMS
-            ]
-        ]
+        pairs = rng.permutation(np.argwhere(np.triu(terms.pair_weights)))[:_MOST_SAMPLED_TERMS]
+        return [terms.pair_weights[i, j] * terms.h(drawn[i] - drawn[j]) for i, j in pairs]
 
 
 def solve_line(
