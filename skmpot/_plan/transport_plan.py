@@ -16,7 +16,7 @@ from skmpot._utils.memory import memory_limit, require_memory
 from .stored import part_from_state, part_to_state
 
 # Of pickled plans and estimators. Every release reads all the formats before its own.
-FORMAT = 3
+FORMAT = 4
 
 # Gradients skip a product part with less mass than this. Rounding adds one, of mass up to ``tol``,
 # and since it covers all pairs it would double their work.
