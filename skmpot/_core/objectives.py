@@ -3,14 +3,24 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from math import prod
 from typing import Any, Self
 
 import numpy as np
 from scipy import sparse
 
-from skmpot._utils.arrays import FORBIDDEN, Array, along, outer_sum, row_blocks, unique_rows
+from skmpot._utils.arrays import (
+    FORBIDDEN,
+    Array,
+    along,
+    mean_at,
+    outer_sum,
+    row_blocks,
+    unique_rows,
+)
 
+from .graphs import CompleteGraph, Graph, ListedGraph, Pair
 from .metric import Metric, PairCost, check_costs
 
 
@@ -123,35 +133,54 @@ class _OnMetric(OnPoints):
 
 @dataclass(frozen=True)
 class Pairwise(_OnMetric):
-    """``sum(pair_weights[i, j] * metric(x_i, x_j) for i < j)``."""
+    """``sum(w[i, j] * metric(x_i, x_j) for i < j)``, where w is a graph or an m x m matrix."""
 
-    pair_weights: Array
+    w: Graph | Array
 
-    def pairs(self) -> list[tuple[int, int]]:
-        """The pairs of measures that have a term."""
-        return [(i, j) for i, j in np.argwhere(np.triu(self.pair_weights, 1)).tolist()]
+    @cached_property
+    def graph(self) -> Graph:
+        return self.w if isinstance(self.w, Graph) else ListedGraph.from_matrix(self.w)
+
+    @cached_property
+    def pair_weights(self) -> Array:
+        """w as an m x m matrix. For many measures, ask `graph` instead."""
+        return self.graph.toarray()
+
+    def pairs(self) -> list[Pair]:
+        """The pairs of measures that have a term. There are ``graph.n_pairs`` of them."""
+        return self.graph.pairs()
 
     def term(self, i: int, j: int) -> PairCost:
         between = f"the measures at positions {i} and {j}"
-        weight = float(self.pair_weights[i, j])
+        weight = self.graph.weight(i, j)
         return PairCost(self.points[i], self.points[j], self.metric, weight, between)
 
     def at(self, tuples: Array, without: int = -1) -> Array:
         """The cost of each index tuple, less the terms of the measure ``without``."""
+        graph, m = self.graph, len(self.points)
+        has_many_squares = self.metric.function == "sqeuclidean" and graph.n_pairs > m
+        if has_many_squares and isinstance(graph, CompleteGraph):
+            return self._spread(tuples, graph.factors * (np.arange(m) != without))
         costs = np.zeros(len(tuples))
         for i, j in self.pairs():
             if without not in (i, j):
                 costs += self.term(i, j).at(tuples[:, i], tuples[:, j])
         return costs
 
+    def _spread(self, tuples: Array, f: Array) -> Array:
+        """``sum(f[i] f[j] |x_i - x_j|² for i < j) = sum(f) * sum(f[k] |x_k - mean|²)``."""
+        means, costs = mean_at(self.points, f / f.sum(), tuples), np.zeros(len(tuples))
+        for k in np.flatnonzero(f):
+            costs += f[k] * self.metric.paired(self.points[k][tuples[:, k]], means)
+        return f.sum() * costs
+
     def replacing(self, k: int, X: Array, tuples: Array) -> Array:
         """The cost of each tuple (columns) with a row of ``X`` for its point in measure ``k``."""
         costs = np.tile(self.at(tuples, without=k), (len(X), 1))
-        for i, j in self.pairs():
-            if k in (i, j):
-                term, other = (self.term(i, j), j) if k == i else (self.term(i, j).T, i)
-                used, place = np.unique(tuples[:, other], return_inverse=True)
-                costs += replace(term, X=X, Y=term.Y[used]).rows(slice(None))[:, place]
+        for j in np.flatnonzero(self.graph.row(k)).tolist():
+            term = self.term(k, j) if k < j else self.term(j, k).T
+            used, place = np.unique(tuples[:, j], return_inverse=True)
+            costs += replace(term, X=X, Y=term.Y[used]).rows(slice(None))[:, place]
         return costs
 
     def tensor(self) -> Array:
@@ -170,7 +199,7 @@ class Barycentric(_OnMetric):
 
     def as_pairwise(self) -> Pairwise:
         """With a free support, the mean is the best y: the pair weights are products of shares."""
-        return Pairwise(self.points, self.metric, np.outer(self.shares, self.shares))
+        return Pairwise(self.points, self.metric, CompleteGraph(self.shares))
 
     def support_terms(self) -> list[PairCost]:
         """The terms between a fixed support and each measure."""
