@@ -9,6 +9,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skmpot._utils.arrays import Array, row_blocks
+from skmpot._utils.deadline import stop_if_overdue
 
 from . import named_metrics as named
 
@@ -106,7 +107,7 @@ class Metric:
             costs[X[:, -1] > 0] = costs[:, Y[:, -1] > 0] = self.skip_cost
             return costs
         if self.function == "sqeuclidean":  # it has no NaN to look for
-            return cdist(X, Y, "sqeuclidean")
+            return named.matrix("sqeuclidean", X, Y, {})
         if name is None:
             costs = cdist(X, Y, self._call_checked)
         else:
@@ -135,6 +136,7 @@ class Metric:
 
     def _call_checked(self, x: Array, y: Array) -> float:
         assert callable(self.function)
+        stop_if_overdue()
         cost = self.function(x.copy(), y.copy(), **self.options)
         if np.ndim(cost) != 0 or cost is None:
             raise ValueError(

@@ -61,6 +61,12 @@ _MIN_VARIANCE_SHARE = 1e-13
 # Distances up to this are 0: for proportional rows SciPy takes the root of a rounding error.
 _JENSEN_SHANNON_NOISE = 3e-8
 
+# Operations on coordinates in one call of cdist, which neither max_time nor Ctrl-C can interrupt.
+# They take about 0.1 s under the slowest metric.
+_BLOCK_WORK = 1 << 22
+# Operations that a pair of points counts as at least, so that a block stays in the cache.
+_LEAST_PAIR_WORK = 32
+
 
 def canonical(spelling: str) -> str:
     """The standard name for a spelling of a metric. An unknown one is refused."""
@@ -144,11 +150,19 @@ PAIRED: dict[str, Callable[[Array, Array], Array]] = {
 
 def matrix(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
     """The cost from each row of ``X`` to each row of ``Y``, which may be NaN."""
+    pair_work = max(X.shape[1] ** (2 if name == "mahalanobis" else 1), _LEAST_PAIR_WORK)
+    if len(X) * len(Y) * pair_work <= _BLOCK_WORK:
+        return _block(name, X, Y, options)
+    costs = np.empty((len(X), len(Y)))
+    for rows in row_blocks(len(X), len(Y) * pair_work, _BLOCK_WORK):
+        for columns in row_blocks(len(Y), pair_work, _BLOCK_WORK):
+            costs[rows, columns] = _block(name, X[rows], Y[columns], options)
+    return costs
+
+
+def _block(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
     if name == "haversine":
-        costs = np.empty((len(X), len(Y)))
-        for rows in row_blocks(*costs.shape):
-            costs[rows] = _haversine(X[rows, None], Y)
-        return costs
+        return _haversine(X[:, None], Y)
     costs = cdist(X, Y, name, **options)
     if name == "jensenshannon":
         costs[~(costs > _JENSEN_SHANNON_NOISE)] = 0.0
