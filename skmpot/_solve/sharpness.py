@@ -75,24 +75,21 @@ def _swap_between_points(
     objective: Pairwise, weights: Sequence[Array], rng: np.random.Generator
 ) -> float:
     """The cost of a swap within clusters, over the largest resistance between two measures."""
-    pairs, points, swaps = objective.pairs(), objective.points, []
-    pairs = pairs[:: 1 + len(pairs) // (_N_TERMS + 1)]
+    graph, points, swaps = objective.graph, objective.points, []
+    pairs = graph.spaced_pairs(1 + graph.n_pairs // (_N_TERMS + 1))
     near = {k: _neighbours(points[k], weights[k], rng) for k in sorted(set().union(*pairs))}
     for i, j in pairs:
         (x, other_x), (y, other_y) = points[i][near[i]], points[j][near[j]]
         if objective.metric.function == "sqeuclidean":  # the same, with no digits lost
             swaps.append(_typical(2 * ((x - other_x) * (y - other_y)).sum(axis=1)))
         else:
-            cost = objective.metric.paired
+            cost = objective.term(i, j).metric.paired
             costs = [cost(x, y), cost(other_x, other_y), cost(x, other_y), cost(other_x, y)]
             swaps.append(_typical_swap(np.array(costs)))
     if not np.isfinite(swap := min(swaps, default=np.inf)):
         return swap
     # Noise between two measures adds up as resistance does, with the pair weights as conductances.
-    laplacian = np.diag(objective.pair_weights.sum(axis=1)) - objective.pair_weights
-    inverse = np.linalg.pinv(laplacian, hermitian=True)
-    resistances = inverse.diagonal() + inverse.diagonal()[:, None] - 2 * inverse
-    return swap / float(resistances.max())
+    return swap / graph.largest_resistance()
 
 
 def _swap_between_tuples(

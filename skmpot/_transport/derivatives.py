@@ -87,8 +87,8 @@ class GradientMethods(FittedTransport):
 
     def _term_weights_on_axes(self) -> Array:
         """The symmetric ``w`` between the axes of the plan; a fixed support is the last."""
-        if "pair_weights" in self._problem:
-            return self._problem["pair_weights"]
+        if "shares" not in self._problem:
+            return self._objective().pair_weights
         shares = self._problem["shares"]
         if not self._problem["fixed_support"]:
             return np.outer(shares, shares) - np.diag(shares**2)

@@ -30,6 +30,10 @@ class FittedTransport(
     _cache: dict[Any, Any]
 
     @abstractmethod
+    def _objective(self) -> Any:
+        """The cost of the fit, if it was on points."""
+
+    @abstractmethod
     def _tuple_cost(self, tuples: Array) -> Array:
         """The cost of each index tuple of the fitted measures."""
 

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skmpot._core.graphs import CompleteGraph, ListedGraph
 from skmpot._core.metric import Metric
 from skmpot._core.objectives import Function, Pairwise
 from skmpot._utils.arrays import Array
@@ -251,16 +252,17 @@ class MultiMarginalPartialOT(BaseTransport):
             measures.warn_if_misordered("this cost")
         if by_pairs:
             problem = self._metric_entries(measures)
-            problem["pair_weights"] = self._term_weights(measures)
+            if self.pair_weights is None:
+                problem["equal_terms"] = self.cost
+            else:
+                problem["pair_weights"] = self._term_weights(measures)
         else:
             problem = {"function": self.cost}
-        return measures, problem, _objective(measures, problem)
+        return measures, problem, _objective_of(measures, problem)
 
     def _term_weights(self, measures: Measures) -> Array:
         m = len(measures.labels)
         terms = np.eye(m, k=1) + np.eye(m, k=-1) if self.cost == "chain" else 1 - np.eye(m)
-        if self.pair_weights is None:
-            return terms
         given = as_floats(self.pair_weights, "pair_weights")
         if given.shape != (m, m):
             raise ValueError(
@@ -286,12 +288,15 @@ class MultiMarginalPartialOT(BaseTransport):
         m, reference = len(self._measures.labels), self._reference_position(self._measures)
         return tuple(1 / m if reference is None else float(k == reference) for k in range(m))
 
+    def _objective(self) -> Function | Pairwise:
+        return _objective_of(self._measures, self._problem)
+
     def _tuple_cost(self, tuples: Array) -> Array:
-        return _objective(self._measures, self._problem).at(tuples)
+        return self._objective().at(tuples)
 
     def _centres(self) -> TupleCentres:
         n = int(np.clip(sum(self.plan_.shape) + 1, _MIN_CENTRES, _MAX_CENTRES))
-        return TupleCentres(_objective(self._measures, self._problem), *self.plan_._centres(n))
+        return TupleCentres(self._objective(), *self.plan_._centres(n))
 
     def _score_terms(self, scored: Measures) -> tuple[list[Any], Array]:
         positions = self._positions(scored)
@@ -312,8 +317,12 @@ class MultiMarginalPartialOT(BaseTransport):
         return new, self._known_positions(new, "To score only some, pass a dict by label.")
 
 
-def _objective(measures: Measures, problem: dict[str, Any]) -> Function | Pairwise:
+def _objective_of(measures: Measures, problem: dict[str, Any]) -> Function | Pairwise:
     if "function" in problem:
         return Function(measures.points, problem["function"])
     metric = Metric(problem["metric"], problem["metric_options"])
-    return Pairwise(measures.points, metric, problem["pair_weights"])
+    if "pair_weights" in problem:
+        return Pairwise(measures.points, metric, problem["pair_weights"])
+    m, is_chain = len(measures.labels), problem["equal_terms"] == "chain"
+    graph = ListedGraph.chain(m) if is_chain else CompleteGraph(np.ones(m))
+    return Pairwise(measures.points, metric, graph)

@@ -87,13 +87,13 @@ class TupleCentres(Centres):
         if not (
             isinstance(objective, Pairwise)
             and objective.metric.function == "sqeuclidean"
-            and (total := objective.pair_weights[k].sum()) > 0
+            and (total := (weights := objective.graph.row(k)).sum()) > 0
         ):
             return super().least(k, points)
         # The cost is total * |x - mean|² + floor, so its least value is a c-transform.
-        means = mean_at(objective.points, objective.pair_weights[k] / total, self.tuples)
+        means = mean_at(objective.points, weights / total, self.tuples)
         floors = objective.at(self.tuples, without=k)
-        for j, weight in enumerate(objective.pair_weights[k]):
+        for j, weight in enumerate(weights):
             floors += weight * objective.metric.paired(
                 objective.points[j][self.tuples[:, j]], means
             )
