@@ -20,7 +20,7 @@ from typing import Any
 import numpy as np
 
 from .deadline import stop_if_overdue
-from .threads import away_from_signals
+from .threads import compiler
 
 
 class Kernel:
@@ -49,7 +49,7 @@ class Kernel:
 
     @cached_property
     def _compiled(self) -> Any:
-        return away_from_signals(self._make_dispatcher)
+        return compiler.run(self._make_dispatcher)
 
     def _make_dispatcher(self) -> Any:
         import numba
@@ -58,12 +58,21 @@ class Kernel:
         if dispatcher is not self.function:  # NUMBA_DISABLE_JIT returns the plain function
             compile_for = dispatcher.compile
             # Numba would compile a kernel again for each constant that another one passes to it.
-            dispatcher.compile = lambda types: away_from_signals(
+            dispatcher.compile = lambda types: compiler.run(
                 compile_for, tuple(map(numba.types.unliteral, types))
             )
-            with suppress(Exception):  # no folder can be written to, or Numba has changed
-                dispatcher._cache = _DiskCache(self)
+            try:
+                dispatcher._cache = _DiskCache(self, dispatcher._cache)
+            except Exception:  # Numba's private classes have changed
+                self._use_numbas_cache(dispatcher)
         return dispatcher
+
+    def _use_numbas_cache(self, dispatcher: Any) -> None:
+        """It names its files after the function, so a name with a checksum keeps them fresh."""
+        checksum = hashlib.sha256(repr([*_dependencies(self, (), set())]).encode())
+        self.function.__qualname__ = f"{self.function.__name__}_{checksum.hexdigest()[:16]}"
+        with suppress(RuntimeError):  # no folder can be written to
+            dispatcher.enable_caching()
 
 
 def kernel(function: Callable[..., Any]) -> Kernel:
@@ -78,40 +87,57 @@ vector_kernel = partial(Kernel, fastmath={"reassoc", "contract", "nsz"})
 class _DiskCache:
     """Takes the place of Numba's cache, which watches only a kernel's own file.
 
-    There is one file for each kernel, machine and list of argument types, in the folder that Numba
-    chooses. It starts with a checksum of the machine code together with all that the code was
-    compiled from. So a file that is stale or damaged does not match, and is written anew.
+    There is one file for each kernel, machine and list of argument types. It starts with a checksum
+    of the machine code together with all that the code was compiled from. So a file that is stale
+    or damaged does not match, and is written anew.
+
+    Files go to the folder that Numba chooses. They are also read from those that it passes over
+    for being read-only, as an installation in a container's image is.
     """
 
-    def __init__(self, kernel: Kernel) -> None:
-        from numba.core.caching import CompileResultCacheImpl
+    def __init__(self, kernel: Kernel, replaced: Any) -> None:
+        """Look up every private name here, so that a change in Numba raises an error here."""
+        from numba.core import caching, serialize
 
-        self._kernel = kernel
-        self._format = CompileResultCacheImpl(kernel.function)
-        self.cache_path = self._format.locator.get_cache_path()
+        if not (hasattr(replaced, "load_overload") and hasattr(replaced, "save_overload")):
+            raise AttributeError("Numba's cache has other methods.")
+        self._kernel, self._dumps, function = kernel, serialize.dumps, kernel.function
+        self._reduce, self._rebuild = caching.CompileResult._reduce, caching.CompileResult._rebuild
+        first: Any = caching.InTreeCacheLocator
+        if vars(caching.config)["CACHE_DIR"]:
+            first = caching.UserProvidedCacheLocator
+        self._folders = [
+            locator(function, function.__code__.co_filename).get_cache_path()
+            for locator in (first, caching.UserWideCacheLocator)
+        ]
+        self.cache_path = None  # the folder to write to
+        with suppress(RuntimeError):  # there is none
+            self.cache_path = caching.CompileResultCacheImpl(function).locator.get_cache_path()
+            self._folders.append(self.cache_path)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()
-        with suppress(Exception):  # whatever is wrong with the file, compiling is the remedy
-            content = self._path(signature, context.codegen()).read_bytes()
-            checksum, code = content[:32], content[32:]  # SHA-256 has 32 bytes
-            if checksum == self._checksum(signature, code):
-                return self._format.rebuild(context, pickle.loads(code))
+        for folder in dict.fromkeys(self._folders):
+            with suppress(Exception):  # whatever is wrong with the file, compiling is the remedy
+                content = Path(folder, self._name(signature, context.codegen())).read_bytes()
+                checksum, code = content[:32], content[32:]  # SHA-256 has 32 bytes
+                if checksum == self._checksum(signature, code):
+                    return self._rebuild(context, *pickle.loads(code))
         return None
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        from numba.core.serialize import dumps
-
+        if self.cache_path is None:
+            return
         temporary = Path(self.cache_path, f"{uuid.uuid4().hex[:16]}.tmp")
         with suppress(Exception):  # the next process compiles again
-            if self._format.check_cachable(compiled):
-                code = dumps(self._format.reduce(compiled))
+            if not compiled.library.has_dynamic_globals:  # addresses, valid in this process only
+                code = self._dumps(self._reduce(compiled))
                 temporary.write_bytes(self._checksum(signature, code) + code)
-                os.replace(temporary, self._path(signature, compiled.codegen))
+                os.replace(temporary, temporary.with_name(self._name(signature, compiled.codegen)))
         with suppress(OSError):
             temporary.unlink()
 
-    def _path(self, signature: Any, codegen: Any) -> Path:
+    def _name(self, signature: Any, codegen: Any) -> str:
         import llvmlite
         import numba
 
@@ -121,7 +147,7 @@ class _DiskCache:
         variant = hashlib.sha256(repr((signature, versions, build)).encode()).hexdigest()[:16]
         function = self._kernel.function
         module = function.__module__.rpartition(".")[2]
-        return Path(self.cache_path, f"{module}.{function.__name__}.{variant}.nbc")
+        return f"{module}.{function.__name__}.{variant}.nbc"
 
     def _checksum(self, signature: Any, code: bytes) -> bytes:
         sources = [*_dependencies(self._kernel, (), set()), *_field_names(signature)]

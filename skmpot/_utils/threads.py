@@ -1,9 +1,10 @@
-"""Work on other threads: several at once, or one that Ctrl-C cannot cut short."""
+"""Work on other threads: several at once, or Numba's, which Ctrl-C must not cut short."""
 
 import threading
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor, wait
 from contextvars import copy_context
+from time import monotonic
 from typing import Any
 
 from joblib import cpu_count
@@ -46,6 +47,42 @@ def map_in_threads[Item, Result](
         threads.shutdown(wait=isinstance(error, Exception), cancel_futures=True)
         raise
     threads.shutdown()
+
+
+class _Compiler:
+    """Runs what imports Numba, compiles or loads code, in one thread at a time, and times it.
+
+    Numba's modules import one another, so threads that import them at once can deadlock.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()  # compiling a kernel compiles those that it calls
+        # The seconds of the finished runs, and the start of the current one. Other threads read
+        # the two together.
+        self._times: tuple[float, float | None] = 0.0, None
+
+    @property
+    def seconds(self) -> float:
+        """The time that this process has spent compiling so far, in any thread."""
+        finished, start = self._times
+        return finished if start is None else finished + monotonic() - start
+
+    def run[Result](self, function: Callable[..., Result], *arguments: Any) -> Result:
+        return away_from_signals(self._run_alone, function, *arguments)
+
+    def _run_alone[Result](self, function: Callable[..., Result], *arguments: Any) -> Result:
+        with self._lock:
+            finished, start = self._times
+            if start is not None:  # within a run that is being timed
+                return function(*arguments)
+            self._times = finished, monotonic()
+            try:
+                return function(*arguments)
+            finally:
+                self._times = self.seconds, None
+
+
+compiler = _Compiler()
 
 
 def away_from_signals[Result](function: Callable[..., Result], *arguments: Any) -> Result:

@@ -1,11 +1,13 @@
 """The compiled core, in fresh processes: imports, the cache, forks and workers."""
 
+import errno
 import multiprocessing
 import os
 import shutil
 import signal
 import subprocess
 import sys
+import threading
 from pathlib import Path
 from types import ModuleType
 from unittest.mock import Mock
@@ -15,6 +17,7 @@ import pytest
 
 import skmpot
 from skmpot._utils.compiled import kernel
+from skmpot._utils.deadline import is_late, time_limit
 
 # Two kernels, one of which calls the other.
 PROGRAM = """
@@ -142,6 +145,81 @@ def test_a_failed_write_does_not_revive_old_code(run, tmp_path, monkeypatch):
     changed = INNER.replace("OFFSET = 1", "OFFSET = 2")
     assert [run(changed), run(changed)] == [(64, False), (64, False)]
     assert not list(tmp_path.rglob("*.tmp"))
+
+
+@pytest.mark.parametrize("has_home", [True, False])
+def test_a_warm_cache_in_a_read_only_folder_is_read(run, tmp_path, monkeypatch, has_home):
+    def probe(dir):  # Numba's test of a folder; permissions would not stop an administrator
+        if not has_home or Path(dir) == tmp_path / "__pycache__":
+            raise OSError(errno.EROFS, "Read-only file system")
+        return Mock()
+
+    monkeypatch.setattr("tempfile.TemporaryFile", probe)
+    monkeypatch.setattr("numba.misc.appdirs.AppDirs.user_cache_dir", str(tmp_path / "home"))
+    changed = INNER.replace("OFFSET = 1", "OFFSET = 2")
+    assert [run(changed), run(changed), run()] == [(64, False), (64, has_home), (62, True)]
+
+
+def test_numbas_private_classes_still_serve(run, tmp_path):
+    assert run() == (62, True)
+    assert not list(tmp_path.rglob("*.nbi")), "Numba has changed, and its own cache has stepped in."
+
+
+def test_without_them_numbas_own_cache_steps_in_and_stays_fresh(run, tmp_path, monkeypatch):
+    monkeypatch.delattr("numba.core.caching.InTreeCacheLocator")
+    changed = INNER.replace("OFFSET = 1", "OFFSET = 2")
+    assert [run(), run(), run(changed)] == [(62, False), (62, True), (64, False)]
+    assert list(tmp_path.rglob("*.nbi"))
+
+
+def test_a_time_limit_leaves_out_what_another_thread_was_already_compiling(monkeypatch):
+    now, has_begun, may_end = [0.0], threading.Event(), threading.Event()
+
+    class Slow:  # a constant whose type Numba must wait for
+        @property
+        def _numba_type_(self):
+            has_begun.set()
+            may_end.wait()
+            return kernel(lambda: 1)._numba_type_
+
+    for module in ("deadline", "threads"):
+        monkeypatch.setattr(f"skmpot._utils.{module}.monotonic", lambda: now[0])
+    slow = Slow()
+    compiling = threading.Thread(target=kernel(lambda: slow()))
+    compiling.start()
+    try:
+        assert has_begun.wait(300)
+        with time_limit(1.0):
+            now[0] += 10
+            assert not is_late()
+            may_end.set()
+            compiling.join()
+            assert not is_late()
+            now[0] += 2
+            assert is_late()
+    finally:
+        may_end.set()
+
+
+@pytest.mark.campaign
+def test_first_fits_in_four_threads_import_numba_in_turn():
+    program = """
+import faulthandler, sys, threading, time, numpy, skmpot
+from concurrent.futures import ThreadPoolExecutor
+faulthandler.dump_traceback_later(250, exit=True)
+x, importing = numpy.array([[0, 0], [1, 0]]), set()
+class Watcher:
+    def find_spec(name, *_):
+        if name in ("numba", "numba.core", "numba.core.event", "numba.core.config"):
+            importing.add(threading.get_ident())
+            time.sleep(0.2)  # as on a busy machine
+sys.meta_path.insert(0, Watcher)
+def cost(max_time):
+    return skmpot.MultiMarginalPartialOT(max_time=max_time).fit([x, x + [0, 2]]).cost_
+with ThreadPoolExecutor(4) as threads:
+    print(*threads.map(cost, [None, 100, None, 100]), len(importing))
+"""
+    assert output(start(program, Path(skmpot.__file__).parents[1])) == "4.0 4.0 4.0 4.0 1"
 
 
 def test_code_with_bounds_checks_is_cached_apart(run, monkeypatch):
