@@ -51,7 +51,9 @@ def fit_batch(
     )
     template = clone(estimator)
     fit = delayed(partial(_fit_one, template, n_workers, _this_process(), get_config()))
-    tasks = (fit(problem, index) for index, problem in enumerate(problems))
+    # Dask's backend would scatter an argument that is an array, and it cannot restore one that is
+    # lost with its worker. It leaves a tuple alone.
+    tasks = map(fit, enumerate(problems))
     n_threads = n_workers if getattr(backend, "uses_threads", False) else 1
 
     def results() -> Iterator[Any]:
@@ -99,9 +101,9 @@ def _fit_one(
     n_workers: int,
     caller: tuple[str, int],
     config: dict[str, Any],
-    problem: Any,
-    index: int,
+    task: tuple[int, Any],
 ) -> FitResult:
+    index, problem = task
     arguments = problem if isinstance(problem, Mapping) and "X" in problem else {"X": problem}
     is_remote = caller != _this_process()
     with (

@@ -7,7 +7,7 @@ import pytest
 from joblib import parallel_config
 from sklearn.exceptions import ConvergenceWarning
 
-from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
+from skmpot import MultiMarginalPartialOT, PartialBarycenter
 from tests.helpers import clouds
 
 distributed = pytest.importorskip("distributed")
@@ -42,9 +42,9 @@ def test_results_errors_and_warnings_come_back(client):
     assert str(error).startswith("Problem 6: ")
 
 
-@pytest.mark.parametrize("return_as", ["list", "generator"])
+@pytest.mark.parametrize(("return_as", "form"), [("list", np.array), ("generator", list)])
 @pytest.mark.campaign
-def test_a_worker_that_ends_midway_loses_nothing(client, tmp_path, return_as):
+def test_a_worker_that_ends_midway_loses_nothing(client, tmp_path, return_as, form):
     marker, test_process = tmp_path / "ended", os.getpid()
 
     def cost(x, y):
@@ -54,7 +54,7 @@ def test_a_worker_that_ends_midway_loses_nothing(client, tmp_path, return_as):
         return np.abs(x - y)[:, 0]
 
     client.wait_for_workers(2)
-    problems = ([Measure([0.0]), Measure([float(k)])] for k in range(80))
+    problems = (form([np.zeros((100, 1)), np.full((100, 1), k)]) for k in range(80))
     with parallel_config(backend="dask"):
         results = list(MultiMarginalPartialOT(cost=cost).fit_many(problems, return_as=return_as))
     assert marker.exists()
