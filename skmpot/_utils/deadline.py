@@ -9,10 +9,9 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
-from importlib import import_module
 from time import monotonic
 
-from .threads import away_from_signals
+from .threads import compiler
 
 _GRACE_SECONDS = 0.5  # after the limit, in which a method may turn its iterate into a plan
 _GRACE_SHARE = 0.1  # of the limit, in place of those seconds if it is longer
@@ -39,12 +38,11 @@ def time_limit(seconds: float | None) -> Iterator[None]:
     if seconds is None:
         yield
         return
-    with _clock_without_compiling() as clock:
-        token = _current.set(_Deadline(seconds, clock))
-        try:
-            yield
-        finally:
-            _current.reset(token)
+    token = _current.set(_Deadline(seconds, _clock_without_compiling))
+    try:
+        yield
+    finally:
+        _current.reset(token)
 
 
 def has_time_limit() -> bool:
@@ -104,9 +102,6 @@ def interruptible() -> Iterator[None]:
         deadline.may_interrupt = outer
 
 
-@contextmanager
-def _clock_without_compiling() -> Iterator[Callable[[], float]]:
-    event = away_from_signals(import_module, "numba.core.event")
-    compiling = event.TimingListener()
-    with event.install_listener("numba:compiler_lock", compiling):
-        yield lambda: monotonic() - (compiling.duration if compiling.done else 0.0)
+def _clock_without_compiling() -> float:
+    """It stands still while any thread compiles, since that thread keeps Python busy for all."""
+    return monotonic() - compiler.seconds
