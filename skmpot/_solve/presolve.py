@@ -7,13 +7,12 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
-from scipy.spatial.distance import cdist
 
+from skmpot._core.graphs import CompleteGraph, Graph
 from skmpot._core.objectives import Barycentric, Objective, OnPoints, Pairwise
 from skmpot._core.parts import Part, SharedPart, SparsePart, sum_marginals
 from skmpot._primitives.north_west import staircase
-from skmpot._utils.arrays import Array, ratio
+from skmpot._utils.arrays import Array, ratio, unique_rows
 
 from .common.certificate import dual_of
 from .common.problem import Problem
@@ -169,14 +168,36 @@ def recentre(objective: Objective) -> Recentring | None:
     has_support = isinstance(objective, Barycentric) and objective.support is not None
     if has_support or not 0 < _FARTHEST * diameter < distance:
         return None
-    # Measures that are near each other move together.
-    _, group = connected_components(cdist(anchors, anchors, "chebyshev") < _NEARER * diameter)
+    group = _groups(anchors, _NEARER * diameter)  # measures near each other move together
     origins = anchors[np.unique(group, return_index=True)[1]][group]
     kept = (origins - origins[0]) * (_NEARER * diameter / distance)
     nearer = [X - origin + offset for X, origin, offset in zip(points, origins, kept, strict=True)]
     pairwise = objective.as_pairwise() if isinstance(objective, Barycentric) else objective
-    moves = origins - origins[0] - kept
-    gradients = np.einsum("ij,ijd->id", pairwise.pair_weights, moves[:, None] - moves)
-    constant = float((pairwise.pair_weights * cdist(moves, moves, "sqeuclidean")).sum() / 2)
+    constant, gradients = _cost_of_moves(pairwise.graph, origins - origins[0] - kept)
     linear_terms = [2 * X @ gradient for X, gradient in zip(nearer, gradients, strict=True)]
     return Recentring(replace(objective, points=nearer), linear_terms, constant)
+
+
+def _groups(points: Array, space: float) -> Array:
+    """Each point's group. An empty ``space`` along some axis parts one group from another."""
+    runs = np.empty(points.shape, dtype=np.intp)
+    for axis, x in enumerate(points.T):
+        ordered = np.sort(x)
+        runs[:, axis] = np.searchsorted(ordered[:-1][np.diff(ordered) >= space], x)
+    return unique_rows(runs)[1]
+
+
+def _cost_of_moves(graph: Graph, moves: Array) -> tuple[float, Array]:
+    """The cost of the tuple of points ``moves``, and half of its gradient in each."""
+    if isinstance(graph, CompleteGraph):  # the sum over pairs is a spread about the mean
+        strengths = graph.factors * graph.factors.sum()
+        offsets = moves - moves[strengths.argmax()]  # so that equal moves have exactly their mean
+        offsets -= np.average(offsets, axis=0, weights=strengths)
+        return float(strengths @ np.square(offsets).sum(axis=1)), strengths[:, None] * offsets
+    cost, gradients = 0.0, np.zeros_like(moves)
+    for i, j in graph.pairs():
+        offset, weight = moves[i] - moves[j], graph.weight(i, j)
+        cost += weight * float(offset @ offset)
+        gradients[i] += weight * offset
+        gradients[j] -= weight * offset
+    return cost, gradients

@@ -12,6 +12,7 @@ from skmpot._utils.arrays import LOG_NEGLIGIBLE, Array
 Update = Callable[[int, Array], Array]
 
 SAMPLE_SIZE = 1024  # values of a term from which its scale is judged
+_MOST_SAMPLED_TERMS = 200  # enough for a median; all pairs of 20 measures are fewer
 _FEWEST_THREADED = 400  # points; smaller matrix products end before BLAS's threads wake
 
 
@@ -23,6 +24,7 @@ class Cost(ABC):
 
     structure: str
     shape: tuple[int, ...]  # of the measures
+    n_terms = 1  # only a cost that samples `some_terms` must count them
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -44,7 +46,7 @@ class Cost(ABC):
 
     @abstractmethod
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
-        """Random values of each term of the cost, from which to judge its scale."""
+        """Random values of each term, or of `some_terms`, from which to judge its scale."""
 
     def with_support_point(self, tuples: Array) -> Array:
         """Complete tuples of the measures' points with the best point of a fixed support."""
@@ -86,6 +88,13 @@ class Smooth(Priceable):
     @abstractmethod
     def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
         """Every axis's shares, and the mean cost, of a random match."""
+
+
+def some_terms(n_terms: int, rng: np.random.Generator) -> Sequence[int]:
+    """The terms to sample: all, or a fixed number of them, however many measures there are."""
+    if n_terms <= _MOST_SAMPLED_TERMS:
+        return range(n_terms)
+    return rng.choice(n_terms, _MOST_SAMPLED_TERMS, replace=False).tolist()
 
 
 def matters(unresolved: Array, potential: Array, g: Array, eta: float) -> Array:

@@ -8,7 +8,7 @@ from skmpot._core.metric import PairCost
 from skmpot._utils.arrays import Array, expectation
 from skmpot._utils.sampling import draw
 
-from .interfaces import SAMPLE_SIZE, Cost, Smooth
+from .interfaces import SAMPLE_SIZE, Cost, Smooth, some_terms
 
 Terms = dict[tuple[int, int], PairCost]
 
@@ -22,6 +22,7 @@ class PairSum(Cost):
         for (i, j), term in terms.items():
             self.points[i], self.points[j] = term.X, term.Y
         self.shape = tuple(len(self.points[k]) for k in range(n_measures))
+        self.n_terms = sum(term.weight > 0 for term in terms.values())
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -38,10 +39,10 @@ class PairSum(Cost):
 
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
         masses = [*weights, np.ones(self.axes[-1])]  # a support's points count alike
+        pairs = [pair for pair, term in self.terms.items() if term.weight > 0]
         return [
-            term.at(draw(masses[i], SAMPLE_SIZE, rng), draw(masses[j], SAMPLE_SIZE, rng))
-            for (i, j), term in self.terms.items()
-            if term.weight > 0
+            self.terms[pairs[t]].at(*(draw(masses[k], SAMPLE_SIZE, rng) for k in pairs[t]))
+            for t in some_terms(len(pairs), rng)
         ]
 
 

@@ -115,7 +115,8 @@ class Problem[AnyCost: Cost]:
     def scale(self) -> Scale:
         """From quantiles of a sample of each term."""
         spreads, medians, smalls = [], [], []
-        for values in self.cost.sample_terms(self.weights, np.random.default_rng(0)):
+        samples = self.cost.sample_terms(self.weights, np.random.default_rng(0))
+        for values in samples:
             values = _without_barriers(np.sort(values[values < FORBIDDEN]))
             if len(excess := values[values > values[:1].sum()] - values[:1].sum()):
                 spreads.append(excess[len(excess) // 4])
@@ -124,7 +125,8 @@ class Problem[AnyCost: Cost]:
                 smalls.append(sizes[len(sizes) // 100])
         small = float(min(smalls, default=0.0))
         term = float(np.median(spreads)) if spreads else small or 1.0
-        return Scale(term, max(term, float(np.median(medians or [0])) * len(medians)), small)
+        n_varying = len(medians) * max(self.cost.n_terms / max(len(samples), 1), 1.0)
+        return Scale(term, max(term, float(np.median(medians or [0])) * n_varying), small)
 
     def admits(self, marginals: Sequence[Array]) -> bool:
         """Whether a plan with these marginals is feasible to 1e-9."""

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from skmpot._core.parts import Part
-from skmpot._utils.arrays import Array
+from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.deadline import has_time_limit, is_late, stop_if_overdue
 
 from .certificate import Dual, trivial_dual
@@ -114,9 +114,12 @@ class Progress:
 
     @property
     def _floor(self) -> float:
-        """The least gap to aim at: ``atol``, a sliver of a small cost, or the rounding error."""
+        """The least gap to aim at: ``atol``, a sliver of a small cost, or the rounding error.
+
+        It is positive even if every cost is 0, since methods state their errors as shares of it.
+        """
         near_zero = min(1e-9, 1e-5 * self.rtol + 1e-12) * self._problem.scale.small
-        return max(self._atol, near_zero, 4 * self.dual.resolution)
+        return max(self._atol, near_zero, 4 * self.dual.resolution) or 1 / FORBIDDEN
 
     def offer_plan(self, parts: list[Part], cost: float) -> None:
         """Keep a feasible plan of this transport cost, if it is the best so far."""

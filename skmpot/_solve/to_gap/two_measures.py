@@ -57,9 +57,9 @@ _WORK_PER_ITERATION = 1e8  # on one level, per unit of max_iter; the default end
 
 def two_measures(request: Request) -> Candidate | None:
     """Two measures. Under a metric the matrix is stored only where that is quicker, and fits."""
-    objective, terms, n_pairs = request.objective, request.terms, request.n_tuples
     if request.m != 2:
         return None
+    objective, terms, n_pairs = request.objective, request.terms, request.n_tuples
     if isinstance(objective, Tensor | Function):
         return Candidate(
             16 * n_pairs,
