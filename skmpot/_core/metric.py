@@ -14,6 +14,9 @@ from skmpot._utils.deadline import stop_if_overdue
 from . import named_metrics as named
 
 _SKIPPING = "skipping"  # the name of the metrics that `Metric.with_skipping` makes
+_LOOKUP = "precomputed"  # the name of the metrics that `Metric.lookup` makes
+# A share of a matrix's columns. For more, it is quicker to copy whole rows and then pick from them.
+_MANY_COLUMNS = 0.125
 # Rows in a square block of which only the diagonal is kept: it balances waste against calls.
 _DIAGONAL_BLOCK = 32
 _VALID_COSTS = "Every cost must be a finite number, or +inf to forbid a match."
@@ -57,6 +60,16 @@ class Metric:
             options = named.ESTIMATED[name](np.vstack(points))
         return cls(named.WEIGHTED + name if "w" in options else name, options)
 
+    @classmethod
+    def lookup(cls, matrix: Array) -> Metric:
+        """The cost ``matrix[x[0], y[1]]``, on points that hold a row and a column number."""
+        is_non_negative = bool(matrix.min(initial=0.0) >= 0)
+        return cls(_LOOKUP, {"matrix": matrix, "is_non_negative": is_non_negative})
+
+    def without_matrix(self) -> Metric:
+        """A `lookup` that keeps its properties, but can give no costs."""
+        return Metric(self.function, self.options | {"matrix": None})
+
     def with_skipping(self, skip_cost: float) -> Metric:
         """The metric on points with one more feature, which is 1 for a dummy and otherwise 0.
 
@@ -80,6 +93,11 @@ class Metric:
         return None if callable(self.function) else self.function.removeprefix(named.WEIGHTED)
 
     @property
+    def is_lookup(self) -> bool:
+        """Whether costs are read from a matrix, so that the points have no true coordinates."""
+        return self.ground.function == _LOOKUP
+
+    @property
     def is_named(self) -> bool:
         """Whether the metric has a name, and so is far quicker than a Python callable."""
         return isinstance(self.ground.function, str)
@@ -87,6 +105,8 @@ class Metric:
     @property
     def is_non_negative(self) -> bool:
         """Whether the cost is known to be 0 or more, whatever the points."""
+        if self.is_lookup:
+            return self.ground.options["is_non_negative"]
         return self.ground.name in named.NON_NEGATIVE
 
     @property
@@ -106,6 +126,8 @@ class Metric:
             costs = self.ground.matrix(_without_dummy_flag(X), _without_dummy_flag(Y), between)
             costs[X[:, -1] > 0] = costs[:, Y[:, -1] > 0] = self.skip_cost
             return costs
+        if self.is_lookup:
+            return _submatrix(self.options["matrix"], *_rows_and_columns(X, Y))
         if self.function == "sqeuclidean":  # it has no NaN to look for
             return named.matrix("sqeuclidean", X, Y, {})
         if name is None:
@@ -127,6 +149,8 @@ class Metric:
         if self.skip_cost is not None:
             costs = self.ground.paired(_without_dummy_flag(X), _without_dummy_flag(Y))
             return np.where(X[:, -1] + Y[:, -1] > 0, self.skip_cost, costs)
+        if self.is_lookup:
+            return self.options["matrix"][_rows_and_columns(X, Y)]
         if isinstance(self.function, str) and self.function in named.PAIRED:
             return named.PAIRED[self.function](X, Y)
         costs = np.empty(len(X))
@@ -144,6 +168,20 @@ class Metric:
                 f"shape {np.shape(cost)}. Reduce it, for instance with .sum()."
             )
         return float(cost)
+
+
+def _rows_and_columns(X: Array, Y: Array) -> tuple[Array, Array]:
+    return X[:, 0].astype(np.intp), Y[:, 1].astype(np.intp)
+
+
+def _submatrix(matrix: Array, rows: Array, columns: Array) -> Array:
+    """A copy of ``matrix[rows][:, columns]``."""
+    if len(columns) < _MANY_COLUMNS * matrix.shape[1]:
+        return matrix[rows[:, None], columns]
+    costs = np.empty((len(rows), len(columns)))
+    for block in row_blocks(len(rows), matrix.shape[1]):
+        matrix[rows[block]].take(columns, axis=1, out=costs[block], mode="wrap")  # unbuffered
+    return costs
 
 
 def _without_dummy_flag(X: Array) -> Array:

@@ -71,6 +71,11 @@ _LEAST_PAIR_WORK = 32
 def canonical(spelling: str) -> str:
     """The standard name for a spelling of a metric. An unknown one is refused."""
     name = _NAMES.get(spelling.lower(), spelling.lower())
+    if name == "precomputed":
+        raise ValueError(
+            "metric='precomputed' is not taken here. To give costs as matrices, use "
+            "MultiMarginalPartialOT(cost='precomputed') or PartialBarycenter(metric='precomputed')."
+        )
     if name not in SYMMETRIC:  # as every known metric is
         raise ValueError(
             f"metric={spelling!r} is not known to scipy.spatial.distance.cdist. Use one of its "

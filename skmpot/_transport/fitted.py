@@ -123,5 +123,5 @@ def needs_points(method: str) -> ValueError:
     """The error of a method that a precomputed cost cannot serve."""
     return ValueError(
         f"{method} needs points, and a precomputed cost has none. Read the result from plan_ and "
-        "cost_, or fit on points with a callable cost."
+        "cost_, or fit on points with a callable cost or metric."
     )

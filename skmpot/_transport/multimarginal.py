@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from skmpot._core.graphs import CompleteGraph, ListedGraph
+from skmpot._core.matrices import pair_matrices
 from skmpot._core.metric import Metric
 from skmpot._core.objectives import Function, Pairwise
 from skmpot._utils.arrays import Array
@@ -15,7 +16,7 @@ from skmpot._utils.sklearn_private import StrOptions
 from skmpot._validation.conversion import as_floats, first_fault
 from skmpot._validation.inputs import Measures, read_for_fit
 from skmpot._validation.labels import STRATIFY, quoted
-from skmpot._validation.precomputed import read_precomputed
+from skmpot._validation.precomputed import is_dict, read_pair_matrices, read_tensor, read_weights
 
 from .base import BaseTransport
 from .scoring.centres import TupleCentres
@@ -50,9 +51,9 @@ class MultiMarginalPartialOT(BaseTransport):
         may be 0.
     cost : {"pairwise", "chain", "precomputed"} or callable, default="pairwise"
         ``"pairwise"`` is ``sum(metric(x_i, x_j) for i < j)``, and ``"chain"`` the same over
-        consecutive measures only. ``"precomputed"`` takes ``fit(weights, cost_tensor=C)``. A
-        callable takes m arrays of shape ``(batch, n_features)`` and returns shape ``(batch,)``.
-        A cost of ``inf`` forbids a tuple.
+        consecutive measures only. ``"precomputed"`` takes ``fit(weights, cost_tensor=C)``, with a
+        tensor, or a dict ``{(i, j): matrix}`` of pair terms. A callable takes m arrays of shape
+        ``(batch, n_features)`` and returns shape ``(batch,)``. A cost of ``inf`` forbids a tuple.
     pair_weights : array-like of shape (n_measures, n_measures), default=None
         Symmetric, non-negative weights of the terms of ``"pairwise"`` or ``"chain"``. Zero removes
         a term, and the diagonal is not used.
@@ -238,10 +239,12 @@ class MultiMarginalPartialOT(BaseTransport):
                 "precomputed cost has none. Bind a callable's keywords with functools.partial."
             )
         if self.cost == "precomputed":
-            measures, objective = read_precomputed(
-                X, cost_tensor, sample_weight, sample_measure, self.max_memory
-            )
-            return measures, {}, objective
+            measures = read_weights(X, cost_tensor, sample_weight, sample_measure, "cost")
+            if not is_dict(cost_tensor):
+                return measures, {}, read_tensor(cost_tensor, measures, self.max_memory)
+            matrices = read_pair_matrices(cost_tensor, measures, self.max_memory)
+            objective, partners = pair_matrices(matrices, list(map(len, measures.weights)))
+            return measures, {"partners": partners}, objective
         if cost_tensor is not None:
             raise ValueError("cost_tensor is only used with cost='precomputed'. Set that too.")
         measures = read_for_fit(X, y, sample_weight, sample_measure)
