@@ -61,7 +61,7 @@ def read_pair_matrices(
     if not cost_tensor:
         raise ValueError("cost_tensor is an empty dict. Give a matrix for at least one pair.")
     labels, sizes = measures.labels, list(map(len, measures.weights))
-    pairs = _positions_of_pairs(list(cost_tensor), labels)
+    pairs = positions_of_pairs(list(cost_tensor), labels)
     _require_room_for(sum(sizes[i] * sizes[j] for i, j in pairs), max_memory)
     matrices = {}
     for (i, j), (key, given) in zip(pairs, cost_tensor.items(), strict=True):
@@ -81,7 +81,7 @@ def read_pair_matrices(
     return matrices
 
 
-def _positions_of_pairs(keys: list[Any], labels: list[Any]) -> list[Pair]:
+def positions_of_pairs(keys: list[Any], labels: list[Any]) -> list[Pair]:
     """Keys name labels. They may be positions instead, unless numbers are among the labels."""
     for key in keys:
         if not (isinstance(key, tuple) and len(key) == 2):
