@@ -25,6 +25,10 @@ from skmpot._validation.conversion import as_vector
 # Problems per worker that a generator fits ahead of its reader (a "window"). With more, workers
 # are idle less often, but more results are held in memory.
 _WINDOW_PER_WORKER = 32
+# Problems in one task, at most. Sending a task takes about half as long as a small fit.
+_MOST_PER_TASK = 16
+# Tasks for each worker, at least, so that all workers finish at about the same time.
+_TASKS_PER_WORKER = 16
 # Tells this process from one with the same process id on another machine.
 _IMPORT_ID = uuid.uuid4().hex
 
@@ -43,9 +47,7 @@ def fit_batch(
     n_workers, backend = effective_n_jobs(estimator.n_jobs), get_active_backend()[0]
     total = len(problems) if isinstance(problems, Sized) else None
     can_stream = backend.supports_return_generator
-    # Sending a task costs a tenth of a small fit, so send up to 8 problems in one. Keep 50 tasks
-    # for each worker, so that all finish at about the same time.
-    batch_size = min(1 + (total or 0) // (50 * n_workers), 8)
+    batch_size = min(1 + (total or 0) // (_TASKS_PER_WORKER * n_workers), _MOST_PER_TASK)
     parallel = Parallel(
         estimator.n_jobs, return_as="generator" if can_stream else "list", batch_size=batch_size
     )
@@ -146,8 +148,13 @@ def _limit_blas_threads(n_workers: int) -> AbstractContextManager[Any]:
     if n_workers == 1:
         return nullcontext()
     blas, n_cores = _blas_and_cores()
+    share = max(1, n_cores // n_workers)
     in_use = [library.num_threads for library in blas.lib_controllers]
-    return blas.limit(limits=min([max(1, n_cores // n_workers), *in_use]))
+    return (
+        blas.limit(limits=min([share, *in_use]))
+        if max(in_use, default=1) > share
+        else nullcontext()
+    )
 
 
 @cache

@@ -12,6 +12,7 @@ __all__ = [
     "Interval",
     "QuickParameters",
     "StrOptions",
+    "parameter_defaults",
     "pop_settings",
     "restore_settings",
     "validate_parameter_constraints",
@@ -20,7 +21,7 @@ __all__ = [
 
 
 @cache
-def _defaults(kind: type) -> dict[str, Any]:
+def parameter_defaults(kind: type) -> dict[str, Any]:
     """Each parameter's default, by sorted name. Reading a signature outlasts a small solve."""
     parameters = sorted(inspect.signature(kind).parameters.items())
     return {name: p.default for name, p in parameters if p.kind != p.VAR_KEYWORD}
@@ -32,7 +33,7 @@ class QuickParameters:
     @classmethod
     def _get_param_names(cls) -> list[str]:
         kind: type = cls
-        return list(_defaults(kind))
+        return list(parameter_defaults(kind))
 
 
 def validate_parameters(estimator: BaseEstimator) -> None:
@@ -40,7 +41,7 @@ def validate_parameters(estimator: BaseEstimator) -> None:
     kind: type = type(estimator)
     changed = {
         name: value
-        for name, default in _defaults(kind).items()
+        for name, default in parameter_defaults(kind).items()
         if (value := getattr(estimator, name)) is not default
     }
     validate_parameter_constraints(estimator._parameter_constraints, changed, kind.__name__)
