@@ -153,7 +153,7 @@ def assert_certified(estimator, C, weights, optimum):
     np.testing.assert_allclose(estimator.lower_bound_, proved, rtol=1e-9, atol=noise)
 
     cost = plan[plan > 0] @ C[plan > 0]
-    if getattr(estimator, "support", None) is None:
+    if getattr(estimator, "support", None) is None and estimator.metric != "precomputed":
         np.testing.assert_allclose(estimator.cost_, cost, rtol=1e-8, atol=noise)
     else:  # the plan may also spread over atoms that are not a tuple's best
         assert cost <= estimator.cost_ + 1e-8 * abs(cost) + noise

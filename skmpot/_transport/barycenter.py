@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from skmpot._core.matrices import ground_matrices
 from skmpot._core.metric import Metric
 from skmpot._core.objectives import Barycentric
 from skmpot._primitives.nearest import Nearest
@@ -16,6 +17,7 @@ from skmpot._utils.sklearn_private import Interval
 from skmpot._validation.conversion import as_points, as_vector, check_same_columns, first_fault
 from skmpot._validation.inputs import Measures, is_table, read_for_fit
 from skmpot._validation.labels import STRATIFY, quoted, spelled_as_fitted
+from skmpot._validation.precomputed import read_ground_costs, read_weights
 
 from .base import BaseTransport, refuse_mass_and_price
 from .scoring.centres import AtomCentres
@@ -58,7 +60,8 @@ class PartialBarycenter(BaseTransport):
     metric : str or callable, default="sqeuclidean"
         A name that :func:`scipy.spatial.distance.cdist` knows, ``"haversine"`` for latitude and
         longitude in radians, or a callable on a point of the support and a point of a measure. A
-        free support needs ``"sqeuclidean"``.
+        free support needs ``"sqeuclidean"``. ``"precomputed"`` takes ``fit(H, cost_tensor=M)``,
+        with a histogram in each row of ``H``, and the costs ``M`` from the candidates to the bins.
     metric_params : dict, default=None
         The options of a named metric (``p``, ``w``, ``V`` or ``VI``), or keywords for a callable.
         By default ``V`` and ``VI`` are estimated from all points of positive weight.
@@ -102,7 +105,8 @@ class PartialBarycenter(BaseTransport):
     Attributes
     ----------
     support_ : ndarray of shape (n_atoms, n_features)
-        The barycenter's points; with a fixed support, all the candidates in their order.
+        The barycenter's points; with a fixed support, all the candidates in their order. With
+        ``metric="precomputed"``, one column that numbers them.
     weights_ : ndarray of shape (n_atoms,)
         Their masses, which sum to ``s_``.
     cost_ : float
@@ -225,12 +229,17 @@ class PartialBarycenter(BaseTransport):
     def _pose(
         self, X: Any, y: Any, sample_weight: Any, sample_measure: Any, cost_tensor: Any
     ) -> tuple[Measures, dict[str, Any], Any]:
+        may_skip = self.skip_cost is not None
+        if self.metric == "precomputed":
+            weights = read_weights(
+                X, cost_tensor, sample_weight, sample_measure, "metric", may_skip
+            )
+            return self._pose_on_matrices(weights, cost_tensor)
         if cost_tensor is not None:
             raise ValueError(
-                "A barycenter needs points, not a cost_tensor. Use "
-                "MultiMarginalPartialOT(cost='precomputed')."
+                "cost_tensor is only used with metric='precomputed'. Set that too, or for the "
+                "costs of tuples use MultiMarginalPartialOT(cost='precomputed')."
             )
-        may_skip = self.skip_cost is not None
         measures = read_for_fit(X, y, sample_weight, sample_measure, may_be_empty=may_skip)
         if may_skip:
             self._check_skipping(measures)
@@ -246,8 +255,25 @@ class PartialBarycenter(BaseTransport):
         problem.update(shares=shares, fixed_support=support is not None)
         return measures, problem, Barycentric(measures.points, metric, shares, support)
 
+    def _pose_on_matrices(
+        self, measures: Measures, cost_tensor: Any
+    ) -> tuple[Measures, dict[str, Any], Any]:
+        if self.support is not None or self.metric_params:
+            raise ValueError(
+                "With metric='precomputed' the rows of cost_tensor are the candidates, and its "
+                "entries are the costs. Set support and metric_params to None."
+            )
+        skip_cost = None if self.skip_cost is None else float(self.skip_cost)
+        if skip_cost is not None:
+            self._check_skipping(measures)
+        shares = self._shares(measures)
+        matrices = read_ground_costs(cost_tensor, measures, self.max_memory)
+        objective, partners = ground_matrices(matrices, shares)
+        problem = {"skip_cost": skip_cost, "shares": shares, "partners": partners}
+        return measures, problem | {"fixed_support": True}, objective
+
     def _check_skipping(self, measures: Measures) -> None:
-        if self.support is None:
+        if self.support is None and measures.points:
             raise ValueError(
                 "skip_cost needs a support. Give candidate points with support=, such as the "
                 "pooled points of all measures: np.unique(np.vstack(points), axis=0)."

@@ -10,6 +10,7 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import Tags
 
 from skmpot._core.metric import Metric
+from skmpot._core.objectives import SparseTensor, Tensor
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.solve import Solution, solve, solve_priced
 from skmpot._utils.arrays import Array, ratio
@@ -82,7 +83,7 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
         X : sequence of measures, or array-like of shape (n_samples, n_features)
             Either a list, tuple, dict by label or 3-D array of measures, each a 2-D array of
             points, a :class:`~skmpot.Measure` or a ``(points, weights)`` pair; or one table with
-            a row per point. With ``cost="precomputed"``, a sequence of weight vectors.
+            a row per point. With a precomputed cost, a sequence of weight vectors.
         y : array-like of shape (n_samples,), default=None
             For a table without ``sample_measure``, the measure of each row. Otherwise ignored.
             If ``y`` holds the classes of a classifier, pass ``sample_measure``: without it the
@@ -92,9 +93,12 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
         sample_measure : array-like of shape (n_samples,), default=None
             For a table, the measure of each row: strings, numbers, dates or anything that sorts.
             The measures come in sorted order of label, or in that of an ordered categorical.
-        cost_tensor : {array-like, sparse array} of shape (n_1, ..., n_m), default=None
-            The cost of each tuple, for ``MultiMarginalPartialOT(cost="precomputed")``. In a
-            SciPy sparse array an absent entry is forbidden, and a stored zero costs zero.
+        cost_tensor : {array-like, sparse array, dict, list}, default=None
+            For ``MultiMarginalPartialOT(cost="precomputed")``, the cost of each tuple, of shape
+            ``(n_1, ..., n_m)``; or pair terms as a dict ``{(i, j): matrix}``, whose keys are
+            positions or labels. For ``PartialBarycenter(metric="precomputed")``, a matrix of shape
+            ``(n_candidates, n_bins)``, or a list with one for each measure. In a SciPy sparse
+            array an absent entry is forbidden, and a stored zero costs zero.
 
         Returns
         -------
@@ -106,7 +110,7 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
         s, solution = self._solve(objective, measures)
         problem["absolute_s"] = self.s is not None and not self.relative_s
         problem["is_entropic"] = self.solver != "exact" and not isinstance(self.eta, str)
-        if not measures.points:  # transfer will not have the costs
+        if isinstance(objective, Tensor | SparseTensor):  # transfer will not have the costs
             kept = list(map(kept_points, solution.marginals, measures.weights))
             problem["cheapest"] = cheapest_tuples(objective.costs, kept)
         self._keep(measures, problem, s, solution)
@@ -263,6 +267,8 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
         }
         if solution.atoms is not None:
             fitted["support_"], fitted["weights_"] = solution.atoms
+            if not measures.points:
+                fitted["support_"] = np.arange(len(solution.atoms[0]))[:, None]
         keep_features(self, measures)
         cache = {"entropic": solution.entropic_potentials}  # for transport_loss, and not pickled
         self.__dict__.update(

@@ -29,7 +29,7 @@ class Coarsenable(PairSumCost):
         """A point of each cell, the cells' weights, and the usual cost within a cell."""
         terms = list(self.terms.values())
         metric = terms[0].metric
-        if not metric.is_non_negative:
+        if metric.is_lookup or not metric.is_non_negative:
             return None
         indices, masses, errors = [], [], []
         for k, r in enumerate(weights):

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from sklearn.utils.validation import check_is_fitted
 
+from skmpot._core.matrices import cheapest_matches
 from skmpot._transport.fitted import FittedTransport
 from skmpot._utils.arrays import Array
 from skmpot._utils.reporting import warn
@@ -148,6 +149,9 @@ class MapMethods(FittedTransport):
         kept = kept_points(coupling.masses[target], measures.weights[target])
         if measures.points:
             return Substitutes.nearest(measures.points[target], kept)
+        if "partners" in self._problem:
+            matches = cheapest_matches(self._problem["partners"], target, source, len(kept))
+            return Substitutes.matched(np.flatnonzero(~kept), matches[~kept], kept)
         if "cheapest" not in self._problem:
             raise ValueError(
                 "This fit was stored by skmpot 0.1, without the cheapest matches that transfer "
