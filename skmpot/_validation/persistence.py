@@ -8,7 +8,7 @@ from sklearn.base import BaseEstimator
 
 from skmpot._core.named_metrics import canonical
 from skmpot._plan.transport_plan import FORMAT
-from skmpot._utils.sklearn_private import pop_settings, restore_settings
+from skmpot._utils.sklearn_private import parameter_defaults, pop_settings, restore_settings
 
 from .inputs import Measures
 
@@ -35,9 +35,10 @@ def from_state(estimator: BaseEstimator, state: dict[str, Any]) -> None:
             f"skmpot, and this one reads formats up to {FORMAT}. Upgrade skmpot to load it."
         )
     # A parameter that was added after the file was written takes its default.
-    for name, parameter in inspect.signature(type(estimator)).parameters.items():
-        if parameter.default is not parameter.empty:
-            setattr(estimator, name, parameter.default)
+    kind: type = type(estimator)
+    for name, default in parameter_defaults(kind).items():
+        if default is not inspect.Parameter.empty:
+            setattr(estimator, name, default)
     vars(estimator).update(state["attributes"])
     if fit := state["fit"]:
         measures, problem = Measures(**fit["measures"]), fit["problem"]
