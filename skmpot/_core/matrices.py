@@ -19,6 +19,8 @@ from .objectives import Barycentric, Pairwise
 # At (i, j), for each point on axis i of the plan, its cheapest allowed point on axis j, or -1.
 Partners = dict[Pair, Array]
 
+_BLOCK_ROWS = 32  # of a matrix, which stay in the cache while they are read twice
+
 
 @dataclass(frozen=True)
 class PairMatrices(Pairwise):
@@ -29,7 +31,11 @@ class PairMatrices(Pairwise):
     def term(self, i: int, j: int) -> PairCost:
         if i > j:
             return self.term(j, i).T
-        return replace(super().term(i, j), metric=self.metrics.get((i, j), self.metric))
+        term = super().term(i, j)
+        if (metric := self.metrics.get((i, j))) is None:
+            return term  # of weight 0
+        matrix = metric.options["matrix"]  # it is the whole term, unless presolve dropped points
+        return replace(term, metric=metric, stored=matrix if matrix.shape == term.shape else None)
 
 
 def pair_matrices(
@@ -42,7 +48,7 @@ def pair_matrices(
     lowest = min(metrics.values(), key=lambda metric: metric.is_non_negative)
     partners = {}
     for (i, j), C in matrices.items():
-        partners[i, j], partners[j, i] = _cheapest(C), _cheapest(C.T)
+        partners[i, j], partners[j, i] = _cheapest(C)
     return PairMatrices(points, lowest.without_matrix(), graph, metrics), partners
 
 
@@ -58,12 +64,12 @@ def ground_matrices(matrices: Sequence[Array], shares: Array) -> tuple[Barycentr
     starts = accumulate((C.shape[1] for C in distinct.values()), initial=0)
     bins, to_candidates, to_bins = {}, {}, {}
     for (key, C), start in zip(distinct.items(), starts, strict=False):
-        to_candidates[key], to_bins[key] = _cheapest(C.T), _cheapest(C)
+        to_bins[key], to_candidates[key] = _cheapest(C)
         bins[key] = _points(to_candidates[key].clip(0), start + np.arange(C.shape[1]))
     partners = {}
     for k, C in enumerate(matrices):
         partners[k, m], partners[m, k] = to_candidates[id(C)], to_bins[id(C)]
-    support = _points(np.arange(len(table)), _cheapest(table).clip(0))
+    support = _points(np.arange(len(table)), table.argmin(axis=1))
     points = [bins[id(C)] for C in matrices]
     return Barycentric(points, Metric.lookup(table), shares, support), partners
 
@@ -72,13 +78,22 @@ def _points(rows: Array, columns: Array) -> Array:
     return np.column_stack([rows, columns]).astype(float)
 
 
-def _cheapest(costs: Array) -> Array:
-    """Each row's cheapest allowed column, or -1."""
-    columns = np.empty(len(costs), dtype=np.intp)
-    for rows in row_blocks(*costs.shape):  # argmin would copy all of a transposed matrix
-        best = costs[rows].argmin(axis=1)
-        columns[rows] = np.where(costs[rows][np.arange(len(best)), best] < FORBIDDEN, best, -1)
-    return columns
+def _cheapest(costs: Array) -> tuple[Array, Array]:
+    """Each row's cheapest allowed column, and each column's cheapest allowed row; or -1.
+
+    It reads the rows in order, since ``argmin(axis=0)`` alone would take as long as a solve.
+    """
+    n_rows, n_columns = costs.shape
+    of_rows, of_columns = np.empty(n_rows, dtype=np.intp), np.full(n_columns, -1)
+    least = np.full(n_columns, FORBIDDEN)
+    for rows in row_blocks(n_rows, 1, _BLOCK_ROWS):
+        block = costs[rows]
+        best = block.argmin(axis=1)
+        of_rows[rows] = np.where(block[np.arange(len(block)), best] < FORBIDDEN, best, -1)
+        improved = np.flatnonzero((minima := block.min(axis=0)) < least)
+        least[improved] = minima[improved]
+        of_columns[improved] = rows.start + block[:, improved].argmin(axis=0)
+    return of_rows, of_columns
 
 
 def cheapest_matches(partners: Partners, start: int, end: int, n: int) -> Array:

@@ -214,6 +214,8 @@ class PairCost:
         return replace(self, X=self.Y, Y=self.X, transposed=not self.transposed, stored=stored)
 
     def in_memory(self) -> PairCost:
+        if self.stored is not None and self.stored.flags.c_contiguous:
+            return self
         stored = np.empty(self.shape)
         for rows, costs in self.blocks():
             stored[rows] = costs
