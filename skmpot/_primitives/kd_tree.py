@@ -15,13 +15,14 @@ from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
 from .multiscale import split
-from .norms import CITYBLOCK, EUCLIDEAN, ROUNDING, SQUARED, accumulate
+from .norms import ARC, CITYBLOCK, EUCLIDEAN, ROUNDING, SQUARED, accumulate, arc, finished
 
 _LEAF_SIZE = 20  # points that take about as long to scan as two nodes take to bound
 _PACKET = 32  # queries that descend together; a few vector registers full
 _FITTED_POINTS = 20  # points sampled to fit a surface; more would hardly improve it
 _POINTS_PER_CALL = 10_000_000  # distances: a tenth of a second, so that Ctrl-C is seen soon
 _SAMPLED_DEPTH = 4.0  # in eta; sampling skips nodes this far above the row's minimum
+_LONGEST_CHORD = 1.99  # of the unit sphere, for a tangent to the arc; at 2 it would be vertical
 # Positions in a row of `surfaces`. From _AXES on, each axis has its low end, width and slope.
 _LEAST_HEIGHT, _CONSTANT, _CURVATURE, _AXES = range(4)
 
@@ -139,13 +140,19 @@ def _bound(surface: Array, norm: int, packet: Array, scratch: Array, bounds: Arr
     curvature, shrink = surface[_CURVATURE], 1 - ROUNDING
     for q in range(len(bounds)):
         bounds[q], to_box[q], lengths[q] = surface[_CONSTANT], 0.0, 0.0
-    if norm == EUCLIDEAN:
+    if norm in (EUCLIDEAN, ARC):
         for k in range(len(packet)):
             X, centre = packet[k], surface[_AXES + 3 * k + 1] / 2
             for q in range(len(bounds)):
                 lengths[q] += (centre - (X[q] - surface[_AXES + 3 * k])) ** 2
         for q in range(len(bounds)):
             lengths[q] = 1 / np.sqrt(lengths[q] + 1e-280)
+    if norm == ARC:  # convex in the chord, so above its tangent at the chord to the centre
+        for q in range(len(bounds)):
+            chord = min(1 / lengths[q], _LONGEST_CHORD)
+            rise = 1 / np.sqrt(1 - chord**2 / 4)
+            bounds[q] += arc(chord**2) - (1 + 4 * ROUNDING) * rise * chord
+            lengths[q] *= rise
     for k in range(len(packet)):
         X, low, width = packet[k], surface[_AXES + 3 * k], surface[_AXES + 3 * k + 1]
         slope = surface[_AXES + 3 * k + 2]
@@ -172,7 +179,7 @@ def _bound(surface: Array, norm: int, packet: Array, scratch: Array, bounds: Arr
                 to_box[q] = accumulate(norm, to_box[q], x - min(max(x, 0.0), width))
     total, node_least = 0.0, surface[_LEAST_HEIGHT]
     for q in range(len(bounds)):
-        nearest = np.sqrt(to_box[q]) if norm == EUCLIDEAN else to_box[q]
+        nearest = np.sqrt(to_box[q]) if norm in (EUCLIDEAN, ARC) else to_box[q]
         bounds[q] = max(bounds[q], node_least + shrink * nearest)
         total += bounds[q]
     return total
@@ -240,7 +247,7 @@ def _descend(
                     value = 0.0
                     for k in range(d):
                         value = accumulate(norm, value, packet[k, q] - points[j, k])
-                    value = (np.sqrt(value) if norm == EUCLIDEAN else value) + heights[j]
+                    value = finished(norm, value) + heights[j]
                     best, value = min(best, value), value + logs[shift + j]
                     if value < worst:
                         insert(columns, values, i, order[j], value)

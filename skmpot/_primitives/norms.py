@@ -1,11 +1,12 @@
-"""The costs that kernels compute from coordinates: squared distances and the usual norms."""
+"""The costs that kernels compute from coordinates: squared distances, norms and angles."""
 
 import numpy as np
 
 from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
-SQUARED, EUCLIDEAN, CITYBLOCK, CHEBYSHEV = range(4)
+# ARC is the angle between unit vectors. It and the next two start from a sum of squares.
+ARC, SQUARED, EUCLIDEAN, CITYBLOCK, CHEBYSHEV = range(-1, 4)
 ROUNDING = 16 * float(np.finfo(float).eps)  # relative error of a distance in few dimensions
 _STRIP = 256  # columns; their coordinates fit in the L1 cache
 NORMS = {
@@ -18,10 +19,24 @@ NORMS = {
 
 @kernel
 def accumulate(norm: int, total: float, difference: float) -> float:
-    """Add one coordinate's difference to a distance; `EUCLIDEAN` needs a root at the end."""
+    """Add one coordinate's difference to a distance; `finished` turns the total into it."""
     if norm <= EUCLIDEAN:
         return total + difference * difference
     return total + abs(difference) if norm == CITYBLOCK else max(total, abs(difference))
+
+
+@kernel
+def arc(squared_chord: float) -> float:
+    """The angle between two unit vectors."""
+    return 2 * np.arcsin(min(np.sqrt(squared_chord) / 2, 1.0))
+
+
+@kernel
+def finished(norm: int, total: float) -> float:
+    """The distance, from the total that `accumulate` leaves."""
+    if norm == ARC:
+        return arc(total)
+    return np.sqrt(total) if norm == EUCLIDEAN else total
 
 
 @vector_kernel
@@ -29,7 +44,7 @@ def distance(norm: int, X: Array, i: int, Y: Array, j: int) -> float:
     total = 0.0
     for axis in range(X.shape[1]):
         total = accumulate(norm, total, X[i, axis] - Y[j, axis])
-    return np.sqrt(total) if norm == EUCLIDEAN else total
+    return finished(norm, total)
 
 
 @kernel
@@ -96,6 +111,8 @@ def add_distances(norm: int, weights: Array, X: Array, Y_transposed: Array, out:
                     x, Y = X[i, t, k], Y_transposed[t, k, start:stop]
                     for j in range(len(row)):
                         totals[j] = accumulate(norm, totals[j], x - Y[j])
+                for j in range(len(row) if norm == ARC else 0):  # apart, so the rest is vectorised
+                    totals[j] = arc(totals[j])
                 weight = weights[t]
                 for j in range(len(row)):
                     row[j] += weight * (np.sqrt(totals[j]) if norm == EUCLIDEAN else totals[j])
