@@ -131,24 +131,28 @@ def _inverse_covariance(points: Array) -> dict[str, Array]:
 ESTIMATED = {"seuclidean": _variances, "mahalanobis": _inverse_covariance}
 
 
-def _haversine(X: Array, Y: Array) -> Array:
-    """Angles on a sphere. Unlike scikit-learn's function, it broadcasts over pairs of rows."""
-    for points in (X, Y):
-        if points.shape[-1] != 2 or np.abs(points[..., 0]).max(initial=0) > np.pi / 2 + 1e-6:
-            raise ValueError(
-                "The metric 'haversine' needs two features: a latitude between -pi/2 and pi/2, "
-                "then a longitude, both in radians. Convert degrees with np.radians."
-            )
-    north, east = (np.sin((X[..., k] - Y[..., k]) / 2) ** 2 for k in range(2))
-    haversine = north + np.cos(X[..., 0]) * np.cos(Y[..., 0]) * east  # sin(angle / 2) ** 2
-    return 2 * np.arcsin(np.sqrt(np.clip(haversine, 0, 1)))
+def unit_vectors(places: Array) -> Array:
+    """The points on the unit sphere at these latitudes and longitudes."""
+    if places.shape[1] != 2 or np.abs(places[:, 0]).max(initial=0) > np.pi / 2 + 1e-6:
+        raise ValueError(
+            "The metric 'haversine' needs two features: a latitude between -pi/2 and pi/2, "
+            "then a longitude, both in radians. Convert degrees with np.radians."
+        )
+    (cos_north, cos_east), (sin_north, sin_east) = np.cos(places.T), np.sin(places.T)
+    return np.column_stack([cos_north * cos_east, cos_north * sin_east, sin_north])
+
+
+def _angles(chords: Array) -> Array:
+    """``2 * arcsin(chords / 2)``, in place."""
+    np.minimum(np.multiply(chords, 0.5, out=chords), 1.0, out=chords)
+    return np.multiply(np.arcsin(chords, out=chords), 2.0, out=chords)
 
 
 PAIRED: dict[str, Callable[[Array, Array], Array]] = {
     "chebyshev": lambda X, Y: np.abs(X - Y).max(axis=1),
     "cityblock": lambda X, Y: np.abs(X - Y).sum(axis=1),
     "euclidean": lambda X, Y: np.sqrt(np.square(X - Y).sum(axis=1)),
-    "haversine": _haversine,
+    "haversine": lambda X, Y: _angles(np.linalg.norm(unit_vectors(X) - unit_vectors(Y), axis=1)),
     "sqeuclidean": lambda X, Y: np.square(X - Y).sum(axis=1),
 }
 
@@ -167,7 +171,7 @@ def matrix(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
 
 def _block(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
     if name == "haversine":
-        return _haversine(X[:, None], Y)
+        return _angles(cdist(unit_vectors(X), unit_vectors(Y)))
     costs = cdist(X, Y, name, **options)
     if name == "jensenshannon":
         costs[~(costs > _JENSEN_SHANNON_NOISE)] = 0.0

@@ -16,18 +16,20 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from skmpot._core.metric import PairCost
+from skmpot._core.metric import Metric, PairCost
+from skmpot._core.named_metrics import unit_vectors
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
 from skmpot._utils.compiled import kernel
 
 from .kd_tree import KDTree, in_packets, insert
-from .norms import CITYBLOCK, EUCLIDEAN, NORMS, SQUARED, cityblock_matrix, distances_at
+from .norms import ARC, CITYBLOCK, EUCLIDEAN, NORMS, SQUARED, cityblock_matrix, distances_at
 
 MOST_TREE_FEATURES = 6  # dimensions; in more, a tree prunes too little to beat matrix products
 _FARTHEST = 1e60  # coordinates above it may give forbidden costs; below its inverse, underflow
 _TILE_SIZE = 1 << 18  # entries; a tile stays in the processor's cache until it is scanned
 _TILE_COLUMNS = 2048  # leaves enough rows in a tile for an efficient matrix product
 _RUN = 64  # entries that one vectorised comparison can skip
+_LOWERED_NORMS = SQUARED, EUCLIDEAN, CITYBLOCK  # those that have a quick lower bound on a tile
 _CENTRE_SAMPLE = 48  # points for a median; any centre within the cloud saves the digits
 
 
@@ -92,6 +94,17 @@ class Coordinates(NamedTuple):
         return self.weight * distances_at(self.norm, self.X, self.Y, rows, columns)
 
 
+def norm_cost(norm: int, weight: float, X: Array, Y: Array) -> PairCost:
+    """The inverse of `coordinates`. Under `ARC`, only the points' directions count."""
+    if norm == ARC:
+        X, Y = (
+            np.column_stack([np.arctan2(z, np.hypot(x, y)), np.arctan2(y, x)])
+            for x, y, z in (X.T, Y.T)
+        )
+    name = next((name for name in NORMS if NORMS[name] == norm), "haversine")
+    return PairCost(X, Y, Metric(name), weight)
+
+
 def is_in_range(*points: Array) -> bool:
     """Whether distances among these points neither underflow, overflow nor count as forbidden."""
     reach = max(max(X.max(initial=0), -X.min(initial=0)) for X in points)
@@ -113,6 +126,8 @@ def coordinates(cost: Matrix) -> Coordinates | None:
             return None
         name, weight, X, Y = "sqeuclidean", weight / 2, X / lengths[0], Y / lengths[1]
         error = cost.weight * (X.shape[1] + 4) * float(np.finfo(float).eps)
+    if name == "haversine":
+        return Coordinates(ARC, weight, unit_vectors(X), unit_vectors(Y))
     if name not in NORMS:
         return None
     X, Y = (np.require(Z, float, ["C", "W"]) for Z in (X, Y))
@@ -285,7 +300,7 @@ def _by_tiles(
     best = Best(np.full((n, k), -1, np.intp), np.full((n, k), np.inf), limits.copy())
     unproved = np.arange(n if (potential > -FORBIDDEN).any() else 0)
     for dtype in (np.float32, np.float64):
-        if coords is None or coords.norm > CITYBLOCK or not len(unproved):
+        if coords is None or coords.norm not in _LOWERED_NORMS or not len(unproved):
             break
         tiles = _lowered_tiles(coords._replace(X=coords.X[unproved]), potential, dtype)
         columns, bounds = _scan(tiles, k + 1, limits[unproved], noise.of(unproved))
@@ -309,7 +324,7 @@ def _by_tiles(
 
 def tiles_below(cost: Matrix, potential: Array) -> Tiles:
     """``cost - potential`` in double precision, or just below it."""
-    if (coords := coordinates(cost)) is None or coords.norm > CITYBLOCK:
+    if (coords := coordinates(cost)) is None or coords.norm not in _LOWERED_NORMS:
         return Tiles(_exact_tiles(cost), -potential, 1.0, np.zeros(cost.shape[0]))
     tiles = _lowered_tiles(coords, potential, np.float64)
     return tiles._replace(offsets=tiles.offsets - coords.error)

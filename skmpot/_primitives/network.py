@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 
-from skmpot._core.metric import Metric, PairCost
 from skmpot._core.parts import SparsePart
 from skmpot._utils.arrays import Array, weighted_quantile
 
@@ -29,9 +28,10 @@ from .c_transform import (
     c_transform,
     coordinates,
     distinct_arcs,
+    norm_cost,
 )
 from .multiscale import Cells, Hierarchy, expand
-from .norms import NORMS, SQUARED
+from .norms import SQUARED
 from .simplex import least_rise, split_potentials
 
 MOST_LISTED_PAIRS = 130_000  # matrix entries, up to which listing all is quicker than searching
@@ -174,8 +174,7 @@ class Multiscale:
     def _between(self, rows: Cells, columns: Cells) -> Matrix:
         if rows.is_finest and columns.is_finest:
             return self._cost
-        name = next(name for name, norm in NORMS.items() if norm == self._norm)
-        return PairCost(rows.points, columns.points, Metric(name), self._weight)
+        return norm_cost(self._norm, self._weight, rows.points, columns.points)
 
     def _match(
         self,

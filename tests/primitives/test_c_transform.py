@@ -1,12 +1,18 @@
 """The c-transform by tree, product and scan, against every difference."""
 
+from itertools import combinations
+
 import numpy as np
 import pytest
 from scipy.spatial.distance import cdist
 from scipy.special import softmax
+from sklearn.metrics.pairwise import haversine_distances
 
+from skmpot import MultiMarginalPartialOT
 from skmpot._core.metric import Metric, PairCost
 from skmpot._primitives.c_transform import CTransform, Stored, c_transform
+from skmpot._solve.common.settings import override_settings
+from skmpot._utils.arrays import along
 
 KINDS = {
     "plain": lambda X, Y: (X, Y),
@@ -78,3 +84,39 @@ def test_a_sample_follows_the_gibbs_kernel(d, metric):
     drawn = CTransform(PairCost(X, Y, Metric(metric)))(potential, eta=2.0, rng=rng).columns[:, 0]
     expected = softmax((potential - cdist(X[:1], Y, metric)[0]) / 2.0)
     np.testing.assert_allclose(np.bincount(drawn, minlength=50) / len(X), expected, atol=0.012)
+
+
+def places(rng, n, spread):
+    """Latitudes and longitudes about a point on the date line."""
+    return np.clip(rng.normal([0.5, np.pi], spread, (n, 2)), [-np.pi / 2, -99], [np.pi / 2, 99])
+
+
+@pytest.mark.parametrize("spread", [1e-6, 0.1, 2.0])
+@pytest.mark.parametrize("is_antipodal", [False, True])
+def test_the_best_places_are_found_on_the_sphere(spread, is_antipodal):
+    rng = np.random.default_rng(0)
+    X, Y = places(rng, 200, spread), places(rng, 2000, spread)
+    X = X * [-1, 1] + [0, np.pi] if is_antipodal else X
+    costs = 0.3 * haversine_distances(X, Y)
+    potential = costs[0] + rng.normal(0, 1e-3 * spread, len(Y))  # steep, as where mass travels far
+    _, values, least = c_transform(PairCost(X, Y, Metric("haversine"), 0.3), potential, 3)
+    rounding = 1e-7 if is_antipodal else 1e-12  # arcsin loses half of the digits near 1
+    np.testing.assert_allclose(values, np.sort(costs - potential)[:, :3], rtol=0, atol=rounding)
+    np.testing.assert_array_equal(least, values[:, 0])
+
+
+@pytest.mark.parametrize(("m", "n"), [(2, 400), (3, 12)])
+def test_fits_that_search_the_sphere_are_certified(m, n):
+    rng = np.random.default_rng(0)
+    points = [places(rng, n, 0.4) + np.array([0, k]) for k in range(m)]
+    costs = sum(
+        along(haversine_distances(points[i], points[j]), (i, j), m)
+        for i, j in combinations(range(m), 2)
+    )
+    weights = [np.full(n, 1 / n)] * m
+    exact = MultiMarginalPartialOT(0.7, cost="precomputed", solver="exact")
+    optimum = exact.fit(weights, cost_tensor=costs).cost_
+    with override_settings(as_if_large=True, methods=("two_measures", "pair_relaxation")):
+        fitted = MultiMarginalPartialOT(0.7, metric="haversine", gap_rtol=1e-3).fit(points)
+    assert fitted.lower_bound_ - 1e-12 <= optimum <= fitted.cost_ + 1e-12
+    assert fitted.converged_

@@ -7,7 +7,7 @@ chosen so far; the sum of their minima bounds the node.
 
 import numpy as np
 
-from skmpot._primitives.norms import EUCLIDEAN, accumulate
+from skmpot._primitives.norms import ARC, EUCLIDEAN, accumulate, arc, finished
 from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
@@ -190,7 +190,7 @@ def _add_distances(
         b, total = np.uint64(first + points[line, i]), 0.0
         for axis in range(len(coordinates)):
             total = accumulate(norm, total, coordinates[axis, at] - coordinates[axis, b])
-        total = np.sqrt(total) if norm == EUCLIDEAN else total
+        total = finished(norm, total)
         sums[line, i] += scale * total - shifts[k, b] - shift
 
 
@@ -206,6 +206,8 @@ def _scan(term: _Distances, points: Array, sums: Array, first: int, count: int, 
         x, Y = coordinates[axis, at], coordinates[axis, first:]
         for b in range(count):
             totals[b] = accumulate(norm, totals[b], x - Y[b])
+    for b in range(count if norm == ARC else 0):  # apart, so that the rest is vectorised
+        totals[b] = arc(totals[b])
     for b in range(count):
         total = np.sqrt(totals[b]) if norm == EUCLIDEAN else totals[b]
         totals[b] = unary[b] + (scale * total - potentials[b] - shift)
