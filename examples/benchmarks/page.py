@@ -8,37 +8,76 @@ from contextlib import suppress
 from dataclasses import asdict
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from string import ascii_uppercase
+from typing import Any
 
 from row import SECTIONS, Row
 from timing import Run, matrix_product_seconds
 
 COLUMNS = ("Solver", "Time", "Times as long", "Memory", "Cost", "Gap", "Quality")
 
+_PACKAGES = (
+    *("numpy", "scipy", "numba", "highspy", "POT", "ott-jax", "jax", "torch"),
+    *("harmonypy", "neurocombat", "pyopenms", "trackpy"),
+)
+
+# By row, and then for "ours" and for "peers": the "machine", its "G" in seconds, and the "runs".
+Stored = dict[str, dict[str, dict[str, Any]]]
+
 
 def update(folder: Path, rows: Sequence[Row], row: Row, ours: list[Run], peers: list[Run]) -> None:
     """Store the runs of ``row``, and rewrite the tables. Peers that did not run stay as stored."""
     path = folder / "results.json"
-    stored = json.loads(path.read_text("utf-8")) if path.exists() else {}
-    stored[row.name] = {
-        "ours": list(map(asdict, ours)),
-        "peers": list(map(asdict, peers)) or stored.get(row.name, {}).get("peers", []),
-    }
+    stored: Stored = json.loads(path.read_text("utf-8")) if path.exists() else {}
+    setting = {"machine": describe_machine(), "G": matrix_product_seconds()}
+    for side, runs in (("ours", ours), ("peers", peers)):
+        if runs:
+            stored.setdefault(row.name, {})[side] = setting | {"runs": list(map(asdict, runs))}
+    if not row.peers:
+        stored[row.name].pop("peers", None)
     stored = {row.name: stored[row.name] for row in rows if row.name in stored}
     path.write_text(json.dumps(stored, indent=1) + "\n", "utf-8")
-    (folder / "machine.inc").write_text(describe_machine() + "\n", "utf-8")
     write_tables(folder, rows, stored)
 
 
-def write_tables(folder: Path, rows: Sequence[Row], stored: dict[str, dict]) -> None:
+def write_tables(folder: Path, rows: Sequence[Row], stored: Stored) -> None:
     """Each problem is a row of its section's table, whose cells have a line for each solver."""
+    letters = _write_machines(folder / "machine.inc", stored)
     for section in SECTIONS:
-        table = [[[column] for column in ("Problem", *COLUMNS)]]
+        table = [[[column] for column in ("Problem", *COLUMNS, "Machine")]]
         for row in rows:
             if row.section == section and row.name in stored:
-                runs = [Run(**run) for side in ("ours", "peers") for run in stored[row.name][side]]
-                columns = zip(*(cells(run, runs[0]) for run in runs), strict=True)
+                columns = zip(*_lines(stored[row.name], letters), strict=True)
                 table.append([[f"**{row.title}**", f"``{row.name}``"], *map(list, columns)])
-        (folder / f"{section}.inc").write_text(_list_table(table) if table[1:] else "", "utf-8")
+        text = list_table(table, "benchmarks") if table[1:] else ""
+        (folder / f"{section}.inc").write_text(text, "utf-8")
+
+
+def _write_machines(path: Path, stored: Stored) -> dict[str, str]:
+    """Describe every machine that has results. If there are several, return a letter for each."""
+    units: dict[str, set[float]] = {}
+    for sides in stored.values():
+        for side in sides.values():
+            units.setdefault(side["machine"], set()).add(side["G"])
+    letters = dict(zip(units, ascii_uppercase, strict=False)) if len(units) > 1 else {}
+    lines = []
+    for machine, seconds in units.items():
+        span = " to ".join(dict.fromkeys([duration(min(seconds)), duration(max(seconds))]))
+        heading = f"**Machine {letters[machine]}.** " if letters else ""
+        lines.append(f"{heading}{machine}. G = {span}.\n")
+    path.write_text("\n".join(lines), "utf-8")
+    return letters
+
+
+def _lines(sides: dict[str, dict[str, Any]], letters: dict[str, str]) -> Iterator[list[str]]:
+    """A line for each solver. Times are compared only within one call of run.py."""
+    ours = sides["ours"]
+    first = Run(**ours["runs"][0])
+    for side in sides.values():
+        is_comparable = (side["machine"], side["G"]) == (ours["machine"], ours["G"])
+        for fields in side["runs"]:
+            run = Run(**fields)
+            yield [*cells(run, first if is_comparable else run), letters.get(side["machine"], "")]
 
 
 def cells(run: Run, first: Run) -> list[str]:
@@ -46,7 +85,7 @@ def cells(run: Run, first: Run) -> list[str]:
     return [
         run.solver,
         duration(run.seconds) + (", once" if run.n_calls == 1 else ""),
-        "" if run is first else number(run.seconds / first.seconds),
+        "" if run == first else number(run.seconds / first.seconds),
         "" if run.peak_bytes is None else f"{number(run.peak_bytes / 1e6)} MB",
         "" if run.cost is None else f"{run.cost:.6g}",
         "" if run.gap is None else _gap(run.gap),
@@ -63,20 +102,17 @@ def duration(seconds: float) -> str:
     return f"{number(seconds)} s" if seconds >= 1 else f"{number(1000 * seconds)} ms"
 
 
-def describe_machine() -> str:
+def describe_machine(packages: Sequence[str] = _PACKAGES) -> str:
     processor = platform.processor() or platform.machine()
     with suppress(OSError, IndexError):
         line = Path("/proc/cpuinfo").read_text().split("model name")[1].splitlines()[0]
         processor = line.split(":")[1].strip()
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     versions = [f"Python {platform.python_version()}"]
-    peers = ("POT", "ott-jax", "jax", "harmonypy", "neurocombat", "pyopenms", "trackpy")
-    for package in ("numpy", "scipy", "numba", "highspy", *peers):
+    for package in packages:
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     return (
-        f"{processor}, {cores} cores, {platform.system()}; {', '.join(versions)}. "
-        f"G = {duration(matrix_product_seconds())}."
+        f"{processor}, {os.process_cpu_count()} cores, {platform.system()}; {', '.join(versions)}"
     )
 
 
@@ -84,10 +120,10 @@ def _gap(share: float) -> str:
     return "exact" if share <= 1e-7 else "<0.01%" if share < 1e-4 else f"{share:.2%}"
 
 
-def _list_table(table: list[list[list[str]]]) -> str:
+def list_table(table: list[list[list[str]]], css_class: str) -> str:
     """The table in reStructuredText, less its empty columns."""
     used = [c for c in range(len(table[0])) if any(any(row[c]) for row in table[1:])]
-    lines = [".. list-table::", "   :header-rows: 1", "   :class: benchmarks", ""]
+    lines = [".. list-table::", "   :header-rows: 1", f"   :class: {css_class}", ""]
     for row in table:
         lines += _list_table_row([row[c] for c in used])
     return "\n".join(lines) + "\n"

@@ -13,7 +13,7 @@ from sklearn.exceptions import ConvergenceWarning
 from timing import Run, timed
 
 # The tables of doc/benchmarks.rst, which includes results/SECTION.inc for each.
-SECTIONS = ("peers", "many", "large", "matching", "alignment", "startup")
+SECTIONS = ("peers", "many", "large", "matrices", "matching", "alignment", "startup")
 
 
 @dataclass(frozen=True)

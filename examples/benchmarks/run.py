@@ -26,14 +26,20 @@ def all_rows() -> list[Row]:
     return sorted(rows, key=lambda row: SECTIONS.index(row.section))
 
 
+def matches(name: str, patterns: list[str]) -> bool:
+    return any(fnmatch(name, pattern) for pattern in patterns)
+
+
 def parse_arguments(names: list[str]) -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__, epilog=f"Rows: {', '.join(names)}.")
     parser.add_argument("rows", nargs="*", default=["*"], help="names or patterns, as in 'line*'")
     parser.add_argument("--data", type=Path, help="the folder of the data files")
     parser.add_argument("--no-peers", action="store_true", help="run skmpot alone")
+    parser.add_argument("--skip", nargs="+", default=[], help="names or patterns to leave out")
+    parser.add_argument("--once-over", type=float, help="seconds; a slower call is not repeated")
     parser.add_argument("--page", type=Path, help="update these rows in this folder: doc/results")
     arguments = parser.parse_args()
-    for pattern in arguments.rows:
+    for pattern in arguments.rows + arguments.skip:
         if not any(fnmatch(name, pattern) for name in names):
             parser.error(f"no row matches {pattern!r}; choose from {', '.join(names)}")
     if arguments.page and not arguments.page.is_dir():
@@ -78,9 +84,12 @@ def main() -> int:
     arguments = parse_arguments([row.name for row in rows])
     if arguments.data:
         os.environ["SKMPOT_DATA"] = str(arguments.data.resolve())  # for the solvers' processes
-    print(page.describe_machine(), _LINE.format(*page.COLUMNS), sep="\n\n")
+    if arguments.once_over is not None:
+        os.environ["SKMPOT_ONCE_OVER"] = str(arguments.once_over)
+    machine = f"{page.describe_machine()}. G = {page.duration(matrix_product_seconds())}."
+    print(machine, _LINE.format(*page.COLUMNS), sep="\n\n")
     for row in rows:
-        if not any(fnmatch(row.name, pattern) for pattern in arguments.rows):
+        if not matches(row.name, arguments.rows) or matches(row.name, arguments.skip):
             continue
         print(f"{row.name}: {row.title}", flush=True)
         try:

@@ -59,12 +59,13 @@ def _cached_kernels() -> dict[Path, float]:
 def timed(solver: str, solve: Callable[[], Any], is_peer: bool = False) -> tuple[Run, Any]:
     """Return the median time of at least three calls of ``solve``, and its last result."""
     times: list[float] = []
+    once_over = float(os.environ.get("SKMPOT_ONCE_OVER", _SLOW_PEER_SECONDS if is_peer else "inf"))
     while len(times) < (_MAX_CALLS if sum(times) < _MIN_SECONDS else _MIN_CALLS):
         result = None  # or the last result would count towards the peak
         start = time.perf_counter()
         result = solve()
         times.append(time.perf_counter() - start)
-        if is_peer and times[0] > _SLOW_PEER_SECONDS:
+        if times[0] > once_over:
             break
     return Run(solver, median(times), peak_memory(), len(times)), result
 
