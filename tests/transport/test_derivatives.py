@@ -13,7 +13,7 @@ from sklearn.exceptions import NotFittedError
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._solve import router
-from skmpot._transport.loss import _value_and_weight_gradient
+from skmpot._transport.loss.weights import minimised_value, weight_gradient
 from tests.checks import CYCLE, spread, uneven_shares, using
 from tests.transport.problems import METRICS, SUPPORT, measures, optimum
 
@@ -25,10 +25,14 @@ def fitted(estimator, points, weights):
     return clone(estimator).fit(list(map(Measure, points, weights)))
 
 
+def weight_slopes(fit, points, weights):
+    return weight_gradient(fit, {"X": list(map(Measure, points, weights))})
+
+
 def minimised(estimator, points, weights):
     if estimator.eta == "auto":
         return optimum(estimator, points, weights)
-    return _value_and_weight_gradient(fitted(estimator, points, weights))[0]
+    return minimised_value(fitted(estimator, points, weights))
 
 
 def assert_slope(gradients, estimator, problem, side):
@@ -45,7 +49,7 @@ def assert_slope(gradients, estimator, problem, side):
 
 
 def assert_derivatives(estimator, points, weights, fit):
-    value, of_weights = _value_and_weight_gradient(fit)
+    value, of_weights = minimised_value(fit), weight_slopes(fit, points, weights)
     assert value == pytest.approx(minimised(estimator, points, weights), rel=1e-6)
     for side, gradients in enumerate([fit.cost_gradient(), of_weights]):
         assert_slope(gradients, estimator, (points, weights), side)
@@ -140,7 +144,71 @@ def test_smooth_atoms_that_skip_nothing_are_ordinary(metric):
         np.vstack(skipping.cost_gradient()), np.vstack(plain.cost_gradient()), atol=1e-7
     )
     with pytest.raises(ValueError, match="not known with skip_cost"):
-        _value_and_weight_gradient(skipping)
+        minimised_value(skipping)
+
+
+def assert_slopes_at_empty_points(estimator, points, weights):
+    """Each against moving a little mass there from the measure's last point."""
+    fit = fitted(estimator, points, weights)
+    slopes, before = weight_slopes(fit, points, weights), minimised(estimator, points, weights)
+    for k, r in enumerate(weights):
+        for i in np.flatnonzero(r == 0):
+            moved = [r.copy() for r in weights]
+            moved[k][[i, -1]] += STEP, -STEP
+            expected = (minimised(estimator, points, moved) - before) / STEP
+            assert slopes[k][i] - slopes[k][-1] == pytest.approx(expected, abs=2e-3, rel=2e-3)
+    return fit
+
+
+def with_empty_points(points, weights):
+    """Two points that all measures share: one among their others, and one far off."""
+    shared = np.array([[1.0, 1.5], [4.0, -3.0]])[:, : points[0].shape[1]]
+    return [np.vstack([shared, X]) for X in points], [np.r_[0, 0, r] for r in weights]
+
+
+EXACT, SMOOTH = {"solver": "exact"}, {"eta": 0.5, "tol": 1e-11}
+PRICED = [{"max_cost": 2.5, **EXACT}, {"max_cost": 99, **EXACT}]
+
+
+@pytest.mark.sampled
+@pytest.mark.parametrize(
+    "params", [EXACT, SMOOTH, {"s": 0.7, **EXACT}, {"s": 0.7, **SMOOTH}, *PRICED], ids=str
+)
+@pytest.mark.parametrize("job", ["pair", "line", "chain", "cycle", "support"])
+def test_empty_points_of_normalised_measures(job, params):
+    estimator = MultiMarginalPartialOT(cost="chain" if job == "chain" else "pairwise", **params)
+    if job == "support":
+        estimator = barycenter(3, support=SUPPORT, **params)
+    points, weights = measures(2 if job in ("pair", "line") else 3, d=1 if job == "line" else 2)
+    problem = with_empty_points(points, [r / r.sum() for r in weights])
+    fit = assert_slopes_at_empty_points(estimator, *problem)
+    assert not np.vstack([G[:2] for G in fit.cost_gradient()]).any()
+
+
+@pytest.mark.parametrize("params", [EXACT, {"s": 0.7, **EXACT}, PRICED[0]], ids=str)
+@pytest.mark.parametrize("kind", [{}, {"support": SUPPORT, "skip_cost": 3.0}], ids=["free", "skip"])
+def test_empty_points_of_a_barycenter(kind, params):
+    problem = with_empty_points(*measures(3))
+    assert_slopes_at_empty_points(barycenter(3, **kind, **params), *problem)
+
+
+@pytest.mark.parametrize("solver", [{"solver": "exact"}, {"eta": 0.01}], ids=str)
+@pytest.mark.parametrize("mass", [{}, {"s": 1.0}], ids=str)
+@pytest.mark.parametrize("cost", ["pairwise", lambda x, y: ((x - y) ** 2)[:, 0]])
+def test_mass_moves_to_an_empty_bin_at_the_change_in_its_cost(cost, mass, solver):
+    bins, weights = [np.arange(4.0)] * 2, list(np.eye(4)[:2])
+    fit = fitted(MultiMarginalPartialOT(cost=cost, **mass, **solver), bins, weights)
+    of_a, of_b = weight_slopes(fit, bins, weights)
+    assert_allclose([of_a - of_a[0], of_b - of_b[1]], [[0, -1, 0, 3], [-1, 0, 3, 8]], atol=1e-6)
+
+
+def test_with_too_many_tuples_an_empty_point_joins_one_of_the_plan():
+    X = np.random.default_rng(0).normal(size=(9, 1))
+    points, weights = [np.vstack([[5.0], X])] * 8, [np.r_[0, np.full(9, 1 / 9)]] * 8
+    fit = fitted(MultiMarginalPartialOT(solver="exact"), points, weights)
+    with pytest.warns(UserWarning, match="may be too high"):
+        slopes = weight_slopes(fit, points, weights)[0]
+    assert slopes[0] == pytest.approx((7 * (5 - X[:, 0]) ** 2 + slopes[1:]).min())
 
 
 def test_the_regularised_cost_is_the_documented_sum():
@@ -149,7 +217,7 @@ def test_the_regularised_cost_is_the_documented_sum():
     P, product = fit.plan_.toarray(), np.einsum("i,j,k", *weights)
     left, whole = np.concatenate(weights) - np.concatenate(fit.marginals_), np.concatenate(weights)
     entropy = xlogy(P, P * s**2 / product).sum() + xlogy(left, left / whole).sum()
-    assert _value_and_weight_gradient(fit)[0] == pytest.approx(fit.cost_ + eta * entropy)
+    assert minimised_value(fit) == pytest.approx(fit.cost_ + eta * entropy)
 
 
 @pytest.mark.parametrize("settings", [{"solver": "exact"}, {"eta": 0.3, "tol": 1e-10}], ids=str)

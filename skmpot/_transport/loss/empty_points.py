@@ -1,0 +1,148 @@
+"""The c-transform at the points of no weight, which a fit leaves out.
+
+At the point ``i`` of measure ``k`` it is the least ``C[v] - sum(F[j][v[j]] for j != k)`` over the
+tuples with ``v[k] == i``, or the soft minimum at a given eta. An empty point has ``F = -inf``, so
+it is in no other point's tuple.
+"""
+
+from collections.abc import Sequence
+from math import prod
+
+import numpy as np
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import breadth_first_order
+
+from skmpot._core.graphs import Pair
+from skmpot._core.metric import PairCost
+from skmpot._core.objectives import Barycentric, Objective, pair_terms
+from skmpot._primitives.c_transform import c_transform
+from skmpot._primitives.lattice import Lattice
+from skmpot._primitives.separable import Separable
+from skmpot._solve.entropic.grid.cost import POWERS
+from skmpot._transport.base import BaseTransport
+from skmpot._utils.arrays import Array, row_blocks, soft_min
+from skmpot._utils.reporting import warn
+
+# Costs to compare for one measure, where pair terms form cycles: about a second's work.
+_MOST_COSTS = 100_000_000
+# Tuples of the other measures' points that are listed for it: tens of megabytes.
+_MOST_TUPLES = 1_000_000
+# Tuples of the plan that stand in for them beyond that.
+_PLAN_TUPLES = 4096
+# Grid nodes per point, beyond which a grid is so empty that it is quicker as a cloud.
+_NODES_PER_POINT = 16
+
+
+def c_transforms(
+    objective: Objective, F: Sequence[Array], eta: float, fit: BaseTransport
+) -> dict[int, Array]:
+    """For each measure that has empty points, the c-transform at them."""
+    m = len(F)
+    empty = {k: points for k in range(m) if len(points := np.flatnonzero(F[k] == -np.inf))}
+    if isinstance(objective, Barycentric) and objective.support is not None:
+        star = {(m, k): term for k, term in enumerate(objective.support_terms())}
+        skips = [(fit._problem["skip_cost"], share) for share in objective.shares]
+        caps = {(k, m): cost * share for k, (cost, share) in enumerate(skips) if cost}
+        return _on_tree(star, [*F, np.zeros(len(objective.support))], empty, eta, caps) or {}
+    if (pairwise := pair_terms(objective)) is None:
+        costs = objective.tensor()
+        return {k: _on_tensor(costs, F, k, points, eta) for k, points in empty.items()}
+    terms = {pair: pairwise.term(*pair) for pair in pairwise.pairs()}
+    return _on_tree(terms, F, empty, eta, {}) or {
+        k: _on_tuples(terms, F, k, points, eta, _candidates(F, k, len(points), fit))
+        for k, points in empty.items()
+    }
+
+
+def _on_tree(
+    terms: dict[Pair, PairCost],
+    F: Sequence[Array],
+    empty: dict[int, Array],
+    eta: float,
+    caps: dict[Pair, float],
+) -> dict[int, Array] | None:
+    """Pass messages to the root and back. Returns None if the terms form no tree.
+
+    ``caps`` has the cost of skipping a measure, which its message never exceeds.
+    """
+    if len(terms) != len(F) - 1:
+        return None
+    graph = coo_array((np.ones(len(terms)), tuple(np.transpose(list(terms)))), (len(F), len(F)))
+    order, parents = breadth_first_order(graph, len(F) - 1, directed=False)
+    if len(order) < len(F):
+        return None
+    downward = [(int(parents[child]), int(child)) for child in order[1:]]
+    received: list[dict[int, Array]] = [{} for _ in F]  # at each node, by sender
+    for i, j in [*(pair[::-1] for pair in reversed(downward)), *downward]:
+        rest = sum(message for sender, message in received[i].items() if sender != j)
+        term = terms[j, i] if (j, i) in terms else terms[i, j].T
+        message = _soft_c_transform(term, F[i] - rest, eta)
+        received[j][i] = np.minimum(message, caps.get((i, j), np.inf))
+    return {k: np.sum(list(received[k].values()), axis=0)[points] for k, points in empty.items()}
+
+
+def _soft_c_transform(term: PairCost, potential: Array, eta: float) -> Array:
+    """Each row's soft minimum of ``term - potential``."""
+    used = np.flatnonzero(potential > -np.inf)
+    if not len(used):
+        return np.full(term.shape[0], np.inf)
+    term, potential = term.subset(slice(None), used), potential[used]
+    if not eta:
+        return c_transform(term, potential).values[:, 0]
+    if term.metric.is_named and term.metric.function in POWERS and term.weight:
+        most_nodes = _NODES_PER_POINT * max(term.shape)
+        rows, columns = Lattice.of(term.X, most_nodes), Lattice.of(term.Y, most_nodes)
+        if rows and columns:
+            grids = Separable(rows, columns, term.weight / eta, POWERS[str(term.metric.function)])
+            return -eta * grids.log_sums(potential / eta)
+    return np.concatenate([soft_min(costs - potential, eta) for _, costs in term.blocks()])
+
+
+def _on_tensor(costs: Array, F: Sequence[Array], k: int, points: Array, eta: float) -> Array:
+    others = [f for j, f in enumerate(F) if j != k]
+    sums, slices = sum(np.ix_(*others)), np.moveaxis(costs, k, 0)
+    found = np.empty(len(points))
+    for rows in row_blocks(len(points), slices[0].size):
+        found[rows] = soft_min((slices[points[rows]] - sums).reshape(-1, slices[0].size), eta)
+    return found
+
+
+def _candidates(F: Sequence[Array], k: int, n_empty: int, fit: BaseTransport) -> Array:
+    """The tuples of the other measures' points to try. Column ``k`` is not used."""
+    used = [[0] if j == k else np.flatnonzero(f > -np.inf) for j, f in enumerate(F)]
+    n_tuples = prod(map(len, used))
+    if n_tuples <= _MOST_TUPLES and n_tuples * n_empty <= _MOST_COSTS:
+        return np.column_stack([axis.ravel() for axis in np.meshgrid(*used)])
+    warn(
+        "These measures have too many tuples to search, so mass at an empty point joins the best "
+        "tuple of the plan, and the derivative in its weight may be too high. It is exact with "
+        "cost='chain', or on a barycenter's fixed support."
+    )
+    tuples = fit.plan_._centres(_PLAN_TUPLES)[0].copy()
+    tuples[:, k] = 0
+    return np.unique(tuples, axis=0)
+
+
+def _on_tuples(
+    terms: dict[Pair, PairCost],
+    F: Sequence[Array],
+    k: int,
+    points: Array,
+    eta: float,
+    tuples: Array,
+) -> Array:
+    found = np.full(len(points), np.inf)
+    if not len(tuples):
+        return found
+    rest, of_k = -np.sum([f[tuples[:, j]] for j, f in enumerate(F) if j != k], axis=0), {}
+    for (i, j), term in terms.items():
+        if k in (i, j):
+            of_k[i + j - k] = term if i == k else term.T
+        else:
+            rest += term.at(tuples[:, i], tuples[:, j])
+    for rows in row_blocks(len(points), max(len(tuples), *map(len, F))):
+        costs = np.tile(rest, (rows.stop - rows.start, 1))
+        for j, term in of_k.items():
+            costs += term.rows(points[rows])[:, tuples[:, j]]
+        found[rows] = soft_min(costs, eta)
+    return found
