@@ -7,6 +7,7 @@ from skmpot._core.parts import Part, ProductPart, SharedPart, SparsePart
 from .clique import CliquePart
 from .dense import DensePart
 from .grid import GridPart
+from .star import StarPart
 from .tree import HiddenCentrePart, TreePart
 
 # These names, and the fields of each part, belong to the stored format.
@@ -16,6 +17,7 @@ _KINDS: dict[str, type[Part]] = {
     "hidden_hub": HiddenCentrePart,
     "product": ProductPart,
     "sparse": SparsePart,
+    "star": StarPart,
     "tree": TreePart,
     "triangle": CliquePart,  # of any number of measures, from format 3 on
 }

@@ -13,6 +13,7 @@ from skmpot._core.parts import Block, Part, ProductPart, SparsePart, sample_part
 from skmpot._utils.arrays import Array
 from skmpot._utils.memory import memory_limit, require_memory
 
+from .star import StarPart
 from .stored import part_from_state, part_to_state
 
 # Of pickled plans and estimators. Every release reads all the formats before its own.
@@ -26,6 +27,7 @@ _LIGHT_PATCH = 1e-4
 _LIGHT_PARTS = 2e-7  # dropped as whole parts
 _LIGHT_ENTRIES = 6e-7  # dropped as the lightest entries of each block
 _PEAK_BYTES = 56  # per entry of a sparse pair: its pieces, their concatenation and the result
+_LIST_BYTES = 40  # per index of a list of tuples, at the peak of merging and sorting them
 _MOST_AXES = 64  # of a NumPy array
 
 
@@ -134,7 +136,8 @@ class TransportPlan:
     def tuples(self) -> tuple[Array, Array]:
         """The tuples of a sparse plan, heaviest first.
 
-        ``solver="exact"`` always gives a sparse plan. A smooth one raises a ``ValueError``.
+        ``solver="exact"`` and a free support always give a sparse plan. A smooth one raises a
+        ``ValueError``. The list may be far larger than the plan, and must fit in ``max_memory``.
 
         Returns
         -------
@@ -143,7 +146,7 @@ class TransportPlan:
         masses : ndarray of shape (n_tuples,)
             The mass of each tuple. They are positive, and sum to ``s_``.
         """
-        if not self._is_sparse:
+        if not all(isinstance(part, SparsePart | StarPart) for part in self._parts):
             raise ValueError(
                 "This plan is smooth: it spreads its mass over too many tuples to list. Draw some "
                 "with sample(n), or fit with solver='exact' for a sparse plan."
@@ -152,8 +155,7 @@ class TransportPlan:
             return self.sample(0), np.empty(0)
         first, *others = (  # without the axis of a fixed support
             SparsePart(self.shape, self._embedded(part.tuples), self._mass * part.masses)
-            for part in self._parts
-            if isinstance(part, SparsePart)
+            for part in map(self._listed, self._parts)
         )
         whole = first.merged(*others)
         order = np.argsort(-whole.masses, kind="stable")
@@ -237,6 +239,20 @@ class TransportPlan:
     @property
     def _is_sparse(self) -> bool:
         return all(isinstance(part, SparsePart) for part in self._parts)
+
+    @property
+    def _has_atoms(self) -> bool:
+        """Whether the plan is a star with a last axis for a barycenter's atoms."""
+        return any(isinstance(p, StarPart) and len(p.shape) > len(self.shape) for p in self._parts)
+
+    def _listed(self, part: Part) -> SparsePart:
+        if isinstance(part, SparsePart):
+            return part
+        assert isinstance(part, StarPart)
+        m, n, limit = len(self.shape), len(part.tuple_masses()), memory_limit(self._max_memory)
+        what = f"A list of {n:,} tuples of {m} measures"
+        require_memory(_LIST_BYTES * n * m, limit, what, "Use sample(n) or pair(i, j, sparse=True)")
+        return part.listed(range(m))
 
     def _draw(self, n: int) -> Array:
         """As `sample`, with the point of a fixed support last."""
@@ -329,7 +345,7 @@ def _sparse_pair(
     i, j = axes
     pieces, n_entries = [(np.empty(0), np.empty(0, np.intp), np.empty(0, np.intp))], 0
     for part in parts:
-        is_smooth = not isinstance(part, SparsePart)
+        is_smooth = not isinstance(part, SparsePart | StarPart)
         if is_smooth and part.marginals()[i].sum() <= _LIGHT_PARTS / len(parts):
             continue
         for rows, columns, block in part.pair_blocks(i, j):
