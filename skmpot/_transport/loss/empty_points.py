@@ -20,7 +20,7 @@ from skmpot._primitives.lattice import Lattice
 from skmpot._primitives.separable import Separable
 from skmpot._solve.entropic.grid.cost import POWERS
 from skmpot._transport.base import BaseTransport
-from skmpot._utils.arrays import Array, row_blocks, soft_min
+from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks, soft_min
 from skmpot._utils.reporting import warn
 
 # Costs to compare for one measure, where pair terms form cycles: about a second's work.
@@ -37,8 +37,7 @@ def c_transforms(
     objective: Objective, F: Sequence[Array], eta: float, fit: BaseTransport
 ) -> dict[int, Array]:
     """For each measure that has empty points, the c-transform at them."""
-    m = len(F)
-    empty = {k: points for k in range(m) if len(points := np.flatnonzero(F[k] == -np.inf))}
+    m, empty = len(F), _empty_points(F)
     if isinstance(objective, Barycentric) and objective.support is not None:
         star = {(m, k): term for k, term in enumerate(objective.support_terms())}
         skips = [(fit._problem["skip_cost"], share) for share in objective.shares]
@@ -52,6 +51,28 @@ def c_transforms(
         k: _on_tuples(terms, F, k, points, eta, _candidates(F, k, len(points), fit))
         for k, points in empty.items()
     }
+
+
+def separate_c_transforms(
+    barycenter: Barycentric, F: Sequence[Array], eta: float
+) -> dict[int, Array]:
+    """The same where each measure's plan to a fixed support has its own entropy.
+
+    Measure k then has the regularisation ``shares[k] * eta``, and the barycenter's masses are the
+    weighted geometric mean of the measures' messages (Benamou et al. 2015).
+    """
+    terms, shares = barycenter.support_terms(), barycenter.shares
+    messages = np.array(list(map(_soft_c_transform, terms, F, shares * eta)))
+    is_open, total = messages.max(axis=0) < FORBIDDEN / 2, messages.sum(axis=0)
+    found = {}
+    for k, points in _empty_points(F).items():
+        on_support = np.where(is_open, messages[k] - shares[k] * total, -np.inf)
+        found[k] = _soft_c_transform(terms[k].T, on_support, shares[k] * eta)[points]
+    return found
+
+
+def _empty_points(F: Sequence[Array]) -> dict[int, Array]:
+    return {k: points for k, f in enumerate(F) if len(points := np.flatnonzero(f == -np.inf))}
 
 
 def _on_tree(

@@ -13,7 +13,7 @@ from skmpot._transport.base import MASS_ROUNDING, BaseTransport
 from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.reporting import collected_warnings
 
-from .empty_points import c_transforms
+from .empty_points import c_transforms, separate_c_transforms
 
 
 def minimised_value(fit: BaseTransport) -> float:
@@ -33,6 +33,12 @@ def weight_gradient(fit: BaseTransport, arguments: dict[str, Any]) -> list[Array
         raise ValueError(
             "With both max_cost and a given eta, the mass comes from another problem than the plan "
             "does, and there is no derivative in the weights. Use eta='auto', or s."
+        )
+    if getattr(fit, "n_atoms", None) is not None or getattr(fit, "init", None) is not None:
+        raise ValueError(
+            "With n_atoms or init, the potentials belong to the bound and not to the plan, so "
+            "there is no derivative in the weights. Leave the number of atoms free, or fix the "
+            "atoms with support=."
         )
     slopes, mass_price = [f.copy() for f in fit.potentials_], fit.mass_price_
     if _is_smooth(fit):
@@ -56,15 +62,18 @@ def _fill_empty_points(
     weights, eta = fit._measures.weights, fit.eta_ if _is_smooth(fit) else 0.0
     with collected_warnings():  # the fit has issued them
         objective = fit._pose(arguments["X"], None, None, None, arguments.get("cost_tensor"))[2]
-    potentials = [np.where(r > 0, f, -np.inf) for f, r in zip(slopes, weights, strict=True)]
-    if eta:
-        with np.errstate(divide="ignore"):
-            logs = [np.log(r / fit.s_) for r in weights]
-        potentials = [F + eta * log for F, log in zip(potentials, logs, strict=True)]
-    for k, least in c_transforms(objective, potentials, eta, fit).items():
-        slope, ceiling = least - mass_price, _cost_of_leaving_out(fit, k)
-        if eta:
-            slope = -eta * np.logaddexp(-slope / eta, -ceiling / eta)
+    factors = _entropy_factors(fit)
+    potentials = [np.full(len(r), -np.inf) for r in weights]
+    for F, f, r, factor in zip(potentials, slopes, weights, factors, strict=True):
+        F[r > 0] = f[r > 0] + (eta * factor * np.log(r[r > 0] / fit.s_) if eta else 0.0)
+    if _has_separate_entropy(fit):
+        found = separate_c_transforms(objective, potentials, eta)
+    else:
+        found = c_transforms(objective, potentials, eta, fit)
+    for k, least in found.items():
+        slope, ceiling = least - factors[k] * mass_price, _cost_of_leaving_out(fit, k)
+        if softness := eta * factors[k]:
+            slope = -softness * np.logaddexp(-slope / softness, -ceiling / softness)
         slopes[k][weights[k] == 0] = np.minimum(slope, ceiling)
         # Mass that must move, and has no allowed tuple: inf would turn gradients into NaN.
         is_forbidden = slopes[k] >= FORBIDDEN / 2
@@ -95,6 +104,15 @@ def _is_smooth(fit: BaseTransport) -> bool:
     return fit._problem["is_entropic"] and fit.s_ > 0
 
 
+def _has_separate_entropy(fit: BaseTransport) -> bool:
+    return _is_smooth(fit) and getattr(fit, "entropy", "joint") == "separate"
+
+
+def _entropy_factors(fit: BaseTransport) -> Array:
+    """Each measure's entropy counts by its share if they are separate, and otherwise in full."""
+    return fit._problem["shares"] if _has_separate_entropy(fit) else np.ones(len(fit.marginals_))
+
+
 def _entropic_dual(fit: BaseTransport) -> tuple[list[Array], list[float]]:
     """Sinkhorn's potentials ``h``, and the measures' levels ``L``.
 
@@ -102,6 +120,9 @@ def _entropic_dual(fit: BaseTransport) -> tuple[list[Array], list[float]]:
     left out ``u = r * exp((h - L) / eta)``. Then
 
         cost + eta * (sum(P * log(P / prod(r))) + sum(u * log(u / r))) = sum(r * (h - L)) + sum(L).
+
+    With a separate entropy, the same holds for each measure's plan to the support, and its ``h``
+    and ``L`` are returned times its share.
     """
     potentials = fit._cache.get("entropic")
     weights, eta, s = fit._measures.weights, fit.eta_, fit.s_
@@ -116,4 +137,5 @@ def _entropic_dual(fit: BaseTransport) -> tuple[list[Array], list[float]]:
         eta * (logsumexp(h[r > 0] / eta, b=r[r > 0]) - np.log(max(r.sum() - s, 1e-14 * s)))
         for h, r in zip(potentials, weights, strict=True)
     ]
-    return potentials, levels
+    factors = _entropy_factors(fit)
+    return list(map(np.multiply, potentials, factors)), (factors * levels).tolist()
