@@ -17,10 +17,21 @@ from skmpot._utils.arrays import Array, ratio, unique_rows
 from .common.certificate import dual_of
 from .common.problem import Problem
 from .common.progress import Progress
+from .common.request import FEWER_POINTS, require_room
+from .common.settings import Settings
 
+_POINT_BYTES = 64  # at least, for each point's weights, index, potential and marginal
+_FEW_POINTS = 100_000  # presolve takes only a few MB, and the router knows a better remedy
 _FARTHEST = 1e5  # diameters of the widest measure, beyond which rounding errors hide the shapes
 _NEARER = 1e3  # diameters to move such measures to, so that the same sides still face each other
 _NEGLIGIBLE_SHARE = 1e-12  # of a tuple's mass and a copy's; a smaller overlap is a rounding error
+
+
+def require_room_for_points(weights: Sequence[Array], settings: Settings) -> None:
+    """Refuse so many points that presolve would exceed the limit before the router is asked."""
+    shape = [len(r) for r in weights]
+    if sum(shape) > _FEW_POINTS:
+        require_room(_POINT_BYTES * sum(shape), shape, settings, FEWER_POINTS)
 
 
 class Reduced:

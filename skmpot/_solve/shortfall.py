@@ -1,5 +1,7 @@
 """What to tell the user when a solve misses its target."""
 
+import numpy as np
+
 from skmpot._utils.deadline import was_cut_short
 
 from .common.problem import Outcome
@@ -12,6 +14,11 @@ def describe_shortfall(
 ) -> str | None:
     """The cause and the remedy, or None if the target was met."""
     truth = "The plan is feasible, and the optimum lies between lower_bound_ and cost_."
+    if was_cut_short() and progress.dual.bound == -np.inf:
+        return (
+            f"max_time={settings.max_time:g} seconds ended before all the costs were computed. The "
+            "plan is feasible, but lower_bound_ is -inf. Raise max_time, or use fewer points."
+        )
     if was_cut_short():
         return (
             f"max_time={settings.max_time:g} seconds ended at a gap of {s * progress.gap:.3g}. "

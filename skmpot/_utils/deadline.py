@@ -9,6 +9,7 @@ from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from math import inf
 from time import monotonic
 
 from .threads import compiler
@@ -24,9 +25,9 @@ class OutOfTimeError(Exception):
 class _Deadline:
     def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
         self.clock, self.due = clock, clock() + seconds
-        self.overdue = self.due + max(_GRACE_SECONDS, _GRACE_SHARE * seconds)
+        self.grace = max(_GRACE_SECONDS, _GRACE_SHARE * seconds)
         self.seconds, self.has_acted = seconds, False
-        self.may_interrupt = False
+        self.interrupt_at = inf  # outside `interruptible`, never
 
 
 _current: ContextVar[_Deadline | None] = ContextVar("deadline", default=None)
@@ -69,7 +70,7 @@ def pacer(n_steps: int) -> Callable[[], None]:
             times.append(now := deadline.clock())
             if len(times) == 3 and now > deadline.due - deadline.seconds / 2:
                 needed = n_steps * min(times[1] - times[0], now - times[1])
-                deadline.has_acted |= now + needed > deadline.overdue
+                deadline.has_acted |= now + needed > deadline.due + deadline.grace
 
     return step
 
@@ -81,25 +82,27 @@ def was_cut_short() -> bool:
 
 def stop_if_overdue() -> None:
     """Call this in any loop that may run for long."""
-    deadline = _current.get()
-    if deadline is not None and deadline.may_interrupt and deadline.clock() > deadline.overdue:
+    if (deadline := _current.get()) is None or deadline.interrupt_at == inf:
+        return
+    if deadline.clock() > deadline.interrupt_at:
         deadline.has_acted = True
         raise OutOfTimeError
 
 
 @contextmanager
-def interruptible() -> Iterator[None]:
-    """Leave the block early once it is overdue."""
+def interruptible(grace: float = 1.0) -> Iterator[None]:
+    """Leave the block early once the limit, and this share of its ``grace``, have passed."""
     if (deadline := _current.get()) is None:
         yield
         return
-    outer, deadline.may_interrupt = deadline.may_interrupt, True
+    outer = deadline.interrupt_at
+    deadline.interrupt_at = deadline.due + grace * deadline.grace
     try:
         yield
     except OutOfTimeError:
         pass
     finally:
-        deadline.may_interrupt = outer
+        deadline.interrupt_at = outer
 
 
 def _clock_without_compiling() -> float:

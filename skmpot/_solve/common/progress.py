@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from skmpot._core.parts import Part
+from skmpot._core.parts import Part, sum_marginals
 from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.deadline import has_time_limit, is_late, stop_if_overdue
 
@@ -49,6 +49,7 @@ class Progress:
         self._checks: list[tuple[int, float, float]] = []
         self._parent: Progress | None = None
         self._spare: tuple[list[Part], float] | None = None
+        self._spare_total = np.inf  # its cost, with the price of the mass that it leaves
         self._spare_dual: Dual | None = None
         self._shown_cost = np.inf  # the least of any plan so far, even a discarded one
         self.obstacle: tuple[str, str] | None = None  # as in `Outcome`, from a part of a method
@@ -128,9 +129,12 @@ class Progress:
             self.parts, self.cost, self.transport_cost, self.mass = parts, total, cost, mass
 
     def keep_spare(self, parts: list[Part], cost: float) -> None:
-        """Hold a rough plan for `use_spare`. The methods do not see it, so it changes no result."""
-        self._spare, self._shown_cost = (parts, cost), self._with_unmatched(parts, cost)[0]
-        self._show()
+        """Hold the best rough plan for `use_spare`. No method sees it, so it changes no result."""
+        total = self._with_unmatched(parts, cost)[0]
+        if total < self._spare_total and self._problem.admits(sum_marginals(parts)):
+            self._spare, self._spare_total = (parts, cost), total
+            self._shown_cost = min(self._shown_cost, total)
+            self._show()
 
     def keep_spare_dual(self, dual: Dual) -> None:
         """The same for a bound."""

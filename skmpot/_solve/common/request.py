@@ -18,7 +18,7 @@ from .strategies import Strategy
 
 BYTES_PER_ENTRY = 32  # at the peak, for a matrix with its kernels and its plan
 
-_FEWER_POINTS = "Use fewer points in each measure (cluster or subsample them)"
+FEWER_POINTS = "Use fewer points in each measure (cluster or subsample them)"
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Candidate(NamedTuple):
     n_bytes: int  # at the peak; it must not fall as points are added
     build: Callable[[], Cost]
     strategy: Strategy
-    remedy: str = _FEWER_POINTS  # how to need less memory
+    remedy: str = FEWER_POINTS  # how to need less memory
 
 
 def require_room(n_bytes: int, shape: Sequence[int], settings: Settings, remedy: str) -> None:

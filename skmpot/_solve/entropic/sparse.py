@@ -24,7 +24,7 @@ from skmpot._solve.common.settings import Settings
 from skmpot._solve.common.sinkhorn import Sinkhorn
 from skmpot._solve.common.strategies import TensorMethod
 from skmpot._solve.to_gap.two_measures import offer_matching
-from skmpot._utils.arrays import FORBIDDEN, Array, to_mass
+from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks, to_mass
 from skmpot._utils.compiled import kernel
 from skmpot._utils.deadline import stop_if_overdue
 
@@ -71,9 +71,11 @@ def all_tuples(request: Request) -> Candidate | None:
         tuples, flat = np.empty((request.n_tuples, request.m), np.intp), np.arange(request.n_tuples)
         for k in reversed(range(request.m)):
             flat, tuples[:, k] = np.divmod(flat, shape[k])
-        costs = (
-            objective.tensor().ravel() if isinstance(objective, Tensor) else objective.at(tuples)
-        )
+        if isinstance(objective, Tensor):
+            costs = objective.tensor().ravel()
+        else:
+            blocks = row_blocks(*tuples.shape)
+            costs = np.concatenate([objective.at(tuples[rows]) for rows in blocks])
         return ListedCost(shape, tuples[costs < FORBIDDEN], costs[costs < FORBIDDEN])
 
     n_bytes = _BYTES_PER_INDEX * request.m * request.n_tuples

@@ -16,7 +16,7 @@ from skmpot._core.objectives import Function, Tensor
 from skmpot._core.parts import Part, SparsePart
 from skmpot._primitives.basis import Matching
 from skmpot._primitives.c_transform import MOST_TREE_FEATURES, Matrix, Stored, coordinates
-from skmpot._primitives.multiscale import expand
+from skmpot._primitives.multiscale import Cells, expand
 from skmpot._primitives.network import (
     FIRST_CELLS,
     GROWTH,
@@ -40,10 +40,13 @@ from skmpot._utils.arrays import Array, row_blocks, sum_at
 from skmpot._utils.deadline import has_time_limit
 from skmpot._utils.sampling import draw
 
+from .greedy import N_ARCS, greedy_plan
+
 _MOST_EXACT_PAIRS = 5_000_000  # up to here, the optimum takes hardly longer than a gap of 1%
 _MOST_EXACT_POINTS = 4000  # of a measure, for the same reason
 _MOST_STORED_PAIRS = 40_000_000  # beyond, a named metric is quicker computed anew in each pass
 _MOST_UNSTORED_FEATURES = 100  # with more, a pass over the points is far slower than over a matrix
+_PAIR_BYTES = 16  # at the peak, for each entry of a stored matrix and of its samples
 _POINT_BYTES = 200  # at the peak, for each point's place in the hierarchy and the plan
 _COORDINATE_BYTES = 48  # at the peak, for the copies of each coordinate
 _CELL_BYTES = 700  # at the peak, for each cell's arcs in the simplex
@@ -60,9 +63,10 @@ def two_measures(request: Request) -> Candidate | None:
     if request.m != 2:
         return None
     objective, terms, n_pairs = request.objective, request.terms, request.n_tuples
+    simplex_bytes = sum(request.shape) * (_POINT_BYTES + _CELL_BYTES)
     if isinstance(objective, Tensor | Function):
         return Candidate(
-            16 * n_pairs,
+            _PAIR_BYTES * n_pairs + simplex_bytes,
             lambda: MatrixCost(Stored(objective.tensor()), "dense"),
             match_pair,
             "Use fewer points, or a metric in place of the cost",
@@ -74,15 +78,21 @@ def two_measures(request: Request) -> Candidate | None:
     is_norm = (is_large or n_pairs > MOST_LISTED_PAIRS) and coordinates(term) is not None
     is_stored = not is_norm or request.n_features > _MOST_UNSTORED_FEATURES
     is_stored &= n_pairs <= _MOST_STORED_PAIRS or not terms.metric.is_named
-    is_stored &= 16 * n_pairs <= request.limit
+    is_stored &= _PAIR_BYTES * n_pairs + simplex_bytes <= request.limit
+    is_pooled = is_norm and is_large and not is_stored
 
     def build() -> MatrixCost:
         if is_stored:
             return MatrixCost(Stored(term.rows(slice(None))), "pair", least)
-        return MatrixCost(term, "pooled" if is_norm and is_large else "pair", least)
+        return MatrixCost(term, "pooled" if is_pooled else "pair", least)
 
-    n_bytes = sum(request.shape) * (_POINT_BYTES + _COORDINATE_BYTES * request.n_features)
+    n_bytes = _bytes_of(request.shape, request.n_features, 0 if is_pooled else sum(request.shape))
     return Candidate(n_bytes, build, match_pair)
+
+
+def _bytes_of(shape: Sequence[int], n_features: int, n_cells: int) -> int:
+    """The memory at the peak, without a stored matrix, where the simplex runs on ``n_cells``."""
+    return sum(shape) * (_POINT_BYTES + _COORDINATE_BYTES * n_features) + _CELL_BYTES * n_cells
 
 
 def _is_large(matrix: Matrix) -> bool:
@@ -126,9 +136,10 @@ def match_pair(
     scales = Multiscale(matrix, embedding, a, b, mass, problem.price, settings.as_if_large)
     level, count = None, 2.0 if settings.as_if_large else float(FIRST_CELLS)
     fewest_cells = 0 if settings.as_if_large else _FEWEST_CELLS
+    needs_spare_bound = True
     while True:
         cells = scales.cells(count)
-        if level is not None and (obstacle := _obstacle(level, sum(map(len, cells)), settings)):
+        if level is not None and (obstacle := _obstacle(level, cells, settings)):
             _offer_level(scales, level, problem, progress)
             return Outcome(obstacle=obstacle)
         if all(side.is_finest for side in cells):
@@ -144,13 +155,13 @@ def match_pair(
         wanted = progress.target(cost + problem.cost_of_unmatched(matched), matched)
         # Equal measures have equal cells, whose plan of no cost is as good on the points.
         is_promising = matched > 0 and (gap <= wanted or cost <= progress.target(0.0, 1.0))
-        is_urgent = has_time_limit() and count >= _EARLY_CELLS and not progress.parts
-        if is_urgent:  # a plan alone is quick, and a bound may not be
-            ranks = [np.zeros(n) for n in matrix.shape]
-            plan = expand(level.plan, cells, scales.points, np.full(2, 0.5), ranks)
-            _offer_plan(scales, plan, problem, progress)
-        is_due = is_urgent or (is_promising and count >= fewest_cells)
-        if is_due or not progress.remaining:
+        is_due = (is_promising and count >= fewest_cells) or not progress.remaining
+        if has_time_limit() and (count >= _EARLY_CELLS or is_due):
+            _keep_spare_plan(scales, level, problem, progress)
+            if needs_spare_bound and not is_due:
+                _keep_spare_bound(scales, level, problem, progress)
+            needs_spare_bound = False
+        if is_due:
             _offer_level(scales, level, problem, progress)
             if progress.is_over:
                 return Outcome()
@@ -163,30 +174,59 @@ def match_pair(
         count *= np.clip(growth, _LEAST_GROWTH, GROWTH)
 
 
-def _obstacle(level: Level, n_cells: int, settings: Settings) -> tuple[str, str] | None:
+def _obstacle(level: Level, cells: Sequence[Cells], settings: Settings) -> tuple[str, str] | None:
     """Why a finer level cannot be solved, and the remedy."""
-    basis = level.matching.basis
+    basis, n_cells = level.matching.basis, sum(map(len, cells))
     work = basis.n_pivots * basis.source * (n_cells / basis.source) ** _WORK_EXPONENT
-    return obstacle_to_finer_cells(work / _WORK_PER_ITERATION, _CELL_BYTES * n_cells, settings)
+    n_bytes = _bytes_of([len(side.of_points) for side in cells], cells[0].points.shape[1], n_cells)
+    return obstacle_to_finer_cells(work / _WORK_PER_ITERATION, n_bytes, settings)
 
 
 def _offer_level(scales: Multiscale, level: Level, problem: Problem, progress: Progress) -> None:
     """Carry a level's plan and potentials to all the points."""
     F, back, plan = scales.refine(level, scales.points)
-    potentials = [np.empty(n) for n in plan.shape]
-    for potential, order, ordered in zip(potentials, scales.orders, (F, back.least), strict=True):
-        potential[order] = ordered
-    progress.offer_dual(dual_of(problem, potentials, 0.0))
-    _offer_plan(scales, plan, problem, progress)
+    progress.offer_dual(_dual(scales, [F, back.least], problem))
+    progress.offer_plan(*_paying(scales, plan, problem))
+    progress.record_check()
 
 
-def _offer_plan(scales: Multiscale, plan: SparsePart, problem: Problem, progress: Progress) -> None:
-    """Offer the pairs of a plan on the ordered points that cost less than the price."""
+def _keep_spare_plan(
+    scales: Multiscale, level: Level, problem: Problem, progress: Progress
+) -> None:
+    """Carry a level's plan to the points, which takes no pass over the costs."""
+    ranks = [np.zeros(n) for n in problem.cost.shape]
+    plan = expand(level.plan, level.cells, scales.points, np.full(2, 0.5), ranks)
+    progress.keep_spare(*_paying(scales, plan, problem))
+
+
+def _keep_spare_bound(
+    scales: Multiscale, level: Level, problem: Problem, progress: Progress
+) -> None:
+    """One pass gives a bound, and in many dimensions most of a better plan too."""
+    is_greedy = scales.points[0].points.shape[1] > MOST_TREE_FEATURES and level.matching.mass > 0
+    F, back, _ = scales.refine(level, scales.points, N_ARCS if is_greedy else 1)
+    progress.keep_spare_dual(_dual(scales, [F, back.least], problem))
+    if is_greedy:
+        matrix = problem.cost.matrix.subset(*scales.orders)
+        weights = [side.weights for side in scales.points]
+        if plan := greedy_plan(matrix, weights, level.matching.mass, back):
+            progress.keep_spare(*_paying(scales, plan, problem))
+
+
+def _dual(scales: Multiscale, ordered: Sequence[Array], problem: Problem) -> Dual:
+    """From feasible potentials on the ordered points."""
+    potentials = [np.empty(len(F)) for F in ordered]
+    for potential, order, F in zip(potentials, scales.orders, ordered, strict=True):
+        potential[order] = F
+    return dual_of(problem, potentials, 0.0)
+
+
+def _paying(scales: Multiscale, plan: SparsePart, problem: Problem) -> tuple[list[Part], float]:
+    """The pairs of a plan on the ordered points that cost less than the price, and their cost."""
     tuples = np.column_stack([order[plan.tuples[:, k]] for k, order in enumerate(scales.orders)])
     costs = problem.cost.at(tuples)
     masses = plan.masses[pays := costs < problem.highest_price]
-    progress.offer_plan([SparsePart(plan.shape, tuples[pays], masses)], float(masses @ costs[pays]))
-    progress.record_check()
+    return [SparsePart(plan.shape, tuples[pays], masses)], float(masses @ costs[pays])
 
 
 def _emphasise_gap(scales: Multiscale, level: Level, problem: Problem, progress: Progress) -> None:

@@ -5,10 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from skmpot._core.graphs import Graph, ListedGraph
 from skmpot._core.objectives import Barycentric, Pairwise
 from skmpot._core.parts import SparsePart
 from skmpot._solve.common.certificate import Dual, dual_of
-from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost
+from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost, some_terms
 from skmpot._solve.common.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Candidate, Request
@@ -22,7 +23,8 @@ from .monotone import ConvexTerms, MonotonePlan, Potentials, walk_with_support
 from .multiscale import BandLevel, Intervals, slacks
 
 _MOST_PARTIAL_MEASURES = 40  # at a partial mass, where the work grows with their cube
-_MOST_SAMPLED_TERMS = 64  # pair terms, which suffice to judge the scale of the cost
+_POINT_BYTES = 150  # at the peak, for each point's sorted copy, potentials and kept mass
+_TABLE_BYTES = 24  # at the peak, for each entry of the m x m table of pair weights
 _TUPLE_BYTES = 32  # at the peak, for each point of each tuple
 
 _FIRST_CELLS = 16  # of each measure; few, since the first program holds all their pairs
@@ -47,23 +49,29 @@ def line(request: Request) -> Candidate | None:
         return None
     if not request.is_balanced and m > _MOST_PARTIAL_MEASURES:
         return None
-    if request.terms is not None:
-        pair_weights = request.terms.pair_weights
-    else:
+    if request.terms is None:
         assert isinstance(objective, Barycentric) and objective.support is not None
         points.append(objective.support)
-        pair_weights = np.zeros((m + 1, m + 1))
-        pair_weights[m, :m] = pair_weights[:m, m] = objective.shares
+        shares = objective.shares.tolist()
+        graph: Graph = ListedGraph(m + 1, {(k, m): w for k, w in enumerate(shares) if w})
+    else:
+        graph = request.terms.graph
     # On one feature every norm is a multiple of the modulus.
     unit = metric.matrix(np.zeros((1, 1)), np.ones((1, 1)))[0, 0]
-    pair_weights = np.ascontiguousarray(unit * pair_weights * (1 - np.eye(len(pair_weights))))
-    terms = ConvexTerms([X[:, 0] for X in points], pair_weights, metric.name == "sqeuclidean")
+    terms = ConvexTerms(
+        [X[:, 0] for X in points], unit * graph.toarray(), metric.name == "sqeuclidean"
+    )
     if not terms.highest < FORBIDDEN:
         return None
-    return Candidate(
-        0,  # the plan's length is known only once it is found, and is checked then
-        lambda: LineCost(terms, m, request.limit),
-        solve_line,
+    # The plan's length is known only once it is found, and is checked then. This is its least.
+    n_bytes = _bytes_of(list(map(len, points)), max(request.shape))
+    return Candidate(n_bytes, lambda: LineCost(terms, m, request.limit), solve_line)
+
+
+def _bytes_of(axes: Sequence[int], n_tuples: int) -> int:
+    """The memory at the peak, without the cells, for a plan of ``n_tuples``."""
+    return _POINT_BYTES * sum(axes) + (_TUPLE_BYTES * n_tuples + _TABLE_BYTES * len(axes)) * len(
+        axes
     )
 
 
@@ -74,7 +82,7 @@ class LineCost(Cost):
 
     def __init__(self, terms: ConvexTerms, m: int, limit: float) -> None:
         self.terms, self.limit = terms, limit
-        self.shape = self.axes[:m]
+        self.shape, self.n_terms = self.axes[:m], int(np.count_nonzero(terms.pair_weights)) // 2
 
     @property
     def axes(self) -> tuple[int, ...]:
@@ -88,8 +96,9 @@ class LineCost(Cost):
 
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
         masses, terms = [*weights, np.ones(self.axes[-1])], self.terms
-        drawn = [x[draw(r, SAMPLE_SIZE, rng)] for x, r in zip(terms.points, masses, strict=False)]
-        pairs = rng.permutation(np.argwhere(np.triu(terms.pair_weights)))[:_MOST_SAMPLED_TERMS]
+        pairs = np.argwhere(np.triu(terms.pair_weights))
+        pairs = pairs[list(some_terms(len(pairs), rng))]
+        drawn = {k: terms.points[k][draw(masses[k], SAMPLE_SIZE, rng)] for k in np.unique(pairs)}
         return [terms.pair_weights[i, j] * terms.h(drawn[i] - drawn[j]) for i, j in pairs]
 
 
@@ -162,10 +171,12 @@ class _SortedProblem:
         n_terms = np.count_nonzero(terms.pair_weights, axis=1)
         level, idle, work_left = None, 0, float(_WORK_PER_ITERATION * settings.max_iter)
         smallest_checked = 0 if settings.as_if_large else _SMALLEST_CHECKED
+        cost = self._problem.cost
+        room = cost.limit - _bytes_of(cost.axes, sum(cost.shape))  # for the cells
         while progress.remaining and idle < _MOST_IDLE_ROUNDS:
             counts = [len(side.firsts) for side in cells]
             size = int(n_terms @ counts)
-            if _BYTES_PER_SIZE * size * 2**idle > self._problem.cost.limit:
+            if _BYTES_PER_SIZE * size * 2**idle > room:
                 cause = "The memory for cells as fine as the points' spacing ran out"
                 return Outcome(obstacle=(cause, "Raise max_memory, set gap_atol"))
             if work_left <= 0:
@@ -225,9 +236,8 @@ class _SortedProblem:
         plan, m = MonotonePlan.of(kept), self._m
         what = f"A plan of {len(plan.masses):,} tuples of {m} measures on a line"
         remedies = "Use fewer points, or equal numbers of equally heavy ones"
-        require_memory(
-            _TUPLE_BYTES * len(plan.masses) * m, self._problem.cost.limit, what, remedies
-        )
+        cost = self._problem.cost
+        require_memory(_bytes_of(cost.axes, len(plan.masses)), cost.limit, what, remedies)
         return plan
 
     def _offer_plan(self, tuples: Array, masses: Array) -> Array:
