@@ -4,38 +4,49 @@ import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
 from threadpoolctl import ThreadpoolController
 
-from skmpot._core.objectives import Barycentric, Objective
+from skmpot._core.objectives import Barycentric, Function, Objective, Tensor
 from skmpot._core.parts import Part, SparsePart, sum_marginals
 from skmpot._plan.transport_plan import TransportPlan
 from skmpot._utils.arrays import Array, mean_at, unique_rows
-from skmpot._utils.deadline import has_time_limit, interruptible, is_late, was_cut_short
+from skmpot._utils.deadline import (
+    OutOfTimeError,
+    has_time_limit,
+    interruptible,
+    is_late,
+    was_cut_short,
+)
+from skmpot._utils.memory import TooLargeError
 from skmpot.forms import _resolve_form
 
+from .building import UnbuiltCost, build_in_time
 from .common.problem import NO_PLAN_YET, InfeasibleError, Outcome, Problem, Start
 from .common.progress import Progress, Report
 from .common.request import Request
 from .common.rounding import shrink
 from .common.settings import Settings
 from .entropic.tree.fixed_support import FixedSupportCost
+from .feasibility import MASS_RTOL, describe_infeasible, with_zero_costs
 from .first_plan import first_plan
-from .presolve import Reduced, recentre
+from .presolve import Reduced, recentre, require_room_for_points
+from .rematching import keep_rematched
 from .router import choose
-from .sharpness import find_sharpness
 from .shortfall import describe_shortfall
 
 # The relative gap that solver="exact" must prove; a tighter one drowns in rounding errors.
 EXACT_RTOL = 1e-7
 # In transported masses. A heavier point acts the same, and would only bring overflow closer.
 _HEAVIEST_WEIGHT = 1e30
+# Relative to the price of all the mass: what rounding errors may take off a bound at that price.
+_PRICE_ROUNDING = 1e-11
 
 _NO_TIME_LEFT = (
-    "max_time ended once the mass was found, so the plan is not smoothed. Raise max_time."
+    "max_time ended once the mass was found, before the solve at that mass. Raise max_time."
 )
 
 
@@ -79,10 +90,25 @@ def solve(
     try:
         return presolved.solve(start, report)
     except InfeasibleError:
-        raise InfeasibleError(
-            f"No plan of mass s={s:.9g} avoids the forbidden tuples (of cost inf, or above 1e150). "
-            "Lower s, or allow more tuples."
-        ) from None
+        pass  # its traceback holds the costs, whose memory the next solve needs
+    total = min(float(r.sum()) for r in weights)
+    largest = _largest_mass(objective, weights, settings)
+    raise InfeasibleError(describe_infeasible(s, largest, total))
+
+
+def _largest_mass(
+    objective: Objective, weights: Sequence[Array], settings: Settings
+) -> tuple[float, float] | None:
+    """A mass that avoids the forbidden tuples, and one that no plan exceeds; None if unknown."""
+    if is_late() or (free := with_zero_costs(objective)) is None:
+        return None
+    atol = MASS_RTOL * min(float(r.sum()) for r in weights)
+    settings = replace(settings, solver="sinkhorn", eta="auto", gap_atol=atol)
+    try:
+        found = PresolvedProblem(free, weights, settings, price=1.0).solve(None, None)
+    except TooLargeError:
+        return None
+    return found.mass, found.mass - found.lower_bound
 
 
 def gap_asked(settings: Settings) -> tuple[float, float]:
@@ -104,6 +130,7 @@ class PresolvedProblem:
         s: float | None = None,
         price: float | None = None,
     ) -> None:
+        require_room_for_points(weights, settings)
         self._weights, self._is_empty = weights, s == 0
         # The paper's algorithm runs on the tensor as it was given.
         self._reduced = Reduced(objective, weights, merges=settings.solver != "approx_mpot")
@@ -120,9 +147,7 @@ class PresolvedProblem:
         """Run the router's method, and its fallback if that stalls. Then postsolve."""
         request, settings = self._request, self._request.settings
         candidate, fallback = choose(request)
-        problem = Problem(candidate.build(), request.weights, price=request.price)
-        sharpness = partial(find_sharpness, request.objective, problem, settings)
-        problem = replace(problem, find_sharpness=sharpness)
+        problem = build_in_time(request, candidate)
         (rtol, atol), report = gap_asked(settings), _in_units(report, self._unit)
         progress = Progress(problem, rtol, atol / self._unit, settings.max_iter, report)
         outcome, shortfall = Outcome(settings.given_eta or 0.0, start=start), None
@@ -133,6 +158,10 @@ class PresolvedProblem:
             if (has_time_limit() or report) and (spare := first_plan(request.objective, problem)):
                 progress.keep_spare([spare[0]], spare[1])
             with interruptible():
+                if has_time_limit() and isinstance(request.objective, Tensor | Function):
+                    keep_rematched(problem, progress)
+                if isinstance(problem.cost, UnbuiltCost):
+                    raise OutOfTimeError
                 if not progress.is_closed:  # as it is at a price below every cost
                     outcome = candidate.strategy(problem, progress, settings, start)
                 if outcome.has_stalled and (second := fallback()):
@@ -278,14 +307,17 @@ def solve_priced(
     is_regularised = settings.given_eta is not None or settings.solver == "approx_mpot"
     plain = replace(settings, eta="auto", solver="sinkhorn") if is_regularised else settings
     priced = PresolvedProblem(objective, weights, plain, price=price).solve(start, report)
-    if (is_regularised or _needs_solve_at_mass(objective, priced, plain)) and not is_late():
+    needs_more = is_regularised or _needs_solve_at_mass(objective, priced, plain)
+    if needs_more and not is_late():
         try:
             at_mass = solve(objective, weights, priced.mass, settings, priced.start, report)
         except InfeasibleError:  # the first plan reached this mass only by its rounding errors
             at_mass = solve(objective, weights, priced.mass * (1 - 1e-9), settings, None, report)
+        if was_cut_short() and at_mass.cost > priced.cost:
+            return priced.mass, replace(priced, shortfall=_NO_TIME_LEFT)
         at_mass = _with_dual_at_price(at_mass, priced, weights)
         priced = replace(at_mass, shortfall=at_mass.shortfall or priced.shortfall)
-    elif is_regularised and priced.converged:
+    elif needs_more and priced.converged:
         priced = replace(priced, shortfall=_NO_TIME_LEFT)
     return priced.mass, priced
 
@@ -302,14 +334,17 @@ def _with_dual_at_price(at_mass: Solution, priced: Solution, weights: Sequence[A
         if moved_bound > priced_bound
         else priced.potentials
     )
-    bound = min(max(moved_bound, priced_bound), at_mass.cost)
+    bound = min(max(priced_bound, moved_bound), at_mass.cost)
+    # A huge price leaves the dual too few digits to show the bound that was proved at this mass.
+    if at_mass.lower_bound - bound < _PRICE_ROUNDING * abs(price) * min(totals):
+        bound = max(bound, at_mass.lower_bound)
     return replace(at_mass, lower_bound=bound, potentials=potentials, mass_price=price)
 
 
 def _needs_solve_at_mass(objective: Objective, priced: Solution, settings: Settings) -> bool:
     """Whether the plan needs a second solve, as a huge price or distance swamped its costs."""
     rtol, atol = gap_asked(settings)
-    if not (priced.converged and priced.cost and rtol):
+    if not (priced.converged and priced.mass):
         return False
-    is_open = priced.cost - priced.lower_bound > max(atol, rtol * abs(priced.cost))
+    is_open = priced.cost - priced.lower_bound > max(atol, (rtol or EXACT_RTOL) * abs(priced.cost))
     return is_open or recentre(objective) is not None
