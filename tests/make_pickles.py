@@ -52,11 +52,16 @@ def check_fixture(name, fitted, X=None, labels=None):
     stored = [joblib.load(file) for file in FOLDER.glob(pattern)]
     assert stored, f"Write {path.name} by running this test with SKMPOT_WRITE_PICKLES=1."
     for record in [pickle.loads(pickle.dumps(fresh)), *stored]:
-        outputs = _outputs(record["estimator"], record["X"], record["labels"])
-        for key, expected in record["outputs"].items():
-            # A score may rest on tuples that are drawn.
-            tolerance = {"rtol": 1e-2} if key == "score" else {"atol": 1e-9}
-            assert_allclose(outputs[key], expected, err_msg=key, **tolerance)
+        check_record(record)
+
+
+def check_record(record):
+    """A loaded estimator gives the outputs that were stored beside it."""
+    outputs = _outputs(record["estimator"], record["X"], record["labels"])
+    for key, expected in record["outputs"].items():
+        # A score may rest on tuples that are drawn.
+        tolerance = {"rtol": 1e-2} if key == "score" else {"atol": 1e-9}
+        assert_allclose(outputs[key], expected, err_msg=key, **tolerance)
 
 
 def _outputs(fitted, X, labels):

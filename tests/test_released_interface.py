@@ -7,10 +7,11 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from skmpot import MultiMarginalPartialOT, PartialBarycenter
+from skmpot import BatchAligner, MultiMarginalPartialOT, MultiwayMatcher, PartialBarycenter
 from tests.helpers import clouds
 
-RELEASED = Path(__file__).with_name("released_interface.txt").read_text().splitlines()[1:]
+LINES = Path(__file__).with_name("released_interface.txt").read_text().splitlines()
+RELEASED = [line for line in LINES if not line.startswith("#")]
 
 FITTED = """cost_ lower_bound_ gap_ potentials_ mass_price_ plan_ marginals_ kept_fraction_ s_ eta_
 measure_labels_ form_ structure_ n_iter_ converged_ history_ n_features_in_ feature_names_in_"""
@@ -29,8 +30,12 @@ def parameters(function):
 def accepts_every_call(function, signature):
     """Whether each call that fitted the released ``signature`` means the same to ``function``."""
     old, new = parameters(eval(f"lambda {signature[1:-1]}: None")), parameters(function)
-    names = {p.name for p in old}
-    kept = [p.replace(annotation=p.empty) for p in new if p.name in names]
+    names, required = {p.name for p in old}, {p.name for p in old if p.default is p.empty}
+    kept = [  # a required parameter may gain a default
+        p.replace(annotation=p.empty, default=p.empty if p.name in required else p.default)
+        for p in new
+        if p.name in names
+    ]
     positional = [p.name for p in old if p.kind == p.POSITIONAL_OR_KEYWORD]
     added = [p for p in new if p.name not in names]
     return (
@@ -51,6 +56,8 @@ def test_names_and_signatures(line):
     ("function", "verdict"),
     [
         (lambda a, b=1, new=0, *, c=2, other=0, d=3: 0, True),
+        (lambda a=None, b=1, *, c=2, d=3: 0, True),
+        (lambda a, b, *, c=2, d=3: 0, False),
         (lambda a, new=0, b=1, *, c=2, d=3: 0, False),
         (lambda a, b=2, *, c=2, d=3: 0, False),
         (lambda a, *, b=1, c=2, d=3: 0, False),
@@ -82,3 +89,33 @@ def test_attributes_of_displays(name):
     pyplot.close(display.figure_)
     stored = [p.name for p in parameters(Display)]
     assert {"ax_", *DRAWN[name].split(), *stored} <= set(dir(display))
+
+
+@pytest.mark.parametrize(
+    ("estimator", "fitted", "name", "drawn"),
+    [
+        (
+            BatchAligner(),
+            "overlap_ kept_fraction_ n_iter_",
+            "AlignmentDisplay",
+            "before_ after_ image_",
+        ),
+        (
+            MultiwayMatcher(1.0),
+            "labels_ groups_ cluster_centers_ objective_ lower_bound_ gap_ max_cost_",
+            "GroupDisplay",
+            "grouped_ alone_ links_ counts_ price_",
+        ),
+    ],
+)
+def test_attributes_of_the_aligner_the_matcher_and_their_displays(estimator, fitted, name, drawn):
+    (X,) = clouds([60])
+    estimator.fit([pd.DataFrame(X + shift, columns=["u", "v"]) for shift in (0, 0.01)])
+    common = "measure_labels_ converged_ n_features_in_ feature_names_in_"
+    assert {*fitted.split(), *common.split()} <= set(dir(estimator))
+    pyplot = pytest.importorskip("matplotlib.pyplot")
+    Display = pkgutil.resolve_name(f"skmpot.plotting.{name}")
+    display = Display.from_estimator(estimator)
+    pyplot.close(display.figure_)
+    stored = [p.name for p in parameters(Display)]
+    assert {"axes_", *drawn.split(), *stored} <= set(dir(display))

@@ -1,6 +1,7 @@
 """Named metrics and their options, against SciPy, scikit-learn and the whole linear program."""
 
 import pickle
+from itertools import count
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from sklearn.metrics.pairwise import haversine_distances
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
 from skmpot._core.metric import Metric
 from skmpot._core.named_metrics import _NAMES, SYMMETRIC
+from skmpot._utils import deadline
 from tests.checks import assert_certified
 from tests.oracle import full_lp
 
@@ -174,3 +176,18 @@ def test_jensenshannon_between_proportional_rows_is_zero():
     X = np.random.default_rng(0).random((50, 7))
     fitted = MultiMarginalPartialOT(metric="jensenshannon", solver="exact").fit([X, 3.7 * X])
     assert fitted.cost_ == 0
+
+
+@pytest.mark.parametrize("shape", [(500, 400), (2, 140_000)])
+def test_a_matrix_of_several_blocks_is_scipys(shape):
+    X, Y = (np.random.default_rng(n).normal(size=(n, 3)) for n in shape)
+    assert_allclose(Metric("minkowski", {"p": 3}).matrix(X, Y), cdist(X, Y, "minkowski", p=3))
+
+
+@pytest.mark.parametrize("function", ["sqeuclidean", "minkowski", lambda x, y: 0.0])
+def test_the_time_limit_interrupts_a_large_matrix(function, monkeypatch):
+    monkeypatch.setattr(deadline, "monotonic", count().__next__)  # a second for each reading
+    X, costs = np.zeros((1000, 30)), None
+    with deadline.time_limit(2), deadline.interruptible():
+        costs = Metric(function).matrix(X, X)
+    assert costs is None

@@ -10,9 +10,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn import config_context
 from sklearn.base import clone
 
-from skmpot import MultiMarginalPartialOT, stack_measures
+from skmpot import MultiMarginalPartialOT, PartialBarycenter, stack_measures
+from skmpot._solve.common.settings import override_settings
 from tests.helpers import both_estimators, clouds
-from tests.make_pickles import FOLDER, cases, check_fixture, classes_named_in
+from tests.make_pickles import FOLDER, cases, check_fixture, check_record, classes_named_in
 
 
 @pytest.mark.parametrize("name", cases())
@@ -107,3 +108,46 @@ def test_format_2_keeps_the_cheapest_matches():
     fitted = MultiMarginalPartialOT(3, cost="precomputed", solver="exact")
     fitted.fit(np.ones((3, 5)), cost_tensor=np.random.default_rng(0).random((5, 5, 5)))
     check_fixture("cheapest_matches", fitted)
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        *("two_measures", "streamed", "triangle", "chain", "pair_weights", "price", "line"),
+        *("free_support", "free_support_at_eta", "fixed_support", "fixed_support_at_eta"),
+        *("tensor", "sparse_tensor"),
+    ],
+)
+def test_fits_of_version_0_3_still_work(name):
+    record = joblib.load(FOLDER / "format_3_version_0.3.0.joblib")[name]
+    check_record(record)
+    check_record(pickle.loads(pickle.dumps(record)))  # saved again, in today's format
+    loaded = record["estimator"]
+    assert vars(type(loaded)()).keys() <= vars(loaded).keys()
+    if name == "free_support_at_eta":
+        with pytest.warns(UserWarning, match="noisy estimate"):
+            assert_allclose(np.vstack(loaded.cost_gradient()), record["gradient"], atol=1e-9)
+    elif "gradient" in record:
+        assert_allclose(np.vstack(loaded.cost_gradient()), record["gradient"], atol=1e-9)
+    cost, bound = loaded.cost_, loaded.lower_bound_
+    loaded.set_params(warm_start=True).fit(**record["fit"])
+    assert max(bound, loaded.lower_bound_) <= min(cost, loaded.cost_) * (1 + 1e-7)
+
+
+@pytest.mark.parametrize("cost", ["pairwise", "chain"])
+def test_format_4_keeps_the_kind_of_equal_terms(cost):
+    X, y, _ = stack_measures(clouds((4, 3, 5)))
+    fitted = MultiMarginalPartialOT(0.7, cost=cost, solver="exact", discard_cost=5.0).fit(X, y)
+    check_fixture(f"equal_terms_{cost}", fitted, X + 0.1, y)
+
+
+def test_format_4_keeps_fits_on_matrices():
+    rng, weights = np.random.default_rng(0), np.ones((3, 5))
+    A, B = rng.random((2, 5, 5))
+    by_pairs = MultiMarginalPartialOT(2, cost="precomputed", solver="exact")
+    check_fixture("pair_matrices", by_pairs.fit(weights, cost_tensor={(0, 2): A, (2, 1): B}))
+    barycenter = PartialBarycenter(2, metric="precomputed", solver="exact")
+    check_fixture("ground_cost", barycenter.fit(weights, cost_tensor=A[:4]))
+    with override_settings(methods=("streamed_pair",), as_if_large=True):  # the plan holds A
+        by_pairs.set_params(solver="sinkhorn", eta=0.1).fit(weights[:2], cost_tensor={(0, 1): A})
+    check_fixture("streamed_matrix", by_pairs)
