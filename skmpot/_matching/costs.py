@@ -10,8 +10,19 @@ import numpy as np
 from scipy import sparse
 
 from skmpot._core.metric import Metric, PairCost
-from skmpot._primitives.c_transform import Matrix, Stored, c_transform, coordinates
+from skmpot._primitives.c_transform import (
+    MOST_TREE_FEATURES,
+    Matrix,
+    Stored,
+    c_transform,
+    coordinates,
+)
 from skmpot._utils.arrays import Array, row_blocks
+from skmpot._utils.deadline import is_late
+
+_SCANNED_ROWS = 4096  # in one search by matrix products; preparing it then adds under a tenth
+_TREE_ROWS = 1 << 18  # in one search of a k-d tree, which is built for each
+_COPIED_ENTRIES = 1 << 18  # of a given matrix, in one search
 
 
 class Costs(ABC):
@@ -46,11 +57,19 @@ class Costs(ABC):
         """For each row, the ``count`` points of measure k of least ``cost - potential``.
 
         Returns their positions in the measure and these values, ascending; -1 and inf where
-        fewer are under ``below``.
+        fewer are under ``below``, and for the rows that the time limit leaves unsearched.
         """
         potential = np.zeros(self.sizes[k]) if potential is None else potential
-        best = c_transform(self.block(rows, k), potential, count, below=below)
-        return best.columns, best.values
+        columns, values = np.full((len(rows), count), -1), np.full((len(rows), count), np.inf)
+        for part in row_blocks(len(rows), 1, self._rows_at_once(k)):
+            if part.start and is_late():
+                break
+            best = c_transform(self.block(rows[part], k), potential, count, below=below)
+            columns[part], values[part] = best.columns, best.values
+        return columns, values
+
+    def _rows_at_once(self, k: int) -> int:
+        return _SCANNED_ROWS
 
     def block(self, rows: Array, k: int) -> Matrix:
         """The costs from ``rows`` to measure k, unless they are sparse."""
@@ -67,6 +86,10 @@ class PointCosts(Costs):
         self.least = 0.0 if metric.is_non_negative else -np.inf
         everything = PairCost(points, points, metric)
         self._pairs = coordinates(everything) or everything
+        self._has_tree = self._pairs is not everything and points.shape[1] <= MOST_TREE_FEATURES
+
+    def _rows_at_once(self, k: int) -> int:
+        return _TREE_ROWS if self._has_tree else _SCANNED_ROWS
 
     def block(self, rows: Array, k: int) -> Matrix:
         return PairCost(self.points.take(rows, 0), self.points[self.span(k)], self.metric)
@@ -81,6 +104,9 @@ class DenseCosts(Costs):
     def __init__(self, matrix: Array, order: Array, sizes: Sequence[int]) -> None:
         super().__init__(sizes)
         self.matrix, self.order, self.least = matrix, order, float(matrix.min())
+
+    def _rows_at_once(self, k: int) -> int:
+        return _COPIED_ENTRIES // max(self.sizes[k], 1)
 
     def block(self, rows: Array, k: int) -> Matrix:
         queries, others = self.order[rows], self.order[self.span(k)]

@@ -15,19 +15,21 @@ from sklearn.utils.validation import check_is_fitted
 
 from skmpot._core.metric import Metric
 from skmpot._utils.arrays import Array, row_blocks
-from skmpot._utils.deadline import is_late, time_limit, was_cut_short
+from skmpot._utils.deadline import interruptible, time_limit, was_cut_short
 from skmpot._utils.memory import memory_limit, require_memory
 from skmpot._utils.reporting import Report, sweep_progress, warn
 from skmpot._utils.sklearn_private import Interval, StrOptions, validate_parameters
 from skmpot._validation.inputs import check_features, keep_features
-from skmpot._validation.labels import label_array, spelled_as_fitted
+from skmpot._validation.labels import label_array, quoted, spelled_as_fitted
 from skmpot._validation.persistence import from_state, to_state
 
-from .costs import Costs, DenseCosts, PointCosts, SparseCosts
+from .checks import links_within, stray_measures, warn_of_jumps
+from .costs import Costs, DenseCosts, SparseCosts
 from .lists import Lists, read_lists
 from .pairs import Task, link_factors
-from .price import choose_price, objects_stand_out, sample_searches
+from .price import choose_price
 from .solve import attach, find_groups
+from .sparse_rows import SPARSE_METRICS, point_costs, sparse_metric
 
 _FINEST_RTOL = 1e-9  # a smaller gap cannot be told from rounding errors
 
@@ -44,8 +46,8 @@ class MultiwayMatcher(BaseEstimator):
     ----------
     max_cost : float or "auto", default="auto"
         The cost, under ``metric``, above which two rows are better apart; by default a *squared*
-        distance. ``"auto"`` takes the cost that best separates each row's nearest row in another
-        measure from its second nearest, and warns if the nearest do not stand out.
+        distance. ``"auto"`` takes a cost up to which rows find partners more often than chance
+        would have it, and warns if there is none.
     cost : {"pairwise", "chain"}, default="pairwise"
         ``"chain"`` sums over each group's consecutive rows only, in the order of the measures.
         That is tracking, and is one assignment. In a table, a measure without rows does not count.
@@ -58,6 +60,8 @@ class MultiwayMatcher(BaseEstimator):
         longitude in radians, or a callable on two points. With ``"precomputed"``, ``X`` is a square
         matrix over all rows; two rows whose entry is inf, or absent from a sparse matrix, are never
         a term of the sum. A cost is read from the earlier measure's row to the later's.
+        Sparse rows take ``"cosine"``, ``"euclidean"``, ``"sqeuclidean"``, ``"cityblock"``, or a
+        callable on two sparse matrices of one row.
     metric_params : dict, default=None
         The options of a named metric (``p``, ``w``, ``V`` or ``VI``), or keywords for a callable.
     gap_rtol : float, default=1e-2
@@ -79,8 +83,8 @@ class MultiwayMatcher(BaseEstimator):
     groups_ : ndarray of shape (n_groups, n_measures)
         Each group's row in each measure, or -1. Rows are counted within their measure, also if
         ``X`` is one table.
-    cluster_centers_ : ndarray of shape (n_groups, n_features)
-        The groups' means. Absent with ``metric="precomputed"``.
+    cluster_centers_ : {ndarray, sparse array} of shape (n_groups, n_features)
+        The groups' means, sparse if ``X`` is. Absent with ``metric="precomputed"``.
     objective_ : float
         The sum that is minimised. It is 0 without any group, and otherwise negative.
     lower_bound_ : float
@@ -165,7 +169,7 @@ class MultiwayMatcher(BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or sequence of measures
+        X : {array-like, sparse matrix} of shape (n_samples, n_features), or sequence of measures
             One table, or a list, tuple, dict by label or 3-D array of measures, which may be empty.
             With ``metric="precomputed"``, a dense or sparse matrix of shape (n_samples, n_samples).
         y : object, default=None
@@ -188,13 +192,21 @@ class MultiwayMatcher(BaseEstimator):
         max_skip = int(self.max_skip) if self.cost == "chain" else None
         bar = sweep_progress(type(self).__name__, self.verbose)
         with bar as report, time_limit(None if self.max_time is None else float(self.max_time)):
-            lists = read_lists(X, sample_measure, self.metric == "precomputed")
+            memory = memory_limit(self.max_memory)
+            lists = read_lists(X, sample_measure, self.metric == "precomputed", memory)
             if max_skip is not None:
                 lists.measures.warn_if_misordered("cost='chain'")
             metric, costs = self._costs(lists)
-            price, is_doubtful = self._price(costs)
-            task = self._task(costs, price, max_skip, report)
+            if isinstance(self.max_cost, str):
+                price, is_doubtful = choose_price(costs, max_skip is not None)
+            else:
+                price, is_doubtful = float(self.max_cost), False
+            task = self._task(costs, price, max_skip, lists.spare_memory, report)
             found, is_cut_short = find_groups(task), was_cut_short()
+            links, strays = links_within(found.labels, is_closed=max_skip is None), []
+            if not (is_cut_short or is_doubtful):
+                with interruptible():
+                    strays = stray_measures(costs, price, *links)
 
         is_kept = np.bincount(found.labels, minlength=len(found.labels)) >= self.min_size
         groups = np.where(is_kept, np.cumsum(is_kept) - 1, -1)[found.labels]
@@ -210,7 +222,7 @@ class MultiwayMatcher(BaseEstimator):
         if metric is None:
             self.n_features_in_ = len(groups)
         else:
-            self.cluster_centers_ = _means(lists.points[rows], groups[rows], metric)
+            self.cluster_centers_ = _means(lists.points, rows, groups[rows], metric)
         # Plain data, so that a pickle names no private class. Rows are in the solver's order.
         self._fitted: dict[str, Any] = {
             "points": lists.points,
@@ -223,7 +235,9 @@ class MultiwayMatcher(BaseEstimator):
             "metric": None if metric is None else (metric.function, metric.options),
             "max_skip": max_skip,
         }
-        self._warn_about_fit(lists, is_doubtful, is_cut_short)
+        if max_skip is not None:
+            warn_of_jumps(lists.measures.labels, *costs.measure[list(links)], max_skip)
+        self._warn_about_fit(lists, is_doubtful, strays, is_cut_short)
         return self
 
     def fit_predict(self, X: Any, y: Any = None, *, sample_measure: Any = None) -> Array:
@@ -249,7 +263,7 @@ class MultiwayMatcher(BaseEstimator):
 
         Parameters
         ----------
-        X : array-like of shape (n_samples, n_features), or sequence of measures
+        X : {array-like, sparse matrix} of shape (n_samples, n_features), or sequence of measures
             The new rows. With ``metric="precomputed"``, their costs to the fitted rows.
         sample_measure : array-like of shape (n_samples,) or label, default=None
             For a table, the measure of each row. Without it the table is one new measure.
@@ -262,7 +276,8 @@ class MultiwayMatcher(BaseEstimator):
         check_is_fitted(self)
         fitted = self._fitted
         check = partial(check_features, self, fitted["columns"])
-        lists = read_lists(X, sample_measure, fitted["metric"] is None, check)
+        memory = memory_limit(self.max_memory)
+        lists = read_lists(X, sample_measure, fitted["metric"] is None, memory, check)
         labels, found = lists.measures.labels, []
         is_new = lists.measures.source == "position" and len(labels) != len(fitted["labels"])
         places = {} if is_new else {label: k for k, label in enumerate(fitted["labels"])}
@@ -271,6 +286,10 @@ class MultiwayMatcher(BaseEstimator):
         for label, stop, size in zip(labels, np.cumsum(lists.sizes), lists.sizes, strict=True):
             place = places.get(label, len(fitted["labels"]))
             found.append(self._attach(lists, slice(stop - size, stop), place))
+            follows = place == len(fitted["labels"]) and lists.measures.source != "position"
+            if follows and fitted["max_skip"] is not None and (found[-1] >= 0).any():
+                ends = np.array([[place - 1], [place]])
+                warn_of_jumps([*fitted["labels"], label], *ends, fitted["max_skip"])
         return lists.in_input_order(np.concatenate(found))
 
     @cached_property
@@ -289,21 +308,26 @@ class MultiwayMatcher(BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.estimator_type = "clusterer"
-        tags.input_tags.pairwise = tags.input_tags.sparse = self.metric == "precomputed"
+        tags.input_tags.pairwise = self.metric == "precomputed"
+        tags.input_tags.sparse = callable(self.metric) or self.metric in (
+            *SPARSE_METRICS,
+            "precomputed",
+        )
         tags.input_tags.three_d_array = self.metric != "precomputed"
         return tags
 
     def __getstate__(self) -> dict[str, Any]:
-        return to_state(self)
+        state = to_state(self)
+        state["attributes"] = _with_rows(state["attributes"], _to_plain)
+        return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        from_state(self, state)
+        from_state(self, state | {"attributes": _with_rows(state["attributes"], _from_plain)})
 
     def _task(
-        self, costs: Costs, price: float, max_skip: int | None, report: Report | None
+        self, costs: Costs, price: float, max_skip: int | None, memory: float, report: Report | None
     ) -> Task:
-        rtol, memory = max(float(self.gap_rtol), _FINEST_RTOL), memory_limit(self.max_memory)
-        steps = count(1)
+        rtol, steps = max(float(self.gap_rtol), _FINEST_RTOL), count(1)
 
         def show(gap: float | None) -> None:
             if report is not None:
@@ -311,18 +335,13 @@ class MultiwayMatcher(BaseEstimator):
 
         return Task(costs, price, max_skip, rtol, memory, self.n_jobs, show)
 
-    def _price(self, costs: Costs) -> tuple[float, bool]:
-        """The price, and whether it is an automatic one that the data do not support."""
-        if not isinstance(self.max_cost, str):
-            return float(self.max_cost), False
-        searches = sample_searches(costs, self.cost == "chain")
-        price = choose_price(searches.nearest)
-        return price, not (is_late() or objects_stand_out(costs, searches, price))
-
     def _costs(self, lists: Lists) -> tuple[Metric | None, Costs]:
         if lists.matrix is None:
+            if sparse.issparse(lists.points) and isinstance(self.metric, str):
+                # Refuse the metrics whose options would next be estimated from dense rows.
+                sparse_metric(self.metric, self.metric_params or {})
             metric = Metric.for_points(self.metric, [lists.points], None, self.metric_params)
-            return metric, PointCosts(lists.points, lists.sizes, metric)
+            return metric, point_costs(lists.points, lists.sizes, metric.function, metric.options)
         if self.metric_params:
             raise ValueError("metric='precomputed' takes no metric_params. Remove them.")
         if sparse.issparse(lists.matrix):
@@ -355,18 +374,24 @@ class MultiwayMatcher(BaseEstimator):
         sizes = [*np.bincount(measure[members], minlength=m), n_new]
         costs: Costs
         if lists.matrix is None:
-            points = np.vstack([fitted["points"][members], lists.points[span]])
-            costs = PointCosts(points, sizes, Metric(*fitted["metric"]))
+            parts = [fitted["points"][members], lists.points[span]]
+            if any(map(sparse.issparse, parts)):
+                points = sparse.vstack(list(map(sparse.csr_array, parts)), format="csr")
+            else:
+                points = np.vstack(parts)
+            costs = point_costs(points, sizes, *fitted["metric"])
         else:
             block = lists.matrix[lists.rows[span]][:, fitted["rows"][members]]
             if not sparse.issparse(block):  # zeros must stay
                 block = sparse.coo_array((block.ravel(), np.indices(block.shape).reshape(2, -1)))
             pairs = block.tocoo()
             costs = SparseCosts(pairs.col, len(members) + pairs.row, pairs.data, sizes)
-        task = self._task(costs, self.max_cost_, None, None)
+        task = self._task(costs, self.max_cost_, None, lists.spare_memory, None)
         return attach(task, groups[members], factors)
 
-    def _warn_about_fit(self, lists: Lists, is_doubtful: bool, is_cut_short: bool) -> None:
+    def _warn_about_fit(
+        self, lists: Lists, is_doubtful: bool, strays: list[int], is_cut_short: bool
+    ) -> None:
         if np.count_nonzero(lists.sizes) < 2:
             warn(
                 "X holds the rows of one measure only, so there is nothing to match. Pass a list "
@@ -380,6 +405,15 @@ class MultiwayMatcher(BaseEstimator):
                 f"{self.max_cost_:.3g}, may be accidents. Scale each feature by its error, remove "
                 "any shift between the measures, or give max_cost."
             )
+        elif strays:
+            names = quoted([lists.measures.labels[k] for k in strays])
+            warn(
+                f"{'Measures' if strays[1:] else 'Measure'} {names} may be shifted, or hold other "
+                f"objects than the rest: under a cost of {self.max_cost_:.3g}, the rows find "
+                "partners hardly more often than chance would have it. The groups that they join "
+                "may be accidents. Remove the shift, as the guide to matching shows, or leave "
+                "those rows out."
+            )
         if not self.converged_:
             cause, remedy = "The bound no longer improved", "Raise gap_rtol, or lower max_cost"
             if is_cut_short:
@@ -391,11 +425,35 @@ class MultiwayMatcher(BaseEstimator):
             )
 
 
-def _means(points: Array, groups: Array, metric: Metric) -> Array:
-    """Measured from each group's first row, so that longitudes can go the short way round."""
+def _means(points: Any, rows: Array, groups: Array, metric: Metric) -> Any:
+    """The mean of each group, given the groups of some rows."""
     _, first, counts = np.unique(groups, return_index=True, return_counts=True)
-    offsets = points - points[first[groups]]
-    if metric.name == "haversine":
-        offsets[:, 1] = (offsets[:, 1] + np.pi) % (2 * np.pi) - np.pi
-    sums = [np.bincount(groups, column, len(first)) for column in offsets.T]
-    return points[first] + np.column_stack(sums) / counts[:, None]
+    if sparse.issparse(points):
+        shape = len(first), points.shape[0]
+        return sparse.csr_array((1 / counts[groups], (groups, rows)), shape) @ points
+    # Measured from each group's first row, so that longitudes can go the short way round.
+    means = points[rows[first]]
+    for axis, feature in enumerate(points.T):
+        offsets = feature[rows] - means[groups, axis]
+        if metric.name == "haversine" and axis == 1:
+            offsets = (offsets + np.pi) % (2 * np.pi) - np.pi
+        means[:, axis] += np.bincount(groups, offsets, len(first)) / counts
+    return means
+
+
+def _with_rows(attributes: dict[str, Any], convert: Callable[[Any], Any]) -> dict[str, Any]:
+    """The attributes, with the two that may be sparse converted."""
+    if "cluster_centers_" not in attributes:
+        return attributes
+    fitted = attributes["_fitted"] | {"points": convert(attributes["_fitted"]["points"])}
+    centres = convert(attributes["cluster_centers_"])
+    return attributes | {"_fitted": fitted, "cluster_centers_": centres}
+
+
+def _to_plain(rows: Any) -> Any:
+    """A CSR array as the arguments that build it, which any version of SciPy reads."""
+    return ((rows.data, rows.indices, rows.indptr), rows.shape) if sparse.issparse(rows) else rows
+
+
+def _from_plain(rows: Any) -> Any:
+    return sparse.csr_array(*rows) if isinstance(rows, tuple) else rows

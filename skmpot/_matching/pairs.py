@@ -18,7 +18,7 @@ from skmpot._utils.deadline import is_late
 from skmpot._utils.memory import require_memory
 from skmpot._utils.threads import map_in_threads
 
-from .costs import Costs, SparseCosts
+from .costs import Costs, DenseCosts, SparseCosts
 
 _BYTES_PER_PAIR = 130  # the measured peak of a fit, for each listed pair
 _GROWTH = 8  # a row whose listed partners were all near asks for this many times more
@@ -77,6 +77,8 @@ def list_pairs(task: Task, searches: Sequence[tuple[Array, int]]) -> Iterator[Pa
     costs, n, budgets = task.costs, len(task.costs.measure), task.budgets
     searched = sum(int(costs.sizes[sources].sum()) for sources, _ in searches)
     may_assign = searched <= max(budgets.assigned_rows, n) and not isinstance(costs, SparseCosts)
+    if isinstance(costs, DenseCosts):  # an assignment copies a block, part of it twice
+        may_assign &= 16 * np.sort(costs.sizes)[-2:].prod() <= task.memory
     most = max(budgets.listed_pairs, budgets.listed_per_row * n)
     per_row = max(2.0, min(most, task.memory // _BYTES_PER_PAIR) / max(searched, 1))
     count, left = 0, len(searches)
@@ -111,7 +113,7 @@ def _near_pairs(task: Task, sources: Array, k: int, per_row: float, may_assign: 
         is_full = (columns[:, -1] >= 0) & (count < size)
         allowed -= np.count_nonzero(columns[~is_full] >= 0)
         more = int(min(_GROWTH * count, size, allowed / max(is_full.sum(), 1)))
-        if more <= count or not is_full.any():
+        if more <= count or not is_full.any() or is_late():
             break
         columns[is_full] = -1
         found.append(_listed(crowded, columns, values))
@@ -122,7 +124,7 @@ def _near_pairs(task: Task, sources: Array, k: int, per_row: float, may_assign: 
     weights = (weights - price) * task.factors(first, k)
     # No unlisted pair of a row is lighter than its last listed one.
     f = (values[is_full, -1] - price) * task.factors(crowded, k)
-    if len(crowded) and not may_assign:
+    if len(crowded) and (not may_assign or is_late()):
         row_potentials = np.bincount(crowded, f, len(costs.measure))
         return Pairs(first, second, weights, weights - row_potentials[first], crowded, f)
     solved = np.unique(costs.measure[crowded])

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import sparse
 
 from skmpot._utils.arrays import Array
-from skmpot._utils.deadline import has_time_limit, interruptible, is_late
+from skmpot._utils.deadline import has_time_limit, interruptible, is_late, was_cut_short
 
 from .bounds import TriangleRelaxation, best_groups
 from .costs import Costs
@@ -86,7 +86,7 @@ def _solve_chain(task: Task) -> Grouping:
             if has_time_limit():  # link one measure after another, to have tracks early
                 rows, columns, weights = (part[successor[pairs.rows] < 0] for part in pairs[:3])
                 link(rows, columns, weights, is_final=False)
-        if len(found) == len(searches):
+        if not was_cut_short():  # else near pairs may be missing, and there is no bound
             rows, columns, weights, _, bounded, _ = concatenated(found)
             least = link(rows, columns, weights, is_final=True)
             if len(bounded):
@@ -116,7 +116,7 @@ def _solve_pairwise(task: Task) -> Grouping:
             reassign(_graph(task, pairs), labels, costs.rows_of(k))
             _add_assignments(shares, costs, pairs, k)
             found.append(pairs)
-        if len(found) == len(searches):
+        if not was_cut_short():  # else near pairs may be missing, and there is no bound
             pairs, found = concatenated(found), []  # the parts would double the memory
             bound = max(bound, shares.sum() + pairs.potentials.sum())
             state = Components(task, pairs, labels, shares)

@@ -12,7 +12,12 @@ from .labels import plain, quoted
 
 
 def is_frame(values: Any) -> bool:
-    return hasattr(values, "columns") and hasattr(values, "shape")
+    """Whether this is a table with its columns' names in ``columns``, which pyarrow's is not."""
+    return hasattr(values, "columns") and hasattr(values, "shape") and not _is_arrow(values)
+
+
+def _is_arrow(values: Any) -> bool:
+    return type(values).__module__.startswith("pyarrow")
 
 
 def frame_columns(frame: Any) -> Iterable[tuple[Any, Any]]:
@@ -39,8 +44,13 @@ def check_same_columns(values: Any, what: str, columns: list[Any] | None) -> Non
         )
 
 
-def refuse_anndata(values: Any, what: str) -> None:
-    """Such an object has a shape, but NumPy cannot convert it."""
+def refuse_containers(values: Any, what: str) -> None:
+    """Refuse the objects that have a shape or columns, but are neither arrays nor frames."""
+    if _is_arrow(values) and not hasattr(values, "null_count"):  # which a column has
+        raise TypeError(
+            f"{what} is a pyarrow {type(values).__name__}. Convert the table with .to_pandas() or "
+            "polars.from_arrow, and pass that frame."
+        )
     if hasattr(values, "obsm") and not is_frame(values):
         raise TypeError(
             f"{what} is an AnnData object. Pass one of its arrays, such as adata.obsm['X_pca'], "
@@ -61,7 +71,7 @@ def as_floats(values: Any, what: str, *, table: bool = False, copy: bool = True)
     if is_numeric and (values.ndim == 2 if table else values.ndim > 0):
         # Nothing is left to check, and check_array would take longer than a small solve.
         return values.astype(np.float64, order="C", copy=copy)
-    refuse_anndata(values, what)
+    refuse_containers(values, what)
     if np.ma.isMaskedArray(values) and np.ma.is_masked(values):
         raise ValueError(f"{what} has masked entries. Drop them, or fill them in.")
     if is_frame(values):

@@ -22,7 +22,7 @@ from .conversion import (
     depth,
     first_fault,
     is_frame,
-    refuse_anndata,
+    refuse_containers,
 )
 from .labels import (
     STRATIFY,
@@ -33,6 +33,7 @@ from .labels import (
     plain,
     quoted,
     read_labels,
+    sort_by_meaning,
     spelled_as_fitted,
 )
 
@@ -77,15 +78,20 @@ class Measures:
         return self.labels.index(label)
 
     def warn_if_misordered(self, option: str) -> None:
-        """Warn if ``option`` relies on an order that came from sorting text: "10" before "2"."""
+        """Warn if ``option`` relies on an order that came from sorting text, and may be wrong."""
         if self.order_is_given or not all(isinstance(label, str) for label in self.labels):
             return
-        if (expected := natural_order(self.labels)) != self.labels:
-            warn(
-                f"The order of the measures matters to {option}, and their labels were sorted as "
-                f"text: {quoted(self.labels)}. By their numbers they would be {quoted(expected)}. "
-                "Label them with numbers, or state the order with an ordered categorical or a dict."
-            )
+        if not sort_by_meaning(self.labels):
+            doubt = "That need not be the order of their meaning"
+        elif (expected := natural_order(self.labels)) != self.labels:
+            doubt = f"By their numbers they would be {quoted(expected)}"
+        else:
+            return
+        warn(
+            f"The order of the measures matters to {option}, and their labels were sorted as "
+            f"text: {quoted(self.labels)}. {doubt}. Label them with numbers, or state the order "
+            "with an ordered categorical or a dict."
+        )
 
     def shaped_as_given(self, values: Sequence[Array]) -> list[Array]:
         """For each measure, an ``(n, d)`` array in the shape that its points were given in."""
@@ -123,6 +129,7 @@ class Table:
 
     def split_by(self, column: Any, source: str, may_be_empty: bool = False) -> Measures:
         """The measures that a column of labels names."""
+        refuse_containers(column, source)
         measures = self.split(*read_labels(column, source, len(self.points)), source, may_be_empty)
         return replace(measures, order_is_given=is_ordered_categorical(column))
 
@@ -187,7 +194,7 @@ def read_new(
 
 def is_table(X: Any, *, rows_allowed: bool) -> bool:
     """Whether X is one table, not a sequence. With ``rows_allowed``, a nested list may be one."""
-    refuse_anndata(X, "X")
+    refuse_containers(X, "X")
     if sparse.issparse(X):  # first, since a DOK matrix is a dict
         raise TypeError("X is a sparse matrix, and sparse input is not supported. Use X.toarray().")
     if isinstance(X, Measure):
@@ -272,12 +279,28 @@ def read_sequence(
                 f"{quoted(columns)}. Select the same columns in the same order."
             )
     measures = Measures(labels, points, weights, source, weighted, columns, flat=tuple(flat))
-    if _is_groupby(X):  # results follow the frame's rows, as in groupby.transform
-        groups = X.ngroup().dropna().to_numpy()
-        measures = replace(measures, rows=np.argsort(groups, kind="stable"))
+    if _is_groupby(X):
+        measures = replace(measures, rows=_rows_of_groups(X))
     if (_is_groupby(X) or hasattr(X, "iloc")) and all(isinstance(key, str) for key in labels):
-        return replace(measures, order_is_given=labels != sorted(map(str, labels)))  # by pandas
+        keys = (X.size() if _is_groupby(X) else X).index
+        is_sorted = labels == sorted(map(str, labels)) and not is_ordered_categorical(keys)
+        return replace(measures, order_is_given=not is_sorted)  # pandas sorts by default
     return measures
+
+
+def _rows_of_groups(X: Any) -> Array:
+    """The row of each point, group after group, counted among the rows that have a group."""
+    groups = X.ngroup().to_numpy()
+    order = np.argsort(groups, kind="stable")[: np.count_nonzero(groups >= 0)]  # NaN sorts last
+    # A Grouper with a frequency sorts the frame, and only this attribute records from where.
+    if (sources := getattr(X._grouper, "indexer", None)) is not None:
+        order = sources[order]
+    elif type(X.keys).__name__ == "Grouper" and X.keys.sort:
+        warn(
+            "Grouper(sort=True) sorts the frame, so results for each row follow the sorted frame. "
+            "For your own order of the rows, group by the column's name."
+        )
+    return np.argsort(np.argsort(order))
 
 
 def _with_shaped_empties(items: list[Any]) -> list[Any]:

@@ -4,8 +4,9 @@ import re
 from collections.abc import Hashable, Iterable, Sequence
 from contextlib import suppress
 from datetime import date, datetime, time
-from itertools import product
+from itertools import pairwise, product
 from numbers import Real
+from statistics import StatisticsError, median_low
 from typing import Any
 
 import numpy as np
@@ -24,6 +25,7 @@ _USE_SAMPLE_MEASURE = "Say which measure each row belongs to with sample_measure
 
 # A hyphen after a letter or a digit, as in "day-2", is no minus sign.
 _NUMBER = re.compile(r"((?:(?<![^\W_])-)?\d+(?:\.\d+)?)")
+_YEAR_LAST = re.compile(r"(?<!\d)\d\d?[-/.]\d\d?[-/.]\d{4}")  # a date, as in 31/12/2025
 
 
 def plain(label: Hashable) -> Hashable:
@@ -168,6 +170,33 @@ def natural_order(labels: Sequence[Any]) -> list[str]:
         return [float(part) if k % 2 else part for k, part in enumerate(_NUMBER.split(label))]
 
     return sorted(labels, key=key)
+
+
+def sort_by_meaning(labels: Sequence[Any]) -> bool:
+    """Whether these strings differ only in their numbers, or in one letter as "a" and "b" do."""
+    if len({tuple(_NUMBER.split(label)[::2]) for label in labels}) == 1:
+        return not _YEAR_LAST.search(labels[0])
+    has_one_length = len(set(map(len, labels))) == 1
+    return has_one_length and sum(len(set(each)) > 1 for each in zip(*labels, strict=True)) == 1
+
+
+def places_in_steps(labels: Sequence[Any]) -> Array | None:
+    """Numbers or times, or the one number in which strings differ, in units of the usual step."""
+    if all(isinstance(label, str) for label in labels):
+        parts = zip(*map(_NUMBER.split, labels), strict=False)
+        varying = [(k, texts) for k, texts in enumerate(parts) if len(set(texts)) > 1]
+        if len(varying) != 1 or varying[0][0] % 2 == 0:  # the numbers are at the odd positions
+            return None
+        labels = list(map(float, varying[0][1]))
+        if labels != sorted(labels):  # a stated order, or one that has a warning of its own
+            return None
+    with suppress(TypeError, ZeroDivisionError, StatisticsError):  # no numbers, or no steps
+        values: list[Any] = list(map(_value, labels))
+        steps = [abs(later - earlier) for earlier, later in pairwise(values)]
+        # One step alone says nothing of the usual one, but frame numbers count in ones.
+        usual = 1 if len(steps) == 1 and isinstance(steps[0], int) else median_low(steps)
+        return np.array([(value - values[0]) / usual for value in values], dtype=float)
+    return None
 
 
 def spelled_as_fitted(labels: Sequence[Hashable], fitted: Sequence[Hashable]) -> list[Hashable]:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import sparse
 from sklearn.utils.validation import check_is_fitted
 
-from skmpot._core.metric import Metric
-from skmpot._matching.costs import PointCosts
 from skmpot._matching.estimator import MultiwayMatcher
 from skmpot._matching.price import sample_searches
+from skmpot._matching.sparse_rows import point_costs
 from skmpot._utils.arrays import Array
 
 from ._common import as_columns, choose_features, legend_entries, require_pyplot
@@ -28,7 +28,8 @@ class GroupDisplay:
     """The groups of a matcher, and the counts of nearest and second nearest rows by their cost.
 
     A row's nearest row in another measure is often the same object, and its second nearest never
-    is. A good price lies between the two humps. Use :meth:`from_estimator` to make one.
+    is. A good price lies between the two humps, or further right among look-alikes. Use
+    :meth:`from_estimator` to make one.
 
     Parameters
     ----------
@@ -129,9 +130,10 @@ class GroupDisplay:
                 "points, with its constructor and plot()."
             )
         columns, names = choose_features(estimator, features)
-        costs = PointCosts(fitted["points"], fitted["sizes"], Metric(*fitted["metric"]))
+        costs = point_costs(fitted["points"], fitted["sizes"], *fitted["metric"])
+        drawn = fitted["points"][:, columns]
         return cls(
-            points=fitted["points"][:, columns],
+            points=drawn.toarray() if sparse.issparse(drawn) else drawn,
             measure=costs.measure,
             groups=fitted["groups"],
             nearest=sample_searches(costs, fitted["max_skip"] is not None).nearest,

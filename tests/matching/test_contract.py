@@ -201,7 +201,8 @@ def test_an_asymmetric_matrix_gets_a_warning():
         ({"metric": "precomputed"}, "square matrix"),
         ({"X": np.full((len(X), len(X)), np.nan), "metric": "precomputed"}, "NaN"),
         ({"max_skip": 1}, "is for cost='chain'"),
-        ({"max_cost": 1e3, "max_memory": 1e4}, "Lower max_cost"),
+        ({"max_cost": 1e3, "max_memory": 3e4}, "Lower max_cost"),
+        ({"max_memory": 1e4}, "Use fewer rows"),
     ],
 )
 def test_errors_name_their_cause(arguments, message):

@@ -99,13 +99,13 @@ def test_triangles_close_a_gap_that_assignments_leave():
 def test_a_huge_price_gives_the_assignment_of_two_shifted_measures(price, cost):
     rng = np.random.default_rng(0)
     A, B = rng.normal(size=(70, 2)), rng.normal(size=(60, 2)) + 5
-    matcher = MultiwayMatcher(price, cost=cost, gap_rtol=0, max_memory=4e4).fit([A, B])
+    matcher = MultiwayMatcher(price, cost=cost, gap_rtol=0, max_memory=7.2e4).fit([A, B])
     expected = np.transpose(linear_sum_assignment(cdist(A, B, "sqeuclidean")))
     assert sorted(matcher.groups_.tolist()) == expected.tolist()
 
 
 def test_copies_of_one_point_are_all_grouped():
-    assert MultiwayMatcher(1.0, max_memory=4e4).fit(np.zeros((3, 40, 2))).objective_ == -3 * 40
+    assert MultiwayMatcher(1.0, max_memory=7.2e4).fit(np.zeros((3, 40, 2))).objective_ == -3 * 40
 
 
 def test_a_link_over_many_measures_is_made_although_its_weight_is_faint():

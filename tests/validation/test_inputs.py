@@ -1,6 +1,7 @@
 """Every kind of input gives the optimum of the full LP."""
 
 import copy
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -114,7 +115,8 @@ def test_labels_of_interleaved_rows_set_the_order_of_a_chain(kind):
     shuffled = np.random.default_rng(0).permutation(len(y))
     X, y = X[shuffled], y[shuffled]
     make, order = LABELS[kind]
-    fitted = MultiMarginalPartialOT(0.7, cost="chain").fit(X, make(y))
+    with pytest.warns(UserWarning, match="sorted as text") if order[0] == "high" else nullcontext():
+        fitted = MultiMarginalPartialOT(0.7, cost="chain").fit(X, make(y))
     assert fitted.measure_labels_.tolist() == order
     rows = [np.asarray(make(y)).ravel() == label for label in order]
     measures = [X[mask] for mask in rows]

@@ -8,7 +8,14 @@ import polars as pl
 import pytest
 from numpy.testing import assert_allclose
 
-from skmpot import BatchAligner, Measure, MultiMarginalPartialOT, PartialBarycenter, stack_measures
+from skmpot import (
+    BatchAligner,
+    Measure,
+    MultiMarginalPartialOT,
+    MultiwayMatcher,
+    PartialBarycenter,
+    stack_measures,
+)
 
 # The measures lie at 0, 1 and 3, so a chain in their order costs 1 + 4. They come as 2, 0, 1.
 STAGE = np.array([2, 0, 1, 2, 0, 1])
@@ -65,6 +72,31 @@ def test_anything_that_sorts_labels_the_measures(labels):
 def test_numbers_that_were_sorted_as_text_get_a_warning(estimator, names):
     with pytest.warns(UserWarning, match=f"sorted as text.*would be '{names[0]}', '{names[1]}'"):
         estimator.fit(X, sample_measure=np.array(names)[STAGE])
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        ["early", "mid", "late"],
+        ["Jan 2020", "Feb 2020", "Mar 2020"],
+        ["30min", "2h", "1d"],
+        ["12/31/2019", "01/01/2020", "01/02/2020"],
+    ],
+)
+@pytest.mark.parametrize("estimator", [chain(), PartialBarycenter(measure_weights=[1, 2, 3])])
+def test_an_alphabetical_order_of_words_gets_a_warning(names, estimator):
+    with pytest.warns(UserWarning, match="sorted as text.*order of their meaning"):
+        estimator.fit(X, sample_measure=np.array(names)[STAGE])
+
+
+@pytest.mark.parametrize("names", [list("abc"), ["run a", "run b", "run c"], DAYS.astype(str)])
+def test_letters_and_iso_dates_need_no_warning(names):
+    assert chain().fit(X, sample_measure=np.array(names)[STAGE]).cost_ == pytest.approx(5)
+
+
+def test_a_groupby_may_state_an_order_that_is_alphabetical():
+    stages = pd.Categorical.from_codes(STAGE, ["control", "drug", "washout"], ordered=True)
+    assert chain().fit(pd.DataFrame(X).groupby(stages)).cost_ == pytest.approx(5)
 
 
 def test_the_order_needs_no_warning_where_it_is_stated_or_does_not_matter():
@@ -163,6 +195,52 @@ def test_the_results_for_a_groupby_follow_the_frames_rows(sort):
     kept = transport.kept_fraction_
     np.testing.assert_allclose(transport.fit_transform(frame.groupby("site", sort=sort)), moved)
     np.testing.assert_allclose(transport.kept_fraction_, kept)
+
+
+@pytest.mark.parametrize(
+    "grouped",
+    [
+        lambda frame: frame.groupby(pd.Grouper(key="time", freq="D"))[["x"]],
+        lambda frame: frame.set_index(np.zeros(12)).groupby(pd.Grouper(key="time", freq="D"))["x"],
+        lambda frame: frame.set_index("time").groupby(pd.Grouper(freq="D"))[["x"]],
+        lambda frame: frame.groupby([pd.Grouper(key="time", freq="D"), "site"])[["x"]],
+        lambda frame: frame.groupby(pd.Grouper(key="day"))[["x"]],
+    ],
+)
+@pytest.mark.parametrize("n_undated", [0, 2])
+def test_the_results_for_a_grouper_follow_the_unsorted_rows(grouped, n_undated):
+    rng = np.random.default_rng(0)
+    times = pd.Series(pd.to_datetime(rng.permutation(np.r_[0:4, 24:28, 72:76]), unit="h"))
+    times[3 : 3 + n_undated] = pd.NaT
+    frame = pd.DataFrame({"x": rng.normal(size=12), "time": times, "day": times.dt.day, "site": 1})
+    transport, dated = MultiMarginalPartialOT(0.6, solver="exact"), frame.dropna()
+    kept = transport.fit(dated[["x"]], sample_measure=dated["day"]).kept_fraction_
+    assert_allclose(transport.fit(grouped(frame)).kept_fraction_, kept, atol=1e-9)
+
+
+def test_a_grouper_that_forgets_the_order_of_the_rows_gets_a_warning():
+    with pytest.warns(UserWarning, match="follow the sorted frame"):
+        chain().fit(FRAME.groupby(pd.Grouper(key="day", sort=True)))
+
+
+@pytest.mark.parametrize("estimator", [chain(), BatchAligner(), MultiwayMatcher(2.0)])
+def test_a_pyarrow_table_is_refused_with_a_remedy(estimator):
+    pa = pytest.importorskip("pyarrow")
+    table = pa.table({"x": X[:, 0]})
+    for given, labels in [(table, STAGE), (table.to_batches()[0], STAGE), ([table] * 2, None)]:
+        with pytest.raises(TypeError, match=r"is a pyarrow.*to_pandas\(\)"):
+            estimator.fit(given, sample_measure=labels)
+    with pytest.raises(TypeError, match="is a pyarrow TableGroupBy"):
+        estimator.fit(table.group_by("x"))
+
+
+def test_pyarrow_columns_are_labels_and_weights():
+    pa = pytest.importorskip("pyarrow")
+    table = pa.table({"stage": STAGE, "weight": np.ones(6)})
+    fitted = chain().fit(X, sample_measure=table["stage"], sample_weight=table["weight"])
+    assert fitted.cost_ == pytest.approx(10)
+    with pytest.raises(TypeError, match="sample_measure is a pyarrow Table"):
+        chain().fit(X, sample_measure=table.select(["stage"]))
 
 
 def test_frames_that_are_not_yet_measures_are_refused_with_a_remedy():

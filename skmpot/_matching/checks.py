@@ -1,0 +1,76 @@
+"""Signs in the groups that the lists are not what the matcher takes them for."""
+
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import is_late
+from skmpot._utils.reporting import warn
+from skmpot._validation.labels import places_in_steps
+
+from .costs import Costs
+from .price import clearest_cost
+
+_FEWEST_ROWS = 20  # of a measure; with fewer, chance is not told from a match
+_TESTED_ROWS = 500  # a share of them is then known to two percent
+_CLOSE = 0.75  # share of all grouped rows that count as close to their group
+_FEW_CLOSE = 0.6  # that share in one measure, below which it is tested; chance gives about 1/3
+_CLEAR_SHARE = 0.5  # of the rows that find exactly one partner; chance gives at most 1/e
+
+
+def links_within(labels: Array, is_closed: bool) -> tuple[Array, Array]:
+    """The pairs of consecutive rows in each group; if closed, also its first with its last."""
+    order = np.argsort(labels, kind="stable")
+    is_link = np.diff(labels[order]) == 0
+    first, second = order[:-1][is_link], order[1:][is_link]
+    if is_closed:
+        starts, stops = np.flatnonzero(np.diff(is_link, prepend=0, append=0)).reshape(-1, 2).T
+        first, second = np.append(first, order[starts]), np.append(second, order[stops])
+    return first, second
+
+
+def stray_measures(costs: Costs, price: float, first: Array, second: Array) -> list[int]:
+    """The measures that share no objects with the rest, judged from the links within groups.
+
+    Rows that join groups by chance lie anywhere under the price, so few are as close to their
+    group as most rows are. That also holds for a measure that is only noisier than the others.
+    But most of its rows find exactly one partner under some cost, which chance does not give.
+    """
+    n, m, filled = len(costs.measure), len(costs.sizes), np.flatnonzero(costs.sizes)
+    if len(filled) < 3 or not len(first) or costs.sizes.max() < _FEWEST_ROWS:
+        return []
+    closest = np.full(n, np.inf)
+    np.minimum.at(closest, np.append(first, second), np.tile(costs.at(first, second), 2))
+    is_grouped = closest < np.inf
+    is_close = closest <= np.quantile(closest[is_grouped], _CLOSE)
+    n_close, n_grouped = (np.bincount(costs.measure, rows, m) for rows in (is_close, is_grouped))
+    is_suspect = (n_close <= _FEW_CLOSE * n_grouped) | (n_grouped < _FEWEST_ROWS / 2)
+    if np.count_nonzero(~is_suspect) < 2:  # no rest to differ from
+        return []
+    ends, strays = costs.measure[[first, second]], []
+    for k in np.flatnonzero(is_suspect & (costs.sizes >= _FEWEST_ROWS)).tolist():
+        if is_late():
+            break
+        n_links = np.bincount(ends[::-1][ends == k], minlength=m)
+        others = filled[filled != k]  # the one of most links is tested, or else the next one
+        other = others[np.lexsort((np.abs(others - k), -n_links[others]))[0]]
+        smaller, larger = sorted((k, other), key=costs.sizes.__getitem__)
+        rows = costs.rows_of(smaller)[:: 1 + costs.sizes[smaller] // _TESTED_ROWS]
+        if clearest_cost(costs.nearest(rows, larger, 2, price)[1])[1] < _CLEAR_SHARE:
+            strays.append(k)
+    return strays
+
+
+def warn_of_jumps(labels: Sequence[Hashable], earlier: Array, later: Array, max_skip: int) -> None:
+    """Warn if a link between these measures passes over more frames than their labels allow."""
+    if (places := places_in_steps(labels)) is None or not len(earlier):
+        return
+    steps = np.abs(places[later] - places[earlier])
+    if steps[worst := steps.argmax()] > max_skip + 1.5:  # half a step is left for uneven times
+        warn(
+            f"Tracks link the frames {labels[earlier[worst]]!r} and {labels[later[worst]]!r}, "
+            f"which by their labels are {steps[worst]:.0f} frames apart, with max_skip={max_skip}. "
+            "A frame that is absent from X does not count as skipped. Pass a list with [] for each "
+            "absent frame, or, if these links are meant, number the frames 0, 1, 2 and so on."
+        )
