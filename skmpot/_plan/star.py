@@ -153,14 +153,21 @@ class StarPart(Part):
 
     def rescale(self, factors: Sequence[Array]) -> None:
         glued = self._glued()
-        entries, product = glued.entries, np.ones(len(glued.masses))
-        counts = entries.by_leg(glued.stop - glued.first)
+        product, counts = np.ones(len(glued.masses)), glued.entries.by_leg(glued.stop - glued.first)
         for leg, factor, count in zip(self.legs, factors, counts, strict=False):
             if (factor != 1).any():
                 product *= np.repeat(factor[leg.points], count)
-        largest = product.max()  # equal factors then lose no digits
-        means = largest + glued.means(product - largest)
-        scaled = entries.by_leg(entries.masses * np.maximum(means, 0.0))
+        self.scale_tuples(product)
+
+    def scale_tuples(self, factors: Array) -> None:
+        """Multiply each tuple's mass, in place. They come in the order of gluing."""
+        glued = self._glued()
+        entries, largest = glued.entries, factors.max()  # equal factors then lose no digits
+        means = largest + glued.means(factors - largest)
+        means[means < _SAME_PLACE * largest] = (
+            0.0  # or rounding would leave some of a dropped tuple
+        )
+        scaled = entries.by_leg(entries.masses * means)
         legs = [leg._replace(masses=masses) for leg, masses in zip(self.legs, scaled, strict=True)]
         self.legs = StarPart.of(self.shape, legs).legs
 

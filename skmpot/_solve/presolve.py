@@ -11,6 +11,7 @@ import numpy as np
 from skmpot._core.graphs import CompleteGraph, Graph
 from skmpot._core.objectives import Barycentric, Objective, OnPoints, Pairwise
 from skmpot._core.parts import Part, SharedPart, SparsePart, sum_marginals
+from skmpot._plan.star import Leg, StarPart
 from skmpot._primitives.north_west import staircase
 from skmpot._utils.arrays import Array, ratio, unique_rows
 
@@ -64,6 +65,11 @@ class Reduced:
         """The part on the points of ``indices``, with the same fraction of each copy's weight."""
         if not self._copies:
             return part
+        if isinstance(part, StarPart):
+            shape, legs = list(part.shape), list(part.legs)
+            for k, copies in self._copies.items():
+                shape[k], legs[k] = len(copies.groups), copies.split_leg(legs[k])
+            return StarPart.of(shape, legs)
         if isinstance(part, SparsePart):
             for k, copies in self._copies.items():
                 part = copies.split(part, k)
@@ -93,6 +99,13 @@ class Reduced:
 class _Copies:
     groups: Array  # for each point, its place among the distinct ones
     shares: Array  # of its group's weight
+
+    def split_leg(self, leg: Leg) -> Leg:
+        """As `split`, with the entries in their old order, on which the star's tuples depend."""
+        pairs = np.column_stack([np.arange(len(leg.points)), leg.points])
+        part = self.split(SparsePart((len(pairs), len(self.groups)), pairs, leg.masses), 1)
+        order = np.argsort(part.tuples[:, 0], kind="stable")
+        return Leg(leg.atoms[part.tuples[order, 0]], part.tuples[order, 1], part.masses[order])
 
     def split(self, part: SparsePart, k: int) -> SparsePart:
         """Share each group's tuples among its copies by the north-west corner rule, sparsely."""

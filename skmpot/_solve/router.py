@@ -20,6 +20,7 @@ from .entropic.quadrature import QuadratureLattice, quadrature
 from .entropic.sampling import sampling
 from .entropic.sparse import all_tuples, sparse_pair, sparse_tensor
 from .entropic.tree.method import fixed_support, streamed_pair, tree
+from .to_gap.free_support.boxes import MOST_FEATURES
 from .to_gap.free_support.method import free_support
 from .to_gap.line.method import line
 from .to_gap.pair_relaxation.method import pair_relaxation
@@ -95,7 +96,8 @@ def _lp_is_small(request: Request) -> bool:
 def _free_support_is_quickest(request: Request) -> bool:
     if request.m > _FEW_MEASURES:
         return request.n_tuples > _SMALL_TENSOR
-    return sum(request.shape) > _FEW_POINTS and not _is_tight(request)
+    is_large = sum(request.shape) > _FEW_POINTS
+    return is_large and request.n_features <= MOST_FEATURES and not _is_tight(request)
 
 
 def _quadrature_is_quickest(request: Request) -> bool:
@@ -169,6 +171,8 @@ def _candidates(request: Request) -> Iterator[tuple[Route, Candidate]]:
     """The methods that can serve it: those named, those quick at its size, and then the rest."""
     if request.settings.solver == "approx_mpot":
         routes = [Route(papers_algorithm)]
+    elif request.settings.n_atoms:
+        routes = [Route(free_support)]
     else:
         routes = AT_ETA if request.is_at_eta else TO_GAP
     turns: list[Callable[[Route], bool]] = [

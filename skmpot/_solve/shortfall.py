@@ -39,7 +39,10 @@ def describe_shortfall(
             f"max_iter={settings.max_iter} iterations ended {missed} Raise max_iter, tol or eta, "
             "or use eta='auto'."
         )
-    if progress.is_closed:
+    if settings.n_atoms and outcome.obstacle:
+        ended = f"max_iter={settings.max_iter} iterations ended before the atoms came to rest"
+        return f"{ended}. {truth} Raise max_iter or gap_rtol."
+    if settings.n_atoms or progress.is_closed:
         return None
     rounding = "Rounding errors stopped progress", "Bring the costs to a narrower range"
     cause, remedy = progress.obstacle or outcome.obstacle or rounding

@@ -12,6 +12,7 @@ from threadpoolctl import ThreadpoolController
 
 from skmpot._core.objectives import Barycentric, Function, Objective, Tensor
 from skmpot._core.parts import Part, SparsePart, sum_marginals
+from skmpot._plan.star import StarPart
 from skmpot._plan.transport_plan import TransportPlan
 from skmpot._utils.arrays import Array, mean_at, unique_rows
 from skmpot._utils.deadline import (
@@ -32,11 +33,11 @@ from .common.rounding import shrink
 from .common.settings import Settings
 from .entropic.tree.fixed_support import FixedSupportCost
 from .feasibility import MASS_RTOL, describe_infeasible, with_zero_costs
-from .first_plan import first_plan
 from .presolve import Reduced, recentre, require_room_for_points
 from .rematching import keep_rematched
 from .router import choose
 from .shortfall import describe_shortfall
+from .spare_plan import keep_spare_plan
 
 # The relative gap that solver="exact" must prove; a tighter one drowns in rounding errors.
 EXACT_RTOL = 1e-7
@@ -139,7 +140,8 @@ class PresolvedProblem:
         scaled = [np.minimum(r, _HEAVIEST_WEIGHT * unit) / unit for r in self._reduced.weights]
         has_free_support = isinstance(objective, Barycentric) and objective.support is None
         settings = replace(settings.overridden(), sparse=has_free_support)
-        self._recentring = recentre(self._objective) if s and settings.given_eta is None else None
+        may_move = s and settings.given_eta is None and settings.init is None
+        self._recentring = recentre(self._objective) if may_move else None
         solved = self._recentring.objective if self._recentring else self._objective
         self._request = Request(solved, scaled, settings, price)
 
@@ -155,8 +157,8 @@ class PresolvedProblem:
             return self._postsolve(problem, progress, outcome, shortfall)
 
         with _blas_limit(problem):
-            if (has_time_limit() or report) and (spare := first_plan(request.objective, problem)):
-                progress.keep_spare([spare[0]], spare[1])
+            if (has_time_limit() or report) and not settings.n_atoms:  # it would have more atoms
+                keep_spare_plan(request.objective, problem, progress)
             with interruptible():
                 if has_time_limit() and isinstance(request.objective, Tensor | Function):
                     keep_rematched(problem, progress)
@@ -278,6 +280,8 @@ def atoms(
     if not parts:
         return np.empty((0, objective.points[0].shape[1])), np.empty(0)
     (part,) = parts
+    if isinstance(part, StarPart):
+        return part.atom_means(objective.points, objective.shares), sent[-1]
     assert isinstance(part, SparsePart)
     points, place = unique_rows(mean_at(objective.points, objective.shares, part.tuples))
     return points, s * np.bincount(place, part.masses)
@@ -344,7 +348,7 @@ def _with_dual_at_price(at_mass: Solution, priced: Solution, weights: Sequence[A
 def _needs_solve_at_mass(objective: Objective, priced: Solution, settings: Settings) -> bool:
     """Whether the plan needs a second solve, as a huge price or distance swamped its costs."""
     rtol, atol = gap_asked(settings)
-    if not (priced.converged and priced.mass):
+    if settings.n_atoms or not (priced.converged and priced.mass):
         return False
     is_open = priced.cost - priced.lower_bound > max(atol, (rtol or EXACT_RTOL) * abs(priced.cost))
     return is_open or recentre(objective) is not None

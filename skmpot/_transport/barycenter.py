@@ -1,7 +1,7 @@
 """The partial barycenter of two or more measures."""
 
 from collections.abc import Callable, Mapping
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from skmpot._validation.inputs import Measures, is_table, read_for_fit
 from skmpot._validation.labels import STRATIFY, quoted, spelled_as_fitted
 from skmpot._validation.precomputed import read_ground_costs, read_weights
 
+from .atoms import atom_settings, refuse_atoms_with_others
 from .base import BaseTransport, refuse_mass_and_price
 from .scoring.centres import AtomCentres
 
@@ -57,6 +58,13 @@ class PartialBarycenter(BaseTransport):
         are equal by default. A measure of share 0 still limits ``s``.
     support : array-like of shape (n_candidates, n_features) or (n_candidates,), default=None
         The points on which the barycenter may put mass. ``None`` leaves them free.
+    n_atoms : int, default=None
+        Give a free support so many atoms, of equal mass; at ``max_cost``, those that do not pay
+        are dropped. As in :class:`~sklearn.cluster.KMeans` the result is a local optimum, and
+        ``converged_`` says that the atoms came to rest: that matching all measures once more
+        gained under 3% of ``gap_rtol``. ``gap_`` then includes the price of having few atoms.
+    init : array-like of shape (n_atoms, n_features) or (n_atoms,), default=None
+        The atoms to start from, which also give ``n_atoms``.
     metric : str or callable, default="sqeuclidean"
         A name that :func:`scipy.spatial.distance.cdist` knows, ``"haversine"`` for latitude and
         longitude in radians, or a callable on a point of the support and a point of a measure. A
@@ -92,7 +100,8 @@ class PartialBarycenter(BaseTransport):
         little above the cost of matching the measures' inliers at random, whatever ``s`` and
         ``eta`` are. With ``skip_cost`` it is half of that.
     warm_start : bool, default=False
-        Start from the last fit, if its measures had the same sizes.
+        Start from the last fit, if its measures had the same sizes. With ``n_atoms`` or ``init``,
+        start from its atoms, whatever the measures.
     max_memory : float or "auto", default="auto"
         The memory to stay within, in bytes. ``"auto"`` is half of what the process may use. A
         method that needs more is passed over, and a problem is refused if none fits.
@@ -177,6 +186,8 @@ class PartialBarycenter(BaseTransport):
         "skip_cost": [Interval(Real, 0, 1e100, closed="neither"), None],
         "measure_weights": ["array-like", Mapping, None],
         "support": ["array-like", None],
+        "n_atoms": [Interval(Integral, 1, None, closed="left"), None],
+        "init": ["array-like", None],
     }
 
     def __init__(
@@ -188,6 +199,8 @@ class PartialBarycenter(BaseTransport):
         skip_cost: float | None = None,
         measure_weights: Any = None,
         support: Any = None,
+        n_atoms: int | None = None,
+        init: Any = None,
         metric: str | Callable[..., Any] = "sqeuclidean",
         metric_params: dict[str, Any] | None = None,
         eta: float | str = "auto",
@@ -210,6 +223,8 @@ class PartialBarycenter(BaseTransport):
         self.skip_cost = skip_cost
         self.measure_weights = measure_weights
         self.support = support
+        self.n_atoms = n_atoms
+        self.init = init
         self.metric = metric
         self.metric_params = metric_params
         self.eta = eta
@@ -230,6 +245,7 @@ class PartialBarycenter(BaseTransport):
         self, X: Any, y: Any, sample_weight: Any, sample_measure: Any, cost_tensor: Any
     ) -> tuple[Measures, dict[str, Any], Any]:
         may_skip = self.skip_cost is not None
+        refuse_atoms_with_others(self)
         if self.metric == "precomputed":
             weights = read_weights(
                 X, cost_tensor, sample_weight, sample_measure, "metric", may_skip
@@ -290,7 +306,8 @@ class PartialBarycenter(BaseTransport):
 
     def _solve(self, objective: Any, measures: Measures) -> tuple[float, Solution]:
         if self.skip_cost is None:
-            return super()._solve(objective, measures)
+            s, atoms = self._mass_to_transport(measures), atom_settings(self, measures)
+            return self._solve_at(objective, measures.weights, s, self.max_cost, **atoms)
         s, price, skip_cost = None, None, float(self.skip_cost)
         if self.s is not None:
             s = float(self.s) * (measures.smallest_total if self.relative_s else 1.0)
@@ -353,7 +370,7 @@ class PartialBarycenter(BaseTransport):
 
     def _destination(self) -> tuple[float, ...]:
         shares = self._problem["shares"]
-        return (0.0,) * len(shares) + (1.0,) if self._problem["fixed_support"] else tuple(shares)
+        return (0.0,) * len(shares) + (1.0,) if self._ends_on_atoms else tuple(shares)
 
     def _tuple_cost(self, tuples: Array) -> Array:
         objective = self._objective()

@@ -187,9 +187,9 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
         return self._solve_at(objective, measures.weights, s, self.max_cost)
 
     def _solve_at(
-        self, objective: Any, weights: list[Array], s: float, price: float | None
+        self, objective: Any, weights: list[Array], s: float, price: float | None, **more: Any
     ) -> tuple[float, Solution]:
-        """At the mass ``s``, unless there is a ``price``."""
+        """At the mass ``s``, unless there is a ``price``; with ``more`` settings."""
         settings = Settings(
             eta=self.eta if isinstance(self.eta, str) else float(self.eta),
             gap_rtol=float(self.gap_rtol),
@@ -201,6 +201,7 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
             max_time=None if self.max_time is None else float(self.max_time),
             max_memory=self.max_memory,
             n_jobs=self.n_jobs,
+            **more,
         )
         start = getattr(self, "_start", None) if self.warm_start else None
         bar = sweep_progress(type(self).__name__, self.verbose)

@@ -90,7 +90,7 @@ class GradientMethods(FittedTransport):
         if "shares" not in self._problem:
             return self._objective().pair_weights
         shares = self._problem["shares"]
-        if not self._problem["fixed_support"]:
+        if not self._ends_on_atoms:
             return np.outer(shares, shares) - np.diag(shares**2)
         w = np.zeros((len(shares) + 1,) * 2)
         w[-1, :-1] = w[:-1, -1] = shares

@@ -48,9 +48,14 @@ class FittedTransport(
         """Whether ``skip_cost`` lets a tuple leave out a measure, so that one may be empty."""
         return self._problem.get("skip_cost") is not None
 
+    @property
+    def _ends_on_atoms(self) -> bool:
+        """Whether the plan's last axis is ``support_``: a fixed one, or the atoms of a star."""
+        return self._problem.get("fixed_support") or self.plan_._has_atoms
+
     def _axes(self) -> tuple[list[Array], list[Array]]:
         """The points and the masses on each axis of the plan; a fixed support is the last."""
-        if self._problem.get("fixed_support"):
+        if self._ends_on_atoms:
             return [*self._measures.points, self.support_], [*self.marginals_, self.weights_]
         return self._measures.points, self.marginals_
 

@@ -24,6 +24,8 @@ class Settings:
     max_time: float | None = None
     max_memory: float | str = "auto"
     n_jobs: int | None = None
+    n_atoms: int | None = None
+    init: Any = None  # the atoms to start from, of which there are n_atoms
     sparse: bool = False  # return one list of tuples, such as a free support needs for its atoms
 
     # For tests and benchmarks, through `override_settings`.

@@ -139,7 +139,7 @@ def test_any_potentials_are_made_feasible(n_features, tolerance):
     problem = Problem(FreeSupportCost(points, shares), [np.full(20, 0.05)] * 4)
     C = pair_sum(points, np.outer(shares, shares))
     potentials = list(np.random.default_rng(0).uniform(2, 3, size=(4, 20)))
-    reduced = C - reduce(np.add.outer, feasible_dual(problem, potentials, tolerance).shifted())
+    reduced = C - reduce(np.add.outer, feasible_dual(problem, potentials, tolerance)[0].shifted())
     assert reduced.min() >= 0
 
 

@@ -30,6 +30,7 @@ _ARCS = 2  # per point and dimension: more slow the sweeps, fewer need more supp
 _MOST_SWEEPS = 150  # on one support; after that a lower eta gains more
 _MOST_SUPPORTS = 5  # at one eta
 _CENTRES_PER_POINT = 2.0  # at most, so that the kernels stay linear in the points
+_CENTRES_PER_MEASURE = 40.0  # at most, for each point of an average measure: linear in them too
 _ARC_WORK = 2000  # arcs visited in the time that it takes to find one centre's arcs to a measure
 _LIGHTEST = 1e-9  # weight, below which a point counts in the error by its mass only
 _USED = 0.003  # share of a point's mass that a centre needs to stay at the next eta
@@ -106,14 +107,22 @@ def _low_centres(
     """The ``kept`` centres and the means of tuples of low reduced cost, thinned on a lattice."""
     found = cost.violations(potentials, _CEILING * eta, _CEILING * eta)
     means = np.vstack([kept, found.means[np.argsort(found.reduced)]])
-    most, d = _CENTRES_PER_POINT * sum(cost.shape), means.shape[1]
-    side = np.sqrt(4 * eta / d)  # a cell's half-diagonal is sqrt(eta)
+    side = np.sqrt(4 * eta / means.shape[1])  # a cell's half-diagonal is sqrt(eta)
+    return thinned(means, side, most_centres(cost.shape))
+
+
+def most_centres(shape: Sequence[int]) -> float:
+    return min(_CENTRES_PER_POINT, _CENTRES_PER_MEASURE / len(shape)) * sum(shape)
+
+
+def thinned(means: Array, side: float, most: float) -> Array:
+    """The first in each cell of a lattice, whose ``side`` grows until few enough are left."""
     while True:
         places = unique_rows(np.floor(means / side))[1]
         means = means[np.sort(np.unique(places, return_index=True)[1])]
         if len(means) <= most:
             return means
-        side *= max(len(means) / most, 1.5) ** (1 / d)
+        side *= max(len(means) / most, 1.5) ** (1 / means.shape[1])
 
 
 class _Kernels:

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from skmpot._core.graphs import CompleteGraph
 from skmpot._core.metric import Metric, PairCost
 from skmpot._core.objectives import Barycentric, Objective, Pairwise
 from skmpot._primitives.c_transform import Best, CTransform, c_transform
@@ -15,10 +16,12 @@ from skmpot._solve.common.problem import Problem
 from skmpot._utils.arrays import Array, mean_at, row_blocks
 from skmpot._utils.sampling import draw
 
-from .boxes import Violations, search_boxes
+from .boxes import MOST_FEATURES, Violations, search_boxes
 
 _VISITS_PER_POINT = 3000  # in a search over boxes, before it starts again with a wider tolerance
 _FEWEST_VISITS = 20_000_000  # the same in all, about 0.2 seconds, however few the points
+FEW_MEASURES = 20  # up to which work and memory that grow with their square are affordable
+_SMALL_LIST = 300_000  # indices that are affordable, however few the points
 
 
 def centre_weights(objective: Objective) -> Array | None:
@@ -27,17 +30,25 @@ def centre_weights(objective: Objective) -> Array | None:
         return objective.shares if objective.support is None else None
     if not isinstance(objective, Pairwise) or objective.metric.function != "sqeuclidean":
         return None
-    m = len(objective.points)
+    if isinstance(graph := objective.graph, CompleteGraph):
+        return graph.factors * graph.factors.sum()
+    if graph.n_pairs < (m := len(objective.points)) * (m - 1) // 2:
+        return None
     weights = objective.pair_weights[np.triu_indices(m, 1)]
     if np.ptp(weights) == 0:
         return np.full(m, m * weights[0])
-    if m == 3 and weights.all():  # the star-triangle transform of electrical networks
+    if m == 3:  # the star-triangle transform of electrical networks
         return (weights @ np.roll(weights, 1)) / weights[::-1]
     return None
 
 
 def squared(X: Array, Y: Array) -> PairCost:
     return PairCost(X, Y, Metric("sqeuclidean"))
+
+
+def lists_tuples(shape: Sequence[int]) -> bool:
+    """Whether a plan may be a list, which has an index in each measure for about each point."""
+    return len(shape) <= FEW_MEASURES or len(shape) * sum(shape) <= _SMALL_LIST
 
 
 class FreeSupportCost(Cost):
@@ -48,11 +59,33 @@ class FreeSupportCost(Cost):
     """
 
     structure = "free_hub"
+    origin: Array | float = 0.0  # of the points, in the user's coordinates
+    has_atoms = False  # whether the user sees the centres ``y``, as a barycenter
 
     def __init__(self, points: Sequence[Array], strengths: Array) -> None:
         self.points, self.shape = points, tuple(map(len, points))
         self.strengths, self.strength = strengths, float(strengths.sum())
         self.shares = strengths / self.strength
+
+    @classmethod
+    def of(cls, objective: Objective, strengths: Array) -> FreeSupportCost:
+        """About an origin among the points, so that their means keep their digits."""
+        assert isinstance(objective, Barycentric | Pairwise)
+        medians = [np.median(X, axis=0) for X in objective.points]
+        origin = np.quantile(medians, 0.5, axis=0, method="lower")
+        cost = cls([np.subtract(X, origin, order="C") for X in objective.points], strengths)
+        cost.origin, cost.has_atoms = origin, isinstance(objective, Barycentric)
+        return cost
+
+    @property
+    def has_boxes(self) -> bool:
+        """Whether `violations` can search all tuples."""
+        return self.points[0].shape[1] <= MOST_FEATURES and bool(self.shares.all())
+
+    @cached_property
+    def pooled(self) -> Array:
+        """The points of all measures, end to end, in Fortran order."""
+        return np.asfortranarray(np.vstack(self.points))
 
     @property
     def gains_from_threads(self) -> bool:
@@ -113,7 +146,7 @@ def unscaled_levels(problem: Problem[FreeSupportCost], potentials: Sequence[Arra
 
 def feasible_dual(
     problem: Problem[FreeSupportCost], potentials: Sequence[Array], tolerance: float
-) -> Dual:
+) -> tuple[Dual, Violations]:
     """Lower one measure's unscaled potentials until they are feasible, to within ``tolerance``.
 
     With the others' mean at ``z``, a point ``x`` of share ``w`` adds ``w * (1 - w) * |x - z|**2``
@@ -132,4 +165,4 @@ def feasible_dual(
         to_centres = squared(cost.points[k], centres)
         highest = c_transform(to_centres, -heights, below=capped[k] / rest).least
         capped[k] = np.minimum(capped[k], rest * highest)
-    return dual_of(problem, list(map(np.multiply, cost.strengths, capped)), 0.0)
+    return dual_of(problem, list(map(np.multiply, cost.strengths, capped)), 0.0), found

@@ -6,7 +6,7 @@ import numpy as np
 
 from skmpot._core.parts import SparsePart
 from skmpot._primitives.basis import Matching
-from skmpot._primitives.multiscale import Hierarchy, Items, bisect
+from skmpot._primitives.multiscale import Cells, Hierarchy, Items, bisect
 from skmpot._primitives.network import match_dense
 from skmpot._solve.common.problem import MASS_TOLERANCE, Problem
 from skmpot._solve.common.rounding import fill_greedily, fill_in_order
@@ -18,6 +18,15 @@ _POOLED_VARIANCE = 2.0  # in eta: what pooling the centres into fewer atoms may 
 _MATCHING_GAP = 0.2  # in eta: each matching's gap, small beside the entropic bias
 _MOST_ATOMS = 4  # per point of the largest measure; more only slow the matchings
 _REFILLS = 5  # greedy rounds for the dropped mass; each places most of what the last one left
+
+
+def pooled_atoms(centres: Array, masses: Array, shape: Sequence[int], eta: float) -> Cells:
+    """The centres pooled into as few atoms as the entropic bias allows."""
+    hierarchy, count = Hierarchy(centres, masses), float(max(shape))
+    atoms, most = hierarchy.into(count), _MOST_ATOMS * count
+    while atoms.weights @ atoms.radii**2 > _POOLED_VARIANCE * eta * masses.sum() and count < most:
+        atoms = hierarchy.into(count := 1.42 * count)
+    return atoms
 
 
 def glued_plan(
@@ -35,10 +44,7 @@ def glued_plan(
     cost, levels = problem.cost, unscaled_levels(problem, potentials)
     price = 2 * max(float(cost.shares @ levels), 0.0) + eta  # well above any tuple in use
     price = min(price, problem.highest_price / cost.strength)
-    hierarchy, count = Hierarchy(centres, masses), float(max(cost.shape))
-    atoms, most = hierarchy.into(count), _MOST_ATOMS * count
-    while atoms.weights @ atoms.radii**2 > _POOLED_VARIANCE * eta * masses.sum() and count < most:
-        atoms = hierarchy.into(count := 1.42 * count)
+    atoms = pooled_atoms(centres, masses, cost.shape, eta)
 
     def is_done(matching: Matching) -> bool:
         return matching.gap <= _MATCHING_GAP * eta * matching.mass

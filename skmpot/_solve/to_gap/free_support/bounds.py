@@ -1,0 +1,130 @@
+"""Lower bounds at a cost linear in the measures: by boxes in few dimensions, else by groups."""
+
+from collections.abc import Sequence
+from itertools import combinations
+
+import numpy as np
+
+from skmpot._core.metric import Metric, PairCost
+from skmpot._solve.common.certificate import dual_of
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.settings import Settings
+from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
+from skmpot._solve.to_gap.pair_relaxation.relaxation import PairRelaxation
+from skmpot._utils.arrays import Array
+from skmpot._utils.memory import memory_limit
+
+from .barycenter import c_transforms, centred, thinned
+from .cost import FreeSupportCost, feasible_dual, unscaled_levels
+from .star import Star
+
+_BOX_TOLERANCE = 0.1  # share of the gap that the search over boxes may give away
+_FIRST_GAP = 0.1  # share of the cost that is expected as the gap, before any is known
+_LEAST_GAIN = 0.1  # share of the gap that a round of boxes must gain to be followed by another
+
+SMALLEST_GROUP = 3  # measures; such groups prove two thirds of the cost, with one term for each
+_USUAL_GROUP = 6  # measures, however many there are in all: it loses a sixth of the bound
+_TERM_POINTS = 100  # points whose relaxation takes as long as the overhead of a term
+_GROUP_WORK = 18.0  # points of all terms, for each unit of max_iter, that larger groups may have
+_BYTES_PER_END = 1000  # for each point of each term of a group
+_GROUP_RTOL = 5e-2  # relative gap of a group's relaxation, small beside what the groups lose
+
+
+def bound_by_boxes(star: Star, progress: Progress, most_rounds: int) -> None:
+    """Balance the star's potentials on its atoms, and then wherever the boxes find a violation.
+
+    Lowering all measures' potentials a little loses far less than lowering one measure's.
+    """
+    problem, cost = star.problem, star.problem.cost
+    potentials = balanced(cost, star.atoms, star.potentials)
+    gap = _FIRST_GAP * star.cost
+    for _ in range(most_rounds):
+        if not progress.remaining or progress.is_closed:
+            return
+        potentials = list(map(np.minimum, potentials, unscaled_levels(problem, potentials)))
+        before, (dual, found) = (
+            progress.gap,
+            feasible_dual(problem, potentials, _BOX_TOLERANCE * gap),
+        )
+        progress.offer_dual(dual)
+        progress.count(0.0, 0.0)
+        progress.record_check()
+        if progress.dual.bound > 0 and progress.gap > (1 - _LEAST_GAIN) * before:
+            return
+        if not len(found.means):
+            return
+        gap = min(gap, progress.gap / cost.strength)
+        centres = thinned(
+            found.means[np.argsort(found.reduced)], np.sqrt(gap) / 4, 2 * len(star.masses)
+        )
+        potentials = list(map(np.minimum, potentials, balanced(cost, centres, potentials)))
+
+
+def balanced(cost: FreeSupportCost, centres: Array, potentials: Sequence[Array]) -> list[Array]:
+    """The highest potentials whose least reduced cost is 0 at each centre, shared evenly."""
+    u = np.array([best.least for best in cost.around(centres, potentials)])
+    return c_transforms(centres, centred(u, cost.shares), cost.points, 0.0)
+
+
+def group_size(shape: Sequence[int], settings: Settings) -> int:
+    """The largest that the budget and the memory allow. Groups of g have m (g - 1) / 2 terms."""
+    work = _GROUP_WORK * max(settings.max_iter, Settings.max_iter)
+    affordable = 1 + 2 * work / (sum(shape) + _TERM_POINTS * len(shape))
+    fits = np.sqrt(memory_limit(settings.max_memory) / 2 / (_BYTES_PER_END * np.mean(shape)))
+    return int(max(min(max(affordable, _USUAL_GROUP), fits), 2))
+
+
+def bound_by_groups(star: Star, progress: Progress, settings: Settings, size: int) -> None:
+    """A tuple's spread about its mean is at least the sum of its groups' spreads about theirs.
+
+    So potentials that are feasible for each of some disjoint groups are feasible for the whole.
+    That loses the spread between the groups, about ``1 / size`` of the cost.
+    """
+    problem, potentials = star.problem, [np.zeros(n) for n in star.problem.cost.shape]
+    try:
+        for group in _groups(star, size):
+            if not progress.remaining or progress.is_closed:
+                break
+            for k, f in zip(group, _relaxed(problem, group, settings), strict=True):
+                potentials[k] = f
+            progress.count(0.0, 0.0)
+    finally:  # the groups that the time allowed
+        progress.offer_dual(dual_of(problem, potentials, 0.0))
+        progress.record_check()
+
+
+def _groups(star: Star, size: int) -> list[list[int]]:
+    """Groups of two or more whose means nearly agree: each measure joins one that it balances."""
+    cost = star.problem.cost
+    used, sides = np.flatnonzero(cost.shares), zip(cost.points, star.legs, strict=True)
+    means = np.array([leg.masses @ X[leg.points] for X, leg in sides])
+    pulls = cost.shares[:, None] * (means - cost.shares @ means)
+    n_groups = min(-(-len(used) // size), len(used) // 2)
+    groups: list[list[int]] = [[] for _ in range(n_groups)]
+    sums = np.zeros((n_groups, pulls.shape[1]))
+    room = np.bincount(np.arange(len(used)) % (n_groups or 1))
+    for k in used[np.argsort(-np.square(pulls[used]).sum(axis=1), kind="stable")] if groups else ():
+        best = np.where(room > 0, sums @ pulls[k], np.inf).argmin()
+        groups[best].append(int(k))
+        sums[best], room[best] = sums[best] + pulls[k], room[best] - 1
+    return groups
+
+
+def _relaxed(
+    problem: Problem[FreeSupportCost], group: list[int], settings: Settings
+) -> list[Array]:
+    """Feasible potentials for the spread of one group, from its pair relaxation."""
+    points, strengths = [problem.cost.points[k] for k in group], problem.cost.strengths[group]
+    weights, metric = np.outer(strengths, strengths / strengths.sum()), Metric("sqeuclidean")
+    terms = {
+        (i, j): PairCost(points[i], points[j], metric, float(weights[i, j]))
+        for i, j in combinations(range(len(group)), 2)
+    }
+    cost = GraphCost(terms, len(group), memory_limit(settings.max_memory) / 4)
+    price = problem.price and problem.price * float(problem.cost.shares[group].sum())
+    part = Problem(cost, [problem.weights[k] for k in group], price=price)
+    progress = Progress(part, _GROUP_RTOL, 0.0, Settings.max_iter)
+    relaxation = PairRelaxation(part, progress, _GROUP_RTOL)
+    relaxation.solve()
+    return relaxation.dual().of_tuples(part).shifted()
