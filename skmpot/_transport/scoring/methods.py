@@ -133,12 +133,20 @@ class ScoreMethods(FittedTransport):
         ]
         return -new.in_input_order(costs)
 
+    def _inlier_weight(self) -> float:
+        """The weight of random tuples in `automatic_discard_cost`.
+
+        A scored point replaces one member of a tuple, so a poor fit raises only part of its cost.
+        """
+        return 0.25
+
     def _discard_price(self) -> float:
         if not isinstance(self.discard_cost, str):
             return float(self.discard_cost)
         if self._may_skip:
             return self._problem["skip_cost"] / 2
-        price = partial(automatic_discard_cost, self._measures, self._tuple_cost)
+        weight = self._inlier_weight()
+        price = partial(automatic_discard_cost, self._measures, self._tuple_cost, weight)
         return self._cached("price", price)
 
 

@@ -4,50 +4,68 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from sklearn.model_selection import BaseCrossValidator
 
-from skmpot._utils.arrays import Array, weighted_quantile
+from skmpot._utils.arrays import Array
 from skmpot._utils.sampling import draw
 from skmpot._validation.inputs import Measures
 
+_N_POINTS = 300  # drawn from each measure; more give a steadier price, and are slower to match
 _N_TUPLES = 2000  # random tuples, enough for a steady quantile of their costs
-# Of a larger measure, this many points are drawn: far more than the tuples will hold.
-_MAX_POINTS = 2**17
-# A point is an outlier beyond this many median absolute deviations of the distance to the centre.
-_CLIP = 3.0
-_MAX_CLIPS = 10  # rounds of removing outliers and finding the centre again; a few usually suffice
+# Other measures with which each is compared, so that the time is linear in their number.
+_N_COMPARED = 3
+# A point's distance to a measure is that within which it finds this share of it. Less would let a
+# few outliers vouch for each other; more would make outliers of small populations.
+_NEIGHBOUR_SHARE = 0.025
+# An outlier's distance to the other measures exceeds the median by this many median deviations.
+_CLIP = 4.0
+# The weights in the price were tuned on seeds 1000 to 1209 of examples/benchmarks/choosing.py, and
+# on clouds like those of model_selection.py.
+_MATCHED_WEIGHT = 0.6
+_OUTLIER_WEIGHT = 0.25
+# At this share of outliers, random tuples of inliers no longer count in the price.
+_MANY_OUTLIERS = 0.4
 
 
-def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Array]) -> float:
+def automatic_discard_cost(
+    measures: Measures, tuple_cost: Callable[[Array], Array], inlier_weight: float
+) -> float:
     """A price between the costliest matches of inliers and the cheapest matches of outliers.
 
     A search raises ``s`` while one more unit of mass costs less than this price. So it is::
 
-        1.25 * (upper decile of the cost of random tuples of inliers)
-        + 0.25 * (lower quartile of the cost of random tuples of outliers)
+        0.6 * (median cost of matched tuples)
+        + 0.25 * (median cost of random tuples of outliers)
+        + inlier_weight * (upper decile of the cost of random tuples of inliers) * (1 - q / 0.4)
 
-    The last inliers to be matched lie on opposite edges of their measures, hence a high quantile.
-    Inliers are found in each measure alone, since among ten measures hardly any random tuple is
-    free of outliers.
+    An outlier is a point that lies far from the *other* measures, and ``q`` is their share. The
+    first two terms lie between a good match and a bad one. The third is for cross-validation: by
+    chance a fold holds too little of some population, so its last inliers match as if at random.
+    Among several populations that can cost as much as an outlier does, so the term fades as
+    outliers show.
 
-    The second term is for cross-validation. By chance a fold holds more than its share of outliers,
-    and must use some at their full cost. Unless the price grows with that cost, distant outliers
-    push the search to an ``s`` well below the clean share.
-
-    Neither term depends on ``s`` or ``eta``, so all candidates of a search pay the same price.
+    No term depends on ``s`` or ``eta``, so all candidates of a search pay the same price.
     """
     rng = np.random.default_rng(0)
+    drawn = [draw(weights, _N_POINTS, rng) for weights in measures.weights]
+    samples = [points[rows] for points, rows in zip(measures.points, drawn, strict=True)]
 
-    def quantile(masses: Iterable[Array], level: float) -> float:
-        costs = tuple_cost(np.column_stack([draw(w, _N_TUPLES, rng) for w in masses]))
+    def quantile(places: Iterable[Array], level: float) -> float:
+        costs = tuple_cost(np.column_stack(list(map(np.take, drawn, places))))
         allowed = costs[np.isfinite(costs)]
         return float(np.quantile(allowed, level)) if len(allowed) else 0.0
 
-    weights = [_drawn_shares(w, rng) for w in measures.weights]
-    inliers = list(map(_inliers, measures.points, weights))
-    outliers = _equal_shares([w - bulk for w, bulk in zip(weights, inliers, strict=True)], inliers)
-    # Tuned on simulated clouds; examples/benchmarks/model_selection.py tries it on other seeds.
-    price = 1.25 * quantile(inliers, 0.9) + 0.25 * quantile(outliers, 0.25)
+    is_outlier = np.array([_is_outlier(samples, k) for k in range(len(samples))])
+    # Under a concave cost the outliers do not displace the inliers from their partners.
+    partners = (linear_sum_assignment(np.sqrt(cdist(samples[0], X)))[1] for X in samples)
+    matched = quantile(partners, 0.5)
+    outliers = quantile((draw(w, _N_TUPLES, rng) for w in _outlier_weights(is_outlier)), 0.5)
+    inliers = quantile((draw(w, _N_TUPLES, rng) for w in 1.0 - is_outlier), 0.9)
+    fading = max(1 - float(is_outlier.mean()) / _MANY_OUTLIERS, 0.0)
+    price = _MATCHED_WEIGHT * matched + _OUTLIER_WEIGHT * outliers
+    price += inlier_weight * fading * inliers
     if not price > 0:
         raise ValueError(
             "discard_cost='auto' found no positive price for the mass left out, because typical "
@@ -57,46 +75,22 @@ def automatic_discard_cost(measures: Measures, tuple_cost: Callable[[Array], Arr
     return price
 
 
-def _drawn_shares(weights: Array, rng: np.random.Generator) -> Array:
-    if len(weights) <= _MAX_POINTS:
-        return weights / weights.sum()
-    return np.bincount(draw(weights, _MAX_POINTS, rng), minlength=len(weights)) / _MAX_POINTS
+def _is_outlier(samples: list[Array], k: int) -> Array:
+    """Which points of the ``k``-th sample lie unusually far from the next few samples."""
+    others = (samples[k + 1 :] + samples[:k])[:_N_COMPARED]
+    rank = round(_NEIGHBOUR_SHARE * _N_POINTS)
+    distances = np.mean([np.partition(cdist(samples[k], X), rank)[:, rank] for X in others], axis=0)
+    excess = distances - np.median(distances)
+    return excess > _CLIP * np.median(np.abs(excess))
 
 
-def _inliers(points: Array, weights: Array) -> Array:
-    """The weights, with zeros for the points that lie far from the rest of their measure."""
-    used, inliers = np.flatnonzero(weights), np.zeros(len(weights))
-    points, weights = points[used], weights[used]
-    bulk = weights
-    for _ in range(_MAX_CLIPS):
-        centre = [_median(coordinate, bulk) for coordinate in points.T]
-        distances = np.linalg.norm(points - centre, axis=1)
-        typical = _median(distances, bulk)
-        radius = typical + _CLIP * _median(np.abs(distances - typical), bulk)
-        radius = max(radius, _median(distances, weights))  # outliers are a minority
-        previous, bulk = bulk, np.where(distances <= radius, weights, 0.0)
-        if np.array_equal(bulk, previous):
-            break
-    inliers[used] = bulk
-    return inliers
-
-
-def _equal_shares(outliers: list[Array], inliers: list[Array]) -> list[Array]:
+def _outlier_weights(is_outlier: Array) -> Array:
     """Each measure's outliers, topped up with inliers to the largest share of outliers.
 
     Otherwise a measure's only outlier, however remote, would be in every tuple and set the price.
     """
-    largest = max(w.sum() for w in outliers)
-    if largest == 0:
-        return inliers
-    return [
-        w + bulk * ((largest - w.sum()) / bulk.sum())
-        for w, bulk in zip(outliers, inliers, strict=True)
-    ]
-
-
-def _median(values: Array, weights: Array) -> float:
-    return weighted_quantile(values, weights, weights.sum() / 2)
+    shares = is_outlier.mean(axis=1, keepdims=True)
+    return np.where(is_outlier, 1.0, ((shares.max() or 1.0) - shares) / (1 - shares))
 
 
 class NoSplit(BaseCrossValidator):

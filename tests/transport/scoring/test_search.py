@@ -22,9 +22,6 @@ from tests.helpers import both_estimators, clouds, contaminated
 GRID = {"s": [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]}
 FOLDS = StratifiedKFold(3, shuffle=True, random_state=0)
 
-# In newer scikit-learn, a search passes sample_weight to score even without routing.
-WEIGHTS_REACH_SCORE = hasattr(GridSearchCV, "_check_scorers_accept_sample_weight")
-
 
 def search(estimator, grid=GRID, cv=FOLDS, **options):
     return GridSearchCV(estimator, grid, cv=cv, error_score="raise", **options)
@@ -65,6 +62,17 @@ def test_no_split_searches_a_plain_list(Estimator, m):
     assert steps_off(found.best_params_["s"], 0.8) <= 1
 
 
+@both_estimators
+@pytest.mark.parametrize("n_outliers", [0, 30])
+def test_outliers_as_far_away_as_the_inliers_are_from_each_other(Estimator, n_outliers):
+    """Both measures hold three populations, and each has a fourth of its own."""
+    rng, rows = np.random.default_rng(204), np.arange(150)
+    kinds = [np.where(rows < n_outliers, stray, rows % 3) for stray in (3, 4)]
+    X, y, _ = stack_measures([9 * np.eye(5)[kind] + rng.normal(size=(150, 5)) for kind in kinds])
+    found = search(Estimator(), refit=False).fit(X, y)
+    assert steps_off(found.best_params_["s"], 1 - n_outliers / 150) <= 1
+
+
 def test_no_split_says_what_to_do_with_a_dict():
     with pytest.raises(TypeError, match="stack_measures"):
         search(PartialBarycenter(), cv=NoSplit()).fit(dict(zip("abc", clouds(), strict=True)))
@@ -91,8 +99,7 @@ def test_each_way_of_passing_rows_is_right_or_warns(Estimator, routing, labels_i
     folds = list(FOLDS.split(X, labels))
     estimator = Estimator(0.7, relative_s=True)
     with config_context(enable_metadata_routing=routing):
-        lost = labels_in == "sample_measure" or (with_weights and not WEIGHTS_REACH_SCORE)
-        warns = lost and not routing
+        warns = labels_in == "sample_measure" and not routing
         with pytest.warns(match="enable_metadata_routing") if warns else nullcontext():
             found = search(estimator, {"s": [0.7]}, cv=folds).fit(X, **rows)
     if not warns:
