@@ -36,6 +36,29 @@ def cases():
     }
 
 
+# The scores in these files were stored at these automatic prices, which release 0.3 gives.
+_STORED_PRICES = {
+    "format_1_line": 23.298648082490857,
+    "format_1_mahalanobis": 3.160349830205838,
+    "format_1_seuclidean": 0.8204958079595077,
+    "format_2_estimated_metric": 4.183539301122094,
+    "format_2_grid": 6.084111743651417,
+    "format_2_ordered_map": 5.965358802557908,
+    "format_2_weighted_metric": 5.232554719459759,
+    "format_3_copies": 3.25,
+    "format_3_elimination": 80.70470589985992,
+    "format_3_quadrature": 80.70470589985992,
+}
+
+
+def load_fixture(file):
+    """A stored record, whose estimator charges the price at which its score was stored."""
+    record = joblib.load(file)
+    if file.stem in _STORED_PRICES:
+        record["estimator"].set_params(discard_cost=_STORED_PRICES[file.stem])
+    return record
+
+
 def check_fixture(name, fitted, X=None, labels=None):
     """Every stored fixture of this name gives what it gave, and ``fitted`` survives pickling.
 
@@ -49,7 +72,7 @@ def check_fixture(name, fitted, X=None, labels=None):
     pattern = f"format_[2-9]_{name}.joblib"
     if os.environ.get("SKMPOT_WRITE_PICKLES") and not any(FOLDER.glob(pattern)):
         joblib.dump(fresh, path)
-    stored = [joblib.load(file) for file in FOLDER.glob(pattern)]
+    stored = [load_fixture(file) for file in FOLDER.glob(pattern)]
     assert stored, f"Write {path.name} by running this test with SKMPOT_WRITE_PICKLES=1."
     for record in [pickle.loads(pickle.dumps(fresh)), *stored]:
         check_record(record)

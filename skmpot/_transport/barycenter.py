@@ -96,9 +96,9 @@ class PartialBarycenter(BaseTransport):
         Seconds, compilation aside, after which ``fit`` stops with the best plan and bound so far,
         and warns. Only such a fit may differ from run to run.
     discard_cost : float or "auto", default="auto"
-        The price of a unit of mass left out, used by :meth:`score` alone. ``"auto"`` sets it a
-        little above the cost of matching the measures' inliers at random, whatever ``s`` and
-        ``eta`` are. With ``skip_cost`` it is half of that.
+        The price of a unit of mass left out, used by :meth:`score` alone. ``"auto"`` sets it
+        between the costs of matching inliers and of matching outliers, whatever ``s`` and ``eta``
+        are. With ``skip_cost`` it is half of that.
     warm_start : bool, default=False
         Start from the last fit, if its measures had the same sizes. With ``n_atoms`` or ``init``,
         start from its atoms, whatever the measures.
@@ -385,6 +385,12 @@ class PartialBarycenter(BaseTransport):
             by_measure = zip(terms, tuples[rows].T, strict=True)
             costs[rows] = np.min(sum(term.T.rows(points) for term, points in by_measure), axis=1)
         return costs
+
+    def _inlier_weight(self) -> float:
+        # A scored point pays its whole distance to an atom, while a random tuple costs only
+        # (m - 1) / m of the points' variance.
+        m = len(self._measures.labels)
+        return 0.4 * m / (m - 1)
 
     def _centres(self) -> AtomCentres:
         used = self.weights_ > 0

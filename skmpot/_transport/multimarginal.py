@@ -89,9 +89,9 @@ class MultiMarginalPartialOT(BaseTransport):
         Seconds, compilation aside, after which ``fit`` stops with the best plan and bound so far,
         and warns. Only such a fit may differ from run to run.
     discard_cost : float or "auto", default="auto"
-        The price of a unit of mass left out, used by :meth:`score` alone. ``"auto"`` sets it a
-        little above the cost of matching the measures' inliers at random, whatever ``s`` and
-        ``eta`` are.
+        The price of a unit of mass left out, used by :meth:`score` alone. ``"auto"`` sets it
+        between the costs of matching inliers and of matching outliers, whatever ``s`` and ``eta``
+        are.
     warm_start : bool, default=False
         Start from the last fit, if its measures had the same sizes.
     max_memory : float or "auto", default="auto"

@@ -13,7 +13,11 @@ from sklearn.base import clone
 from skmpot import MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from skmpot._solve.common.settings import override_settings
 from tests.helpers import both_estimators, clouds
+<<<<<<< Updated upstream
 from tests.make_pickles import FOLDER, cases, check_fixture, check_record, classes_named_in
+=======
+from tests.make_pickles import FOLDER, cases, check_fixture, classes_named_in, load_fixture
+>>>>>>> Stashed changes
 
 
 @pytest.mark.parametrize("name", cases())
@@ -84,7 +88,7 @@ def test_a_parameter_that_the_file_lacks_takes_its_default(Estimator):
 @pytest.mark.parametrize("name", ["mahalanobis", "seuclidean", "line"])
 def test_format_1_keeps_the_metric_and_the_map_that_it_was_fitted_with(name):
     """Written by version 0.1.0, with a far point of weight 0 in each measure."""
-    record = joblib.load(FOLDER / f"format_1_{name}.joblib")
+    record = load_fixture(FOLDER / f"format_1_{name}.joblib")
     X, y = record["X"] + 0.1, record["y"]
     for loaded in (record["estimator"], pickle.loads(pickle.dumps(record["estimator"]))):
         assert_allclose(loaded.transform(X, sample_measure=y), record["moved"], atol=1e-9)
