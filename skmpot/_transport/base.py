@@ -192,6 +192,7 @@ class BaseTransport(MapMethods, GradientMethods, ScoreMethods, BatchMethods):
         """At the mass ``s``, unless there is a ``price``; with ``more`` settings."""
         settings = Settings(
             eta=self.eta if isinstance(self.eta, str) else float(self.eta),
+            entropy=getattr(self, "entropy", "joint"),
             gap_rtol=float(self.gap_rtol),
             gap_atol=float(self.gap_atol),
             form=self.form,

@@ -75,6 +75,19 @@ def pacer(n_steps: int) -> Callable[[], None]:
     return step
 
 
+@contextmanager
+def keeping_time(share: float) -> Iterator[None]:
+    """Within the block, `is_late` is true once only this ``share`` of the limit is left."""
+    if (deadline := _current.get()) is None:
+        yield
+        return
+    due, deadline.due = deadline.due, deadline.due - share * deadline.seconds
+    try:
+        yield
+    finally:
+        deadline.due = due
+
+
 def was_cut_short() -> bool:
     """Whether the limit has changed the course of the fit, which must then say so."""
     return (deadline := _current.get()) is not None and deadline.has_acted

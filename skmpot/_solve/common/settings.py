@@ -15,6 +15,7 @@ class Settings:
     """The estimators' parameters of the same names, and a few that users cannot set."""
 
     eta: float | str = "auto"
+    entropy: str = "joint"
     gap_rtol: float = 1e-2
     gap_atol: float = 0.0
     form: str = "auto"
