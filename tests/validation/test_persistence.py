@@ -13,11 +13,14 @@ from sklearn.base import clone
 from skmpot import MultiMarginalPartialOT, PartialBarycenter, stack_measures
 from skmpot._solve.common.settings import override_settings
 from tests.helpers import both_estimators, clouds
-<<<<<<< Updated upstream
-from tests.make_pickles import FOLDER, cases, check_fixture, check_record, classes_named_in
-=======
-from tests.make_pickles import FOLDER, cases, check_fixture, classes_named_in, load_fixture
->>>>>>> Stashed changes
+from tests.make_pickles import (
+    FOLDER,
+    cases,
+    check_fixture,
+    check_record,
+    classes_named_in,
+    load_fixture,
+)
 
 
 @pytest.mark.parametrize("name", cases())
