@@ -12,6 +12,7 @@ are in their order again. An empty node has ``h = -inf``.
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -19,10 +20,8 @@ from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
 from .lattice import Lattice
+from .scalings import Lift
 
-# Factors below exp(-_RANGE / their number) are dropped, as products with denormals are very slow.
-_RANGE = 690.0  # -log of nearly the least normal float
-_MARGIN = 36.0  # -log(machine epsilon): a sum so far above the dropped terms has lost nothing
 _LONGEST_PRODUCT = 1024  # nodes on an axis; beyond, a band is quicker at any useful eta
 _DEPTH = 27.0  # terms below exp(-_DEPTH) of the largest are left out
 _LANES = 32  # neighbouring lines that share a band; more fill the vectors, but widen it
@@ -91,16 +90,26 @@ class Separable:
     def by_products(self, h: Array, cost_axis: int | None = None) -> Array | None:
         """`log_sums` by matrix products, or None where these underflow."""
         h = h[: len(self.columns.nodes)]
-        if self._kernels is None or (top := h.max(initial=-np.inf)) == -np.inf:
+        if not self.has_products or (top := h.max(initial=-np.inf)) == -np.inf:
             return None
-        values = self.columns.fill(self._exp(h - top), 0.0)
+        lift = Lift(len(self.rows.axes) + 1)
+        sums = self.rows.read(
+            self.products(self.columns.fill(lift.scalings(h - top), 0.0), cost_axis)
+        )
+        if sums.min(initial=np.inf) < lift.least_resolved:
+            return None
+        return self.rows.padded(top + lift.logs(sums), -np.inf)
+
+    @property
+    def has_products(self) -> bool:
+        return max(*self.rows.shape, *self.columns.shape) <= _LONGEST_PRODUCT
+
+    def products(self, stack: Array, cost_axis: int | None = None) -> Array:
+        """The lifted kernel times each of a stack of whole grids. The result has a row for each."""
         for axis, gibbs in reversed(list(enumerate(self._kernels))):
             factor = gibbs * self.along(axis) if axis == cost_axis else gibbs
-            values = factor @ values.reshape(-1, gibbs.shape[1]).T
-        sums = self.rows.read(values)
-        if sums.min(initial=1.0) <= np.exp(_MARGIN - self._depth):
-            return None
-        return self.rows.padded(top + np.log(sums), -np.inf)
+            stack = factor @ stack.reshape(-1, gibbs.shape[1]).T
+        return stack.reshape(prod(self.rows.shape), -1).T
 
     def by_bands(self, h: Array, cost_axis: int | None = None) -> Array:
         """`log_sums` in logarithms, over the terms that are not negligible."""
@@ -124,18 +133,10 @@ class Separable:
     def _passes(self) -> Iterator[tuple[Array, Array]]:
         return zip(self.rows.axes[::-1], self.columns.axes[::-1], strict=True)
 
-    @property
-    def _depth(self) -> float:
-        return _RANGE / (len(self.rows.axes) + 1)
-
     @cached_property
-    def _kernels(self) -> list[Array] | None:
-        if max(*self.rows.shape, *self.columns.shape) > _LONGEST_PRODUCT:
-            return None
-        return [self._exp(-self.along(axis)) for axis in range(len(self.rows.axes))]
-
-    def _exp(self, logs: Array) -> Array:
-        return np.exp(logs, where=logs > -self._depth, out=np.zeros(logs.shape))
+    def _kernels(self) -> list[Array]:
+        n_axes = len(self.rows.axes)
+        return [Lift(n_axes + 1).kernel(-self.along(axis)) for axis in range(n_axes)]
 
 
 @kernel

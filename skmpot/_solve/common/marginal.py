@@ -17,6 +17,8 @@ from .problem import require_allowed
 _LEAST_WEIGHT = 1e-16  # lighter points are solved at this weight; rounding takes it back
 _NEWTON_STEPS = 6  # from the last level; if they fail, a sort finds a safer start
 _SAFE_STEPS = 100  # from that start, with bisection; enough to bracket rounding errors
+_BALANCING_STEPS = 20  # in one sweep; the next goes on from there
+_LONGEST_SHIFT = 2.0  # in eta: after a longer step, Newton's method on a sigmoid may diverge
 _MOST_EXCESS = 1e6  # in eta: cap on a nearly weightless point's potential, above all the others
 _SATURATED = 32.0  # in eta: a point this far below the level sends all but 1e-14 of its weight
 
@@ -77,31 +79,31 @@ class Marginal:
 
 
 def balance_levels(
-    marginals: Sequence[Marginal], minima: Sequence[Array], eta: float, total: float
-) -> float:
-    """Move the levels, of this ``total``, until all measures send one mass, and return that.
+    marginals: Sequence[Marginal], g: Array, shares: Array, eta: float, price: float
+) -> None:
+    """Move the levels until all measures send one mass, and ``shares @ levels`` is the price.
 
-    Updates at fixed levels would get there too, but only by a small part of ``eta`` in a sweep.
+    If the mass reaches 1, that sum stays lower. ``g`` has all the soft minima, end to end. Updates
+    at fixed levels would get there too, but only by a small part of ``eta`` in a sweep.
     """
+    sizes = [len(marginal.weights) for marginal in marginals]
+    starts = np.cumsum([0, *sizes[:-1]])
+    weights = np.concatenate([marginal.weights for marginal in marginals])
     levels = np.array([marginal.level for marginal in marginals])
-    excess = total - levels.sum()  # a rise changes the mass least in the lightest measure
-    levels += min(excess, 0.0) / len(levels)
-    levels[np.argmin([marginal.weights.sum() for marginal in marginals])] += max(excess, 0.0)
-    odds = [np.exp(np.clip((g - L) / eta, -300, 300)) for g, L in zip(minima, levels, strict=True)]
-    shifts, (masses, slopes) = np.zeros(len(levels)), np.empty((2, len(levels)))
-    for _ in range(_SAFE_STEPS):  # Newton's method
-        for k, marginal in enumerate(marginals):
-            shares = 1 / (1 + odds[k] * np.exp(-shifts[k]))
-            masses[k] = marginal.weights @ shares
-            slopes[k] = marginal.weights @ (shares * (1 - shares)) + 1e-9 * masses[k]
-        mass = np.average(masses, weights=1 / slopes)
-        steps = (mass - masses) / slopes
-        shifts += steps / max(longest := np.abs(steps).max(), 1.0)
-        if longest < 0.1:
+    levels -= max(shares @ levels - price, 0.0)
+    odds = np.exp(np.clip((g - levels.repeat(sizes)) / eta, -300, 300))
+    shifts, room = np.zeros(len(levels)), (price - shares @ levels) / eta
+    for _ in range(_BALANCING_STEPS):  # Newton's method
+        sent = 1 / (1 + odds * np.exp(-shifts).repeat(sizes))
+        masses = np.add.reduceat(weights * sent, starts)
+        slopes = np.add.reduceat(weights * sent * (1 - sent), starts) + 1e-9 * masses
+        mass = (room - shares @ shifts + shares @ (masses / slopes)) / (shares @ (1 / slopes))
+        steps = (np.clip(mass, 0.0, 1.0) - masses) / slopes
+        shifts += steps.clip(-_LONGEST_SHIFT, _LONGEST_SHIFT)
+        if np.abs(steps).max() < 0.1:
             break
-    for marginal, level in zip(marginals, levels + eta * shifts, strict=True):
-        marginal.level = float(level)
-    return min(float(mass), 1.0)
+    for marginal, level in zip(marginals, (levels + eta * shifts).tolist(), strict=True):
+        marginal.level = level
 
 
 @kernel

@@ -27,7 +27,8 @@ class Rounding:
         """Sinkhorn's plan, rounded onto its targets; if ``sparse``, a sample of it is rounded."""
         part, targets = sinkhorn.gibbs(), sinkhorn.targets
         if sparse or sinkhorn.noise > _MOST_NOISE:
-            part = raked_sample(self.problem, part, targets, sinkhorn.with_weights(sinkhorn.eta))
+            potentials = sinkhorn.weighted(sinkhorn.with_weights(sinkhorn.eta))
+            part = raked_sample(self.problem, part, targets, potentials)
             return round_onto(self.problem, part, targets)
         return self._round_smooth(part, targets, sinkhorn.error)
 

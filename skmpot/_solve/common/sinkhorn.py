@@ -24,11 +24,11 @@ from .marginal import Marginal, Step, moved_mass
 from .problem import MASS_TOLERANCE, Outcome, Problem, Start, is_full
 from .progress import Progress
 
+POINT_BYTES = 800  # at the peak, beside any matrix; most are the memory of Anderson acceleration
 _WINDOW = 20  # sweeps between two tests for a plateau
 _PLATEAU = 0.8  # a window that leaves more than this share of the error is a plateau
 _SETTLING = 2  # sweeps after a leap along the drift, before its dual value is compared
 _STRIDES = 4.0 ** np.arange(1, 20)  # lengths of the leaps to try, in drifts of one window
-_SWEEPS_TO_FINISH = 30  # rounding and the bound take about as long, so a deadline keeps them free
 _LOOSE_ERROR = 0.02  # marginal error for each measure after the first; enough for the next stage
 _PATIENCE = 100  # sweeps that may fail to halve the error before a stage counts as stalled
 _PATIENCE_PER_MEASURE = 5  # more such sweeps, since a change takes m of them to cross a chain
@@ -57,12 +57,15 @@ class State:
 class Sinkhorn:
     """Holds potentials from one ``eta`` to the next. A method may refine its steps."""
 
+    sweeps_to_finish = 30  # rounding and the bound take as long, so a deadline keeps them free
+
     def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
         self.problem, self.progress, self.as_if_large = problem, progress, as_if_large
         self.marginals = [Marginal(r, is_full(r)) for r in problem.weights]
         # Without their term eta * log(weight), so that they carry over to another eta.
         self.potentials = [np.zeros(len(r)) for r in problem.weights]
-        self.eta = problem.scale.term
+        self.cost = problem.cost  # the one that is swept
+        self.eta = self.largest_eta = problem.scale.term
         ends = np.cumsum(problem.cost.shape).tolist()
         self._pieces = list(map(slice, [0, *ends], ends))
         self._state: State | None = None
@@ -83,6 +86,10 @@ class Sinkhorn:
     def state(self) -> State:
         assert self._state is not None
         return self._state
+
+    @property
+    def has_swept(self) -> bool:
+        return self._state is not None
 
     @property
     def error(self) -> float:
@@ -131,6 +138,10 @@ class Sinkhorn:
             for h, marginal in zip(self.potentials, self.marginals, strict=True)
         ]
 
+    def weighted(self, potentials: list[Array]) -> list[Array]:
+        """Potentials of the swept cost, in the units of the problem's."""
+        return potentials
+
     def restart(self, potentials: list[Array]) -> None:
         """Go on from other potentials."""
         self.potentials = potentials
@@ -160,7 +171,8 @@ class Sinkhorn:
         reserve = int(max(reserve, self.progress.remaining - left))
         is_solved = self.run(eta, tol, patience=patience, reserve=reserve)
         if self.progress.is_watching(self.problem):
-            self.progress.keep_spare_dual(c_transform_dual(self.problem, self.potentials))
+            potentials = self.weighted(self.potentials)
+            self.progress.keep_spare_dual(c_transform_dual(self.problem, potentials))
         return is_solved
 
     def run(self, eta: float, tol: float, *, patience: float, reserve: int = 0) -> bool:
@@ -171,7 +183,7 @@ class Sinkhorn:
         before = self._first_iterate(eta)
         self.eta, self._state = float(eta), None
         anderson = Anderson(len(before), eta)
-        last_halved, n_idle, keep_pace = np.inf, 0, pacer(_SWEEPS_TO_FINISH)
+        last_halved, n_idle, keep_pace = np.inf, 0, pacer(self.sweeps_to_finish)
         window_start, window_error = before, np.inf
         for n_sweeps in count(1):
             state = self._sweep(before)
@@ -304,7 +316,7 @@ def eps_scaling(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> f
     """
     reserve, tol = sinkhorn.progress.remaining // 2, sinkhorn.loose_tolerance
     if not (start and fits(start, sinkhorn.problem) and _resume(sinkhorn, goal, start)):
-        eta = max(sinkhorn.problem.scale.term, goal(0.0))
+        eta = max(sinkhorn.largest_eta, goal(0.0))
         if multiscale_start := sinkhorn.multiscale_start(goal):
             eta, estimate = multiscale_start
             if has_reached(eta, goal(estimate)):
@@ -329,7 +341,7 @@ def _resume(sinkhorn: Sinkhorn, goal: Goal, start: Start) -> bool:
     problem, cold = sinkhorn.problem, sinkhorn.potentials
     changes = zip(problem.weights, start["weights"], strict=True)
     moved = max(np.abs(new - old).sum() / new.sum() for new, old in changes)
-    term = problem.scale.term
+    term = sinkhorn.largest_eta
     eta = max(goal(0.0), min(term, max(start["eta"], moved * term)))
     sinkhorn.restart(start["potentials"])
     reserve = sinkhorn.progress.remaining // 2

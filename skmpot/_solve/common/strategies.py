@@ -56,11 +56,13 @@ class Method:
         is_near = progress.remaining < 2 or eps_scaling(sinkhorn, lambda _: eta, start) is not None
         if not (is_near and sinkhorn.run_stage(eta, tol)):
             self._cure_stall(sinkhorn, eta, tol)
-        self.bound(problem, progress, sinkhorn.potentials, np.inf)  # first, as it is the quicker
+        potentials = sinkhorn.weighted(sinkhorn.potentials)
+        self.bound(problem, progress, potentials, np.inf)  # first, as it is the quicker
         rounding = self.rounding(problem, self.columns)
         rounded = rounding.round(sinkhorn, settings.sparse)
-        progress.offer_plan(*rounding.repair(rounded, sinkhorn.potentials, eta, tol))
+        progress.offer_plan(*rounding.repair(rounded, potentials, eta, tol))
         progress.record_check()
+        self._inspect(sinkhorn)
         return sinkhorn.outcome()
 
     def to_gap(
@@ -102,9 +104,14 @@ class Method:
         """Close the gap of ``progress`` by column generation."""
         columns = self.columns(sinkhorn.problem, progress)
         part = progress.parts[0] if progress.parts else sinkhorn.gibbs()
-        tuples = columns.first_tuples(part, sinkhorn.potentials, sinkhorn.eta)
+        potentials = sinkhorn.weighted(sinkhorn.potentials)
+        eta = sinkhorn.eta * (sinkhorn.problem.scale.term / sinkhorn.largest_eta)
+        tuples = columns.first_tuples(part, potentials, eta)
         del part  # it may be as large as the tensor
-        columns.generate(sinkhorn.potentials, tuples, _HANDOVER_REACH * sinkhorn.eta)
+        columns.generate(potentials, tuples, _HANDOVER_REACH * eta)
+
+    def _inspect(self, sinkhorn: Sinkhorn) -> None:
+        """Warn of a plan at a given eta that is not what a user would expect."""
 
     def _can_afford_lp(self, sinkhorn: Sinkhorn) -> bool:
         return True
@@ -123,7 +130,8 @@ class Method:
         for _ in range(_MOST_CHECKS):
             if self.has_large_plans:
                 progress.discard_plan()
-            is_solved = progress.remaining > 0 and sinkhorn.run_stage(eta, tol)
+            may_sweep = progress.remaining > 0 or not sinkhorn.has_swept
+            is_solved = may_sweep and sinkhorn.run_stage(eta, tol)
             rounded = self._check(sinkhorn, rounding)
             if progress.is_over:
                 return True
@@ -142,7 +150,7 @@ class Method:
         progress, rounded = sinkhorn.progress, rounding.round(sinkhorn, sparse=False)
         progress.offer_plan(rounded.parts, rounded.cost)
         enough = progress.cost - progress.target(progress.cost) if progress.has_plan else np.inf
-        self.bound(sinkhorn.problem, progress, sinkhorn.potentials, enough)
+        self.bound(sinkhorn.problem, progress, sinkhorn.weighted(sinkhorn.potentials), enough)
         progress.record_check()
         return rounded
 

@@ -170,7 +170,7 @@ def test_rounded_coordinates_leave_the_certificate_true(metric):
     points = [(X + 50) * (1 + 1e-7 * rng.uniform(-1, 1, X.shape)) for X in points]
     assert Lattice.of(points[0], 500).shape == (5, 6)
     estimator, C = posed(0, points, None, s, metric, eta=0.05)
-    fitted = fit_on_grid(estimator, points, weights)
+    fitted = fit_on_grid(estimator, points, weights, may_use_lp=True)  # few nodes, so they merge
     assert (fitted.mass_price_ + reduce(np.add.outer, fitted.potentials_) <= C).all()
     cost_of_plan = (fitted.plan_.toarray() * C).sum()
     # On each of two axes a distance of up to 8 is off by up to 2e-5, which may count twice.

@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property, lru_cache
+from math import prod
 
 import numpy as np
 
@@ -9,15 +11,17 @@ from skmpot._core.metric import Metric, PairCost
 from skmpot._core.parts import Part
 from skmpot._plan.grid import GridLink, GridPart
 from skmpot._primitives.lattice import Lattice, span
+from skmpot._primitives.scalings import Lift
 from skmpot._primitives.separable import Separable
 from skmpot._solve.entropic.tree.cost import TreeCost
-from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
+from skmpot._solve.entropic.tree.fixed_support import CommonPoints, FixedSupportCost, without_weight
 from skmpot._solve.entropic.tree.message import Edge
-from skmpot._utils.arrays import Array, soft_min
+from skmpot._utils.arrays import Array, soft_min, unique_rows
 
 POWERS = {"cityblock": 1, "sqeuclidean": 2}  # the metrics that are sums of abs(x - y) ** power
 
 _LEAST_COARSENING = 0.6  # share of the points; a coarse problem with more saves too little
+_MOST_COMMON_NODES = 2  # over those of the largest grid; the measures' grids then mostly overlap
 
 
 class GridEdge(Edge):
@@ -25,9 +29,13 @@ class GridEdge(Edge):
 
     def __init__(self, cost: PairCost, rows: Lattice, columns: Lattice) -> None:
         self.cost, self._rows, self._columns = cost, rows, columns
-        power, skip_cost = POWERS[str(cost.metric.ground.function)], cost.metric.skip_cost or np.inf
-        self._on_nodes = Separable(rows, columns, cost.weight, power, skip_cost)
+        self._on_nodes = _separable(cost, rows, columns)
         self._eta, self._scaled, self._underflows = 1.0, self._on_nodes, False
+
+    @cached_property
+    def _allowance(self) -> float:
+        """A bound on how much a cost between points differs from that between their nodes."""
+        cost, rows, columns = self.cost, self._rows, self._columns
         offsets = sum(
             np.abs(X[: len(lattice.nodes), : len(lattice.axes)] - lattice.points).max(
                 axis=0, initial=0.0
@@ -37,9 +45,8 @@ class GridEdge(Edge):
         farthest = np.array(
             [max(x[-1] - y[0], y[-1] - x[0]) for x, y in zip(rows.axes, columns.axes, strict=True)]
         )
-        slopes = 2 * (farthest + offsets) if power == 2 else 1.0
-        # A bound on how much a cost between points differs from that between their nodes.
-        self._allowance = cost.weight * float(np.sum(slopes * offsets))
+        slopes = 2 * (farthest + offsets) if self._on_nodes.power == 2 else 1.0
+        return cost.weight * float(np.sum(slopes * offsets))
 
     def __call__(self, h: Array, eta: float) -> Array:
         if eta == 0:
@@ -62,7 +69,9 @@ class GridEdge(Edge):
         return GridLink.softmax(self._on_nodes.in_units(eta), eta, h / eta)
 
     def row_costs(self, link: GridLink, scale: Array) -> Array:
-        costs = link.scaled(scale).row_costs()
+        costs, weight = link.scaled(scale).row_costs(), link.cost.weight * link.eta
+        if weight:  # a link with its own entropy is under the ground cost, without the share
+            costs *= self.cost.weight / weight
         return costs + self._allowance * (link @ scale) if self._allowance else costs
 
     def _with_dummy(self, minima: Array, h: Array, eta: float) -> Array:
@@ -129,8 +138,11 @@ class GridCost(TreeCost):
         return GridEdge(_between(term, points, other), points, other)
 
     def _message(self, term: PairCost) -> Edge:
-        of = {id(X): self.lattices[k] for k, X in self.points.items()}
-        return GridEdge(term, of[id(term.X)], of[id(term.Y)])
+        return GridEdge(term, self._lattice_of[id(term.X)], self._lattice_of[id(term.Y)])
+
+    @cached_property
+    def _lattice_of(self) -> dict[int, Lattice]:
+        return {id(X): self.lattices[k] for k, X in self.points.items()}
 
 
 class GridSupportCost(GridCost, FixedSupportCost):
@@ -138,10 +150,62 @@ class GridSupportCost(GridCost, FixedSupportCost):
         self.lattices = lattices
         FixedSupportCost.__init__(self, terms)
 
+    @cached_property
+    def common_points(self) -> CommonPoints | None:
+        *measures, support = self.lattices
+        points, places = unique_rows(np.vstack([lattice.points for lattice in measures]))
+        most_nodes = _MOST_COMMON_NODES * max(prod(lattice.shape) for lattice in self.lattices)
+        if np.ptp(self.shares) or (common := Lattice.of(points, most_nodes)) is None:
+            return None
+        places = common.nodes[places]
+        if has_dummy := measures[0].has_dummy:  # it comes after the last node
+            ends = np.cumsum([len(lattice.nodes) for lattice in measures])
+            places = np.insert(places, ends, prod(common.shape))
+        cost = _separable(self.support_terms[0], support, replace(common, has_dummy=has_dummy))
+        return _CommonGrid(cost, places) if cost.has_products else None
+
+    def unweighted(self) -> FixedSupportCost:
+        return GridSupportCost(list(map(without_weight, self.support_terms)), self.lattices)
+
     def seen_from(self, k: int, points: Lattice, potentials: Sequence[Array], eta: float) -> Array:
         """The last potential is ``eta`` times the log of the barycenter's masses."""
         sent = potentials[-1] + self._up[k](potentials[k], eta)
         return self._edge_to(points, len(self.shape), self.support_terms[k])(sent, eta)
+
+
+class _CommonGrid(CommonPoints):
+    """Every node of one grid, and then any dummy."""
+
+    def __init__(self, cost: Separable, places: Array) -> None:
+        self.places, self._n_nodes = places, prod(cost.columns.shape)
+        self.n_points = self._n_nodes + cost.columns.has_dummy
+        self.n_factors = len(cost.rows.axes) + 1
+        self._in_units = lru_cache(maxsize=1)(cost.in_units)
+
+    def to_support(self, stack: Array, eta: float) -> Array:
+        cost = self._in_units(eta)
+        sums = cost.products(stack[:, : self._n_nodes])[:, cost.rows.nodes]
+        return sums + self._to_dummy(cost) * stack[:, -1:] if cost.columns.has_dummy else sums
+
+    def to_measures(self, stack: Array, eta: float) -> Array:
+        cost = self._in_units(eta)
+        grids = np.zeros((len(stack), prod(cost.rows.shape)))
+        grids[:, cost.rows.nodes] = stack
+        sums = cost.T.products(grids)
+        if not cost.columns.has_dummy:
+            return sums
+        return np.column_stack([sums, self._to_dummy(cost) * stack.sum(axis=1)])
+
+    def _to_dummy(self, cost: Separable) -> float:
+        """The kernel's entry, as a product with one factor for each axis."""
+        n_axes = self.n_factors - 1
+        logs = np.full(n_axes, -cost.weight * cost.skip_cost / n_axes)
+        return float(Lift(self.n_factors).kernel(logs).prod())
+
+
+def _separable(term: PairCost, rows: Lattice, columns: Lattice) -> Separable:
+    power = POWERS[str(term.metric.ground.function)]
+    return Separable(rows, columns, term.weight, power, term.metric.skip_cost or np.inf)
 
 
 def _between(term: PairCost, rows: Lattice, columns: Lattice) -> PairCost:

@@ -11,15 +11,21 @@ from skmpot._plan.grid import GridPart
 from skmpot._primitives.lattice import Lattice, span
 from skmpot._solve.common.certificate import certify
 from skmpot._solve.common.columns import Columns
-from skmpot._solve.common.problem import Outcome, Problem, Start
+from skmpot._solve.common.problem import MASS_TOLERANCE, Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.repair import Rounding
 from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.rounding import Rounded, wanted_mass
 from skmpot._solve.common.settings import Settings
-from skmpot._solve.common.sinkhorn import Goal, Sinkhorn, eps_scaling
-from skmpot._solve.common.strategies import Method, goal_of
-from skmpot._solve.entropic.tree.fixed_support import FixedSupportSinkhorn
+from skmpot._solve.common.sinkhorn import POINT_BYTES, Goal, Sinkhorn, eps_scaling
+from skmpot._solve.common.strategies import Method
+from skmpot._solve.entropic.extrapolation import ExtrapolatingSinkhorn
+from skmpot._solve.entropic.support.method import (
+    MESSAGE_BYTES,
+    JointMethod,
+    SeparateMethod,
+)
+from skmpot._solve.entropic.support.sinkhorn import JointSinkhorn, SupportSinkhorn
 from skmpot._solve.entropic.tree.method import TreeColumns
 from skmpot._solve.to_gap.two_measures import PairMethod
 from skmpot._utils.arrays import Array, ratio, unique_rows
@@ -29,20 +35,13 @@ from .cost import POWERS, GridCost, GridSupportCost
 _MOST_AXES = 3  # images and volumes
 _NODES_PER_POINT = 16  # of the largest measure; an emptier grid is quicker as a cloud
 _MOST_COST_IN_STEPS = 1e11  # the largest cost over that of one step; beyond, exponents lose digits
-_POINT_BYTES = 800  # at the peak; most are the memory of Anderson acceleration
 _FEWEST_POINTS = 1000  # on a smaller grid a sweep takes no longer than on a coarser one
 _FEWEST_SWEEPS = 300  # with fewer left, none are spent on a coarser grid
 _COARSE_ERROR = 1e-3  # of the marginals; broad errors are cheap to mend on a coarse grid only
-_PATIENCE = 400  # sweeps that may fail to halve the error
-_LARGEST_ERROR = 2e-3  # of a marginal; a larger one would show in the picture
-_MOST_IDLE = 3  # rounds of stages in a row that gain under a tenth of the gap: Sinkhorn has stalled
 _FIRST_ETA = 0.7  # in costs of one step; at a smaller eta, loose stages hardly mend their errors
 _MOST_LP_POINTS = 3000  # on all axes; beyond, more sweeps end a stall sooner than an LP
-
-_STALLED = (
-    "Sinkhorn stalled on these grids",
-    "Set gap_atol if the measures nearly coincide, use coarser grids",
-)
+_LARGEST_MATCHED = 2_000_000  # pairs between the support and a measure; beyond, round
+_ROUNDING_PRECISION = 4.0  # how many times smaller an error rounding needs than matchings do
 
 
 def grid(request: Request) -> Candidate | None:
@@ -51,7 +50,9 @@ def grid(request: Request) -> Candidate | None:
     kind: type[GridCost]
     method: type[GridMethod]
     if isinstance(objective, Barycentric) and objective.support is not None:
-        kind, method, terms = GridSupportCost, GridSupportMethod, objective.support_terms()
+        is_joint = request.is_at_eta and request.settings.entropy == "joint"
+        method = GridJointMethod if is_joint else GridSupportMethod
+        kind, terms = GridSupportCost, objective.support_terms()
         points = [*objective.points, objective.support]
     elif isinstance(objective, Pairwise) and request.m == 2 and request.is_at_eta:
         kind, method, terms = GridCost, GridMethod, [objective.term(0, 1)]
@@ -68,7 +69,7 @@ def grid(request: Request) -> Candidate | None:
         replace(lattice, has_dummy=may_skip) for lattice in lattices[: request.m]
     ]
     return Candidate(
-        _POINT_BYTES * sum(map(len, points)),
+        POINT_BYTES * sum(map(len, points)) + MESSAGE_BYTES * request.m * len(points[-1]),
         lambda: kind(terms, lattices),
         method().strategy_for(request.settings),
         "Use coarser grids",
@@ -91,31 +92,8 @@ def _lattices(points: list[Array], power: int, as_if_large: bool) -> list[Lattic
     return lattices if prod(widest) <= most_nodes else None
 
 
-class GridSinkhorn(Sinkhorn):
-    """Starts from the same problem on grids of twice the step, and extrapolates in eta.
-
-    Once eta is below the cost of one step, the plan hardly changes and Sinkhorn grows slow. What is
-    left of the gap is then mostly in the potentials, which are nearly linear in eta (Cominetti and
-    San Martin 1994). So the last two stages give a start for the next, and at 0 a bound.
-    """
-
-    def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
-        super().__init__(problem, progress, as_if_large)
-        self._solved: dict[float, list[Array]] = {}  # potentials by eta, the last two
-
-    def extrapolated(self, eta: float) -> list[Array] | None:
-        if len(self._solved) < 2:
-            return None
-        (earlier, old), (last, new) = self._solved.items()
-        reach = (eta - last) / (last - earlier)
-        return [F + reach * (F - before) for F, before in zip(new, old, strict=True)]
-
-    def run_stage(self, eta: float, tol: float, reserve: int = 0) -> bool:
-        # Not `restart`, which would also forget the barycenter.
-        self.potentials = self.extrapolated(eta) or self.potentials
-        is_solved = self.run(eta, tol, patience=_PATIENCE, reserve=reserve)
-        self._solved = dict([*(self._solved | {eta: self.potentials}).items()][-2:])
-        return is_solved
+class GridSinkhorn(ExtrapolatingSinkhorn):
+    """Starts from the same problem on grids of twice the step."""
 
     def multiscale_start(self, goal: Goal) -> tuple[float, float] | None:
         cost, progress = self.problem.cost, self.progress
@@ -127,7 +105,7 @@ class GridSinkhorn(Sinkhorn):
         coarse, places = found
         weights = list(map(np.bincount, places, self.problem.weights))
         smaller = type(self)(Problem(coarse, weights, price=self.problem.price), progress)
-        eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), coarse.step_cost))
+        eta = eps_scaling(smaller, lambda estimate: max(goal(estimate), smaller.cost.step_cost))
         if eta is not None:
             smaller.run_stage(eta, _COARSE_ERROR, progress.remaining // 2)
         self._prolong(smaller, places)
@@ -136,7 +114,7 @@ class GridSinkhorn(Sinkhorn):
     def _prolong(self, smaller: GridSinkhorn, places: list[Array]) -> None:
         eta, coarse, potentials = smaller.eta, smaller._coarse_potentials(), []
         for k, (marginal, old) in enumerate(zip(self.marginals, smaller.marginals, strict=True)):
-            g = smaller.problem.cost.seen_from(k, self.problem.cost.lattices[k], coarse, eta)
+            g = smaller.cost.seen_from(k, self.problem.cost.lattices[k], coarse, eta)
             step = marginal.update(g, eta, np.inf if self.problem.price is None else old.level)
             potentials.append(step.potential - eta * marginal.log_weights)
         self.restart(potentials)
@@ -145,15 +123,19 @@ class GridSinkhorn(Sinkhorn):
         return self.with_weights(self.eta)
 
 
-class GridSupportSinkhorn(GridSinkhorn, FixedSupportSinkhorn):
+class GridSupportSinkhorn(GridSinkhorn, SupportSinkhorn):
     def _prolong(self, smaller: GridSinkhorn, places: list[Array]) -> None:
         super()._prolong(smaller, places)
-        logs = smaller._coarse_potentials()[-1] / smaller.eta - np.log(np.bincount(places[-1]))
-        self._log_masses = logs[places[-1]]
+        assert isinstance(smaller, GridSupportSinkhorn)
+        self._log_masses = (smaller._log_masses - np.log(np.bincount(places[-1])))[places[-1]]
 
     def _coarse_potentials(self) -> list[Array]:
-        masses = np.maximum(self.gibbs().marginals()[-1], 1e-300)
-        return [*self.with_weights(self.eta), self.eta * np.log(masses)]
+        mass = max(float(self.targets[0].sum()), MASS_TOLERANCE)
+        return [*self.with_weights(self.eta), self.eta * (self._log_masses + np.log(mass))]
+
+
+class GridJointSinkhorn(GridSupportSinkhorn, JointSinkhorn):
+    pass
 
 
 class GridRounding(Rounding):
@@ -196,7 +178,7 @@ class GridMethod(Method):
         return is_small and not sinkhorn.as_if_large
 
 
-class GridSupportMethod(GridMethod):
+class GridSupportMethod(GridMethod, SeparateMethod):
     sinkhorn = GridSupportSinkhorn
     columns = TreeColumns
     has_large_plans = False
@@ -210,39 +192,28 @@ class GridSupportMethod(GridMethod):
             progress.count(0.0, 0.0)
             progress.record_check()
             return Outcome(start=start)
-        sinkhorn = self.sinkhorn(problem, progress, settings.as_if_large)
-        rounding = self.rounding(problem, self.columns)
-        (eta, tol), gap, idle = _first_stage(sinkhorn, start), np.inf, 0
-        while not self._checked_stages(sinkhorn, rounding, eta, tol):
-            idle = idle + 1 if progress.gap > 0.9 * gap else 0
-            if self._can_afford_lp(sinkhorn, leeway=2 if idle == _MOST_IDLE else 1):
-                self.finish(sinkhorn, progress)
-                break
-            if idle == _MOST_IDLE or sinkhorn.eta < problem.cost.least_eta:
-                break
-            gap, eta, tol = progress.gap, sinkhorn.eta / 2, sinkhorn.error / 2
-        return sinkhorn.outcome()._replace(obstacle=_STALLED)
+        return super().to_gap(problem, progress, settings, start)
+
+    def _least_first_eta(self, sinkhorn: Sinkhorn) -> float:
+        return _FIRST_ETA * sinkhorn.cost.step_cost
+
+    def _checked_stages(
+        self, sinkhorn: Sinkhorn, rounding: Rounding, eta: float, tol: float
+    ) -> bool:
+        """Large images are quicker to round than to match, but need a smaller error for it."""
+        cost = sinkhorn.problem.cost
+        if cost.axes[-1] * np.mean(cost.shape) <= _LARGEST_MATCHED and not sinkhorn.as_if_large:
+            return super()._checked_stages(sinkhorn, rounding, eta, tol)
+        return Method._checked_stages(self, sinkhorn, rounding, eta, tol / _ROUNDING_PRECISION)
 
     def _check(self, sinkhorn: Sinkhorn, rounding: Rounding) -> Rounded:
-        assert isinstance(sinkhorn, GridSinkhorn)
-        if limit := sinkhorn.extrapolated(0.0):
-            self.bound(sinkhorn.problem, sinkhorn.progress, limit, -np.inf)
+        self._offer_limit(sinkhorn)
         return super()._check(sinkhorn, rounding)
 
 
-def _first_stage(sinkhorn: Sinkhorn, start: Start | None) -> tuple[float, float]:
-    """Run eps-scaling; return the eta to check at first, and an error that the gap can afford."""
-    problem, goal, estimates = sinkhorn.problem, goal_of(sinkhorn, 0.0), []
-    resolved = min(problem.cost.step_cost, problem.highest_price / 100)  # or entropy sets the mass
-    floor = min(_FIRST_ETA * resolved, problem.sharpness.eta)
-
-    def aim(estimate: float) -> float:
-        estimates.append(estimate)  # a coarser problem's, until this one has run
-        return max(goal(estimate), floor)
-
-    eta = eps_scaling(sinkhorn, aim, start) or sinkhorn.eta
-    affordable = max(sinkhorn.progress.target(estimates[-1], 1.0), eta) / problem.scale.random
-    return eta, max(2, len(problem.cost.terms)) * min(affordable, _LARGEST_ERROR)
+class GridJointMethod(GridMethod, JointMethod):
+    sinkhorn = GridJointSinkhorn
+    columns = TreeColumns
 
 
 def _offer_overlap(problem: Problem[GridCost], progress: Progress) -> None:

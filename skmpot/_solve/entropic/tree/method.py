@@ -11,7 +11,6 @@ import numpy as np
 from scipy.cluster.hierarchy import DisjointSet
 
 from skmpot._core.metric import PairCost
-from skmpot._core.objectives import Barycentric
 from skmpot._core.parts import Part, SparsePart
 from skmpot._plan.tree import TreePart
 from skmpot._primitives.north_west import glue
@@ -21,12 +20,12 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.repair import Rounding
 from skmpot._solve.common.request import BYTES_PER_ENTRY, Candidate, Request
 from skmpot._solve.common.rounding import Rounded
+from skmpot._solve.common.sinkhorn import POINT_BYTES
 from skmpot._solve.common.strategies import Method
 from skmpot._solve.to_gap.two_measures import PairMethod
 from skmpot._utils.arrays import Array
 
 from .cost import OneEdgeCost, TreeCost
-from .fixed_support import FixedSupportCost, FixedSupportSinkhorn
 
 
 @dataclass
@@ -130,18 +129,16 @@ class TreeMethod(Method):
     columns = TreeColumns
 
 
-class FixedSupportMethod(TreeMethod):
-    sinkhorn = FixedSupportSinkhorn
-
-
 def tree(request: Request) -> Candidate | None:
     """Pair terms without a cycle, as stored matrices."""
     terms, shape, m = request.terms, request.shape, request.m
-    if terms is None or (edges := spanning_tree(terms.pairs(), m)) is None:
+    if terms is None or terms.graph.n_pairs >= m:
+        return None
+    if (edges := spanning_tree(terms.pairs(), m)) is None:
         return None
     kind = OneEdgeCost if m == 2 else TreeCost
     return Candidate(
-        BYTES_PER_ENTRY * sum(shape[i] * shape[j] for i, j in edges),
+        BYTES_PER_ENTRY * sum(shape[i] * shape[j] for i, j in edges) + POINT_BYTES * sum(shape),
         lambda: kind({edge: terms.term(*edge).in_memory() for edge in edges}, m),
         (PairMethod() if m == 2 else TreeMethod()).at_eta,
     )
@@ -151,9 +148,10 @@ def streamed_pair(request: Request) -> Candidate | None:
     """Sinkhorn on two measures, which stores the kernels only if they fit."""
     if (terms := request.terms) is None or request.m != 2:
         return None
-    room = 0.0 if request.settings.as_if_large else request.limit / 4  # for each direction
+    n_bytes = POINT_BYTES * sum(request.shape)
+    room = 0.0 if request.settings.as_if_large else (request.limit - n_bytes) / 4  # for each kernel
     edge = {(0, 1): terms.term(0, 1)}
-    return Candidate(0, lambda: OneEdgeCost(edge, 2, room), PairMethod().at_eta)
+    return Candidate(n_bytes, lambda: OneEdgeCost(edge, 2, room), PairMethod().at_eta)
 
 
 def spanning_tree(pairs: list[tuple[int, int]], m: int) -> list[tuple[int, int]] | None:
@@ -164,14 +162,7 @@ def spanning_tree(pairs: list[tuple[int, int]], m: int) -> list[tuple[int, int]]
     return pairs + [(k, k + 1) for k in range(m - 1) if groups.merge(k, k + 1)]
 
 
-def fixed_support(request: Request) -> Candidate | None:
-    """A barycenter on a fixed support."""
-    objective = request.objective
-    if not isinstance(objective, Barycentric) or objective.support is None:
-        return None
-    return Candidate(
-        BYTES_PER_ENTRY * len(objective.support) * sum(request.shape),
-        lambda: FixedSupportCost([term.in_memory() for term in objective.support_terms()]),
-        FixedSupportMethod().at_eta,
-        "Use a smaller support or fewer points",
-    )
+def __getattr__(name: str) -> object:  # until the router and the quadrature import the new place
+    from skmpot._solve.entropic.support import method
+
+    return getattr(method, name)

@@ -1,0 +1,114 @@
+"""The soft c-transforms between a fixed support and all the measures, in one call each way.
+
+Measures on common points, such as images on one grid or histograms on the same bins, have one
+kernel. Their scalings then form a stack, and matrix products serve the whole stack. Where those
+underflow at a point that matters, that measure's own `Edge` gives the message in their place.
+"""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from skmpot._primitives.scalings import Lift
+from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
+from skmpot._utils.arrays import LOG_NEGLIGIBLE, Array, row_blocks
+
+_STACK_ENTRIES = 1 << 15  # in one product: with its temporaries it stays in the processor's cache
+
+
+class Messages:
+    """Values on the measures' points lie end to end; on the support each measure has a row."""
+
+    def __init__(self, cost: FixedSupportCost) -> None:
+        self._cost, self._common = cost, cost.common_points
+        self._starts = np.cumsum([0, *cost.shape])
+        self._pieces = [slice(*ends) for ends in pairwise(self._starts.tolist())]
+        self._owners = np.repeat(np.arange(len(cost.shape)), cost.shape)
+        self._failed_up = self._failed_down = 0.0  # an eta at which most products underflowed
+
+    def to_support(
+        self, potentials: Array, eta: float, log_masses_of: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Each measure's soft minima of ``C - potential``, and the log masses that they give.
+
+        A minimum may be too low where the barycenter's mass is negligible even so.
+        """
+        m, n = len(self._pieces), self._cost.axes[-1]
+        minima, is_unresolved = np.empty((m, n)), np.zeros((m, n), dtype=bool)
+        is_stacked = self._common is not None and eta != self._failed_up
+        if is_stacked:
+            self._stack_to_support(potentials, eta, minima, is_unresolved)
+        doubtful, n_doubtful = np.arange(0 if is_stacked else m), 0
+        while True:
+            for k in doubtful.tolist():
+                minima[k] = self._cost.edges_of(k)[0](potentials[self._pieces[k]], eta)
+            is_unresolved[doubtful] = False
+            log_masses = log_masses_of(minima)
+            doubtful = np.flatnonzero((is_unresolved & _has_mass(log_masses)).any(axis=1))
+            if (n_doubtful := n_doubtful + len(doubtful)) > m / 2:
+                self._failed_up = eta
+            if not len(doubtful):
+                return minima, log_masses
+
+    def to_measures(
+        self, minima: Array, log_masses: Array, eta: float, levels: Sequence[float]
+    ) -> Array:
+        """Each point's soft minimum of ``C - G``, where ``G = minima + eta * log_masses``.
+
+        It may be too low where it is so far above its measure's level that the point sends nothing.
+        """
+        doubtful, g = np.arange(len(minima)), np.empty(len(self._owners))
+        if self._common is not None and eta != self._failed_down:
+            is_unresolved = self._stack_to_measures(minima, log_masses, eta, g)
+            is_unresolved &= g < np.take(levels, self._owners) - LOG_NEGLIGIBLE * eta
+            doubtful = np.unique(self._owners[is_unresolved])
+            if len(doubtful) > len(minima) / 2:
+                self._failed_down = eta
+        for k in doubtful.tolist():
+            g[self._pieces[k]] = self._cost.edges_of(k)[1](minima[k] + eta * log_masses, eta)
+        return g
+
+    def _stack_to_support(
+        self, potentials: Array, eta: float, minima: Array, is_unresolved: Array
+    ) -> None:
+        common = self._common
+        assert common is not None
+        lift, logs = Lift(common.n_factors), potentials / eta
+        tops = np.maximum.reduceat(logs, self._starts[:-1])
+        scalings = lift.scalings(logs - tops[self._owners])
+        for measures, points, places in self._blocks():
+            stack = np.zeros((measures.stop - measures.start, common.n_points))
+            stack[places] = scalings[points]
+            sums = common.to_support(stack, eta)
+            is_unresolved[measures] = sums < lift.least_resolved
+            minima[measures] = common.offset - eta * (lift.logs(sums) + tops[measures, None])
+
+    def _stack_to_measures(self, minima: Array, log_masses: Array, eta: float, g: Array) -> Array:
+        common = self._common
+        assert common is not None
+        lift, sums, tops = Lift(common.n_factors), np.empty(len(g)), np.empty(len(minima))
+        # An empty point may have a huge G, beside which all others would underflow.
+        log_masses = np.where(_has_mass(log_masses), log_masses, -np.inf)
+        for measures, points, places in self._blocks():
+            logs = minima[measures] / eta + log_masses
+            tops[measures] = logs.max(axis=1)
+            logs -= tops[measures, None]
+            sums[points] = common.to_measures(lift.scalings(logs), eta)[places]
+        g[:] = common.offset - eta * (lift.logs(sums) + tops[self._owners])
+        return sums < lift.least_resolved
+
+    def _blocks(self) -> list[tuple[slice, slice, tuple[Array, Array]]]:
+        """Some measures, their points, and the row and column of each point in their stack."""
+        common = self._common
+        assert common is not None
+        width, blocks = max(common.n_points, self._cost.axes[-1]), []
+        for measures in row_blocks(len(self._pieces), width, _STACK_ENTRIES):
+            points = slice(self._starts[measures.start], self._starts[measures.stop])
+            places = self._owners[points] - measures.start, common.places[points]
+            blocks.append((measures, points, places))
+        return blocks
+
+
+def _has_mass(log_masses: Array) -> Array:
+    return log_masses > log_masses.max() + LOG_NEGLIGIBLE

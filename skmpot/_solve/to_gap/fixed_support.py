@@ -1,0 +1,52 @@
+"""A fixed support of many large measures: Sinkhorn on sampled arcs, and a matching for each.
+
+On a star the pair relaxation is exact. Its plans give the barycenter's masses and its potentials
+the bound, at a cost that is linear in the measures and far below that of their whole matrices.
+"""
+
+from skmpot._core.objectives import Barycentric
+from skmpot._solve.common.problem import Outcome, Problem, Start
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.request import Candidate, Request
+from skmpot._solve.common.settings import Settings
+from skmpot._solve.entropic.support.matchings import offer_matchings
+from skmpot._utils.deadline import keeping_time
+
+from .pair_relaxation.cost import GraphCost
+from .pair_relaxation.relaxation import PairRelaxation
+
+_BYTES_PER_END = 1000  # for each point of each term: its sampled arcs
+_LEAST_RTOL = 1e-3  # relative gap below which more sweeps no longer help
+_MOST_SOLVES = 4  # each of which halves the entropic bias and the marginal error
+_MATCHING_TIME = 0.3  # share of a time limit that is kept for the matchings and the bound
+
+_STALLED = "Progress stalled", "Use solver='exact', which goes on by a linear program"
+
+
+def sampled_support(request: Request) -> Candidate | None:
+    """Any ground cost."""
+    objective, m = request.objective, request.m
+    if not isinstance(objective, Barycentric) or objective.support is None or request.is_exact:
+        return None
+    terms = {(m, k): term for k, term in enumerate(objective.support_terms())}
+    n_bytes = _BYTES_PER_END * sum(sum(term.shape) for term in terms.values())
+    return Candidate(n_bytes, lambda: GraphCost(terms, m, request.limit - n_bytes), _to_gap)
+
+
+def _to_gap(
+    problem: Problem[GraphCost], progress: Progress, settings: Settings, start: Start | None
+) -> Outcome:
+    relaxation, m = PairRelaxation(problem, progress, _LEAST_RTOL), len(problem.weights)
+    for n_solved in range(_MOST_SOLVES):
+        with keeping_time(_MATCHING_TIME):
+            relaxation.solve_again(progress.gap) if n_solved else relaxation.solve()
+        dual = relaxation.dual()
+        progress.offer_dual(dual.of_tuples(problem))
+        if not progress.is_closed:
+            potentials = [dual.potentials[k, m] for k in range(m)]
+            offer_matchings(problem, progress, relaxation.targets[m], potentials)
+        progress.record_check()
+        if progress.is_over or not progress.has_plan:
+            break
+    # Forbidden pairs may leave no plan on these masses. The router's fallback then finds one.
+    return Outcome(relaxation.eta, obstacle=_STALLED, has_stalled=not progress.has_plan)
