@@ -19,7 +19,9 @@ from .entropic.grid.method import grid
 from .entropic.quadrature import QuadratureLattice, quadrature
 from .entropic.sampling import sampling
 from .entropic.sparse import all_tuples, sparse_pair, sparse_tensor
-from .entropic.tree.method import fixed_support, streamed_pair, tree
+from .entropic.support.method import fixed_support, has_common_points
+from .entropic.tree.method import streamed_pair, tree
+from .to_gap.fixed_support import sampled_support
 from .to_gap.free_support.boxes import MOST_FEATURES
 from .to_gap.free_support.method import free_support
 from .to_gap.line.method import line
@@ -29,7 +31,9 @@ from .to_gap.two_measures import two_measures
 
 # Tuples, up to which Sinkhorn is quickest on the stored tensor.
 _SMALL_TENSOR = 2_000_000
-# Entries of a cost matrix, from which separable kernels on a grid are quicker than the matrix.
+# Entries of a support's matrix to each measure, up to which sweeping all beats sampling a few.
+_SMALL_MATRIX = 200_000
+# Entries of the cost matrices, from which separable kernels on a grid are quicker.
 _LARGE_GRID = 250_000
 # Entries of a cost matrix, beyond which computing it anew is quicker than storing it.
 _LARGE_MATRIX = 25_000_000
@@ -81,7 +85,16 @@ def _grid_is_quickest(request: Request) -> bool:
         return False
     sizes = request.shape if support is None else [len(support), *request.shape]
     is_one_pass = request.n_features == 1 and min(sizes) ** 2 < _LARGE_GRID  # nothing to separate
-    return sizes[0] * max(sizes[1:]) >= (_LARGE_MATRIX if is_one_pass else _LARGE_GRID)
+    return sizes[0] * sum(sizes[1:]) >= (_LARGE_MATRIX if is_one_pass else _LARGE_GRID)
+
+
+def _whole_matrices_are_quickest(request: Request) -> bool:
+    """For a fixed support. Few measures are left to the pair relaxation, which lists tuples."""
+    support = getattr(request.objective, "support", None)
+    if support is None or request.m <= _FEW_MEASURES:
+        return False
+    n_entries = len(support) * sum(request.shape) / request.m
+    return n_entries <= _SMALL_MATRIX or has_common_points(request)
 
 
 def _lp_is_small(request: Request) -> bool:
@@ -121,6 +134,8 @@ TO_GAP = [
     Route(two_measures),
     Route(small_lp, _lp_is_small, fallback=dense),
     Route(free_support, _free_support_is_quickest, fallback=pair_relaxation),
+    Route(fixed_support, _whole_matrices_are_quickest),
+    Route(sampled_support, lambda request: request.m > _FEW_MEASURES, fallback=pair_relaxation),
     Route(pair_relaxation),
     Route(dense),
     Route(all_tuples),

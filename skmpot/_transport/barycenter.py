@@ -13,7 +13,7 @@ from skmpot._primitives.nearest import Nearest
 from skmpot._solve.skipping import add_dummies, remove_dummies
 from skmpot._solve.solve import Solution
 from skmpot._utils.arrays import Array, mean_at, row_blocks
-from skmpot._utils.sklearn_private import Interval
+from skmpot._utils.sklearn_private import Interval, StrOptions
 from skmpot._validation.conversion import as_points, as_vector, check_same_columns, first_fault
 from skmpot._validation.inputs import Measures, is_table, read_for_fit
 from skmpot._validation.labels import STRATIFY, quoted, spelled_as_fitted
@@ -76,6 +76,11 @@ class PartialBarycenter(BaseTransport):
     eta : float or "auto", default="auto"
         The entropic regularisation, in the cost's units. ``"auto"`` lowers it until the gap is
         met and the plan is sharp, or uses a method with none where that is quicker.
+    entropy : {"joint", "separate"}, default="joint"
+        Where a given ``eta`` acts on a fixed support. ``"joint"`` smooths the one plan of all
+        measures, which shrinks the barycenter of many. ``"separate"`` smooths each measure's plan,
+        by its share, which blurs the barycenter alike for any number of them. At the full mass
+        that is POT's ``ot.bregman.barycenter`` with ``reg=eta``.
     gap_rtol : float, default=1e-2
         The gap to meet is ``gap_ <= max(gap_atol, gap_rtol * abs(cost_))``.
     gap_atol : float, default=0.0
@@ -188,6 +193,7 @@ class PartialBarycenter(BaseTransport):
         "support": ["array-like", None],
         "n_atoms": [Interval(Integral, 1, None, closed="left"), None],
         "init": ["array-like", None],
+        "entropy": [StrOptions({"joint", "separate"})],
     }
 
     def __init__(
@@ -204,6 +210,7 @@ class PartialBarycenter(BaseTransport):
         metric: str | Callable[..., Any] = "sqeuclidean",
         metric_params: dict[str, Any] | None = None,
         eta: float | str = "auto",
+        entropy: str = "joint",
         gap_rtol: float = 1e-2,
         gap_atol: float = 0.0,
         form: str = "auto",
@@ -228,6 +235,7 @@ class PartialBarycenter(BaseTransport):
         self.metric = metric
         self.metric_params = metric_params
         self.eta = eta
+        self.entropy = entropy
         self.gap_rtol = gap_rtol
         self.gap_atol = gap_atol
         self.form = form
@@ -244,6 +252,7 @@ class PartialBarycenter(BaseTransport):
     def _pose(
         self, X: Any, y: Any, sample_weight: Any, sample_measure: Any, cost_tensor: Any
     ) -> tuple[Measures, dict[str, Any], Any]:
+        self._check_entropy()
         may_skip = self.skip_cost is not None
         refuse_atoms_with_others(self)
         if self.metric == "precomputed":
@@ -287,6 +296,20 @@ class PartialBarycenter(BaseTransport):
         objective, partners = ground_matrices(matrices, shares)
         problem = {"skip_cost": skip_cost, "shares": shares, "partners": partners}
         return measures, problem | {"fixed_support": True}, objective
+
+    def _check_entropy(self) -> None:
+        if self.entropy == "joint" or isinstance(self.eta, str) or self.solver == "exact":
+            return
+        if self.support is None and self.metric != "precomputed":
+            raise ValueError(
+                "entropy='separate' smooths each measure's plan to a fixed support. Give candidate "
+                "points with support=, or use entropy='joint'."
+            )
+        if self.solver == "approx_mpot":
+            raise ValueError(
+                "solver='approx_mpot' smooths the joint plan. For entropy='separate', use the "
+                "default solver."
+            )
 
     def _check_skipping(self, measures: Measures) -> None:
         if self.support is None and measures.points:

@@ -30,8 +30,8 @@ from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.free_support.cost import centre_weights
 from skmpot._utils.arrays import Array
 
+from .support.method import FixedSupportMethod
 from .tree.fixed_support import FixedSupportCost
-from .tree.method import FixedSupportMethod
 
 
 @dataclass(frozen=True)
