@@ -160,9 +160,3 @@ def spanning_tree(pairs: list[tuple[int, int]], m: int) -> list[tuple[int, int]]
     if not all(groups.merge(i, j) for i, j in pairs):
         return None
     return pairs + [(k, k + 1) for k in range(m - 1) if groups.merge(k, k + 1)]
-
-
-def __getattr__(name: str) -> object:  # until the router and the quadrature import the new place
-    from skmpot._solve.entropic.support import method
-
-    return getattr(method, name)
