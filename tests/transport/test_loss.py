@@ -66,7 +66,8 @@ def test_pots_gradients(leaves, metric, settings):
             estimator = MultiMarginalPartialOT(metric=metric, **settings)
             loss = transport_loss(estimator, [X, Y], [a, b])
         else:
-            loss = ot.solve(ot.dist(X, Y, metric), a, b, reg=settings.get("eta"), tol=1e-13).value
+            options = {"metric": metric, "reg": settings.get("eta"), "tol": 1e-13}
+            loss = ot.solve_sample(X, Y, a, b, **options).value
         loss.backward()
         found.append(np.concatenate([[loss.item()], *(x.grad.ravel() for x in tensors)]))
     assert_allclose(*found, atol=1e-7)
@@ -236,6 +237,16 @@ def test_a_batch_is_a_loop(torch, leaves, n_jobs, settings):
         losses.backward(torch.tensor([1.0, -2.0, 5.0]))
         found.append(np.concatenate([losses.detach(), *(x.grad.ravel() for x in tensors)]))
     assert_allclose(*found, atol=1e-10)
+
+
+def test_three_calls_undo_the_shrinking_at_a_given_eta(torch, leaves):
+    Y, smooth = np.random.default_rng(0).normal(size=(20, 2)), MultiMarginalPartialOT(**SMOOTH)
+    (scale,) = leaves([1.0], dtype=torch.float64)
+    X = scale * torch.tensor(Y)
+    plain = transport_loss(smooth, [X, Y])
+    divergence = plain - transport_loss(smooth, [X, X]) / 2 - transport_loss(smooth, [Y, Y]) / 2
+    assert torch.autograd.grad(plain, scale, retain_graph=True)[0] > 0.05
+    assert torch.autograd.grad(divergence, scale)[0].item() == pytest.approx(0, abs=1e-8)
 
 
 def shift_cost(X):
