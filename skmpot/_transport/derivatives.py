@@ -9,12 +9,14 @@ The derivative in a weight is the point's potential, and that in the mass is the
 """
 
 from collections.abc import Sequence
+from math import comb
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
+from skmpot._core.graphs import CompleteGraph, Graph, ListedGraph
 from skmpot._plan.transport_plan import TransportPlan
 from skmpot._primitives.norms import CITYBLOCK, EUCLIDEAN, NORMS, SQUARED, distance
 from skmpot._utils.arrays import Array, ratio
@@ -85,16 +87,15 @@ class GradientMethods(FittedTransport):
             )
         return metric
 
-    def _term_weights_on_axes(self) -> Array:
-        """The symmetric ``w`` between the axes of the plan; a fixed support is the last."""
+    def _term_weights_on_axes(self) -> Graph:
+        """The weights ``w`` between the axes of the plan; a barycenter's atoms may be the last."""
         if "shares" not in self._problem:
-            return self._objective().pair_weights
+            return self._objective().graph
         shares = self._problem["shares"]
         if not self._ends_on_atoms:
-            return np.outer(shares, shares) - np.diag(shares**2)
-        w = np.zeros((len(shares) + 1,) * 2)
-        w[-1, :-1] = w[:-1, -1] = shares
-        return w
+            return CompleteGraph(shares)
+        m = len(shares)
+        return ListedGraph(m + 1, {(k, m): share for k, share in enumerate(shares) if share})
 
 
 def _centred(points: Sequence[Array], masses: Sequence[Array]) -> list[Array]:
@@ -104,7 +105,7 @@ def _centred(points: Sequence[Array], masses: Sequence[Array]) -> list[Array]:
 
 
 def _cosine_gradients(
-    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], w: Array
+    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], w: Graph
 ) -> list[Array]:
     """The cosine distance is half the squared distance between ``u = x / |x|`` and ``y / |y|``.
 
@@ -112,49 +113,55 @@ def _cosine_gradients(
     """
     lengths = [np.linalg.norm(X, axis=1, keepdims=True) for X in points]
     directions = list(map(ratio, points, lengths))
-    gradients = _squared_gradients(plan, _centred(directions, masses), masses, w / 2)
+    gradients = _squared_gradients(plan, _centred(directions, masses), masses, w)
     return [
-        ratio(G - U * (G * U).sum(axis=1, keepdims=True), length)
+        ratio(G - U * (G * U).sum(axis=1, keepdims=True), 2 * length)
         for G, U, length in zip(gradients, directions, lengths, strict=False)
     ]
 
 
 def _squared_gradients(
-    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], w: Array
+    plan: TransportPlan, points: Sequence[Array], masses: Sequence[Array], w: Graph
 ) -> list[Array]:
     """Squared distances. If ``w[i, j] = a[i] * b[j]``, one pass over the plan serves all terms:
 
     ``gradient[i] = 2 * a[i] * (sum(b) * masses[i] * x[i] - sum(b[j] * P[i, j] @ x[j] over j))``.
     """
     m = len(plan.shape)
-    if (factors := _rank_one_factors(w[:m])) is None:
+    if (factors := _rank_one_factors(w, m, len(points))) is None:
         return _gradients_by_term(plan, points, w, SQUARED)
     a, b = factors
     moments = plan._moments([share * X for share, X in zip(b, points, strict=True)])
     return [2 * a[k] * (b.sum() * masses[k][:, None] * points[k] - moments[k]) for k in range(m)]
 
 
-def _rank_one_factors(w: Array) -> tuple[Array, Array] | None:
-    """Vectors with ``w[i, j] == a[i] * b[j]`` off the diagonal, or None."""
-    m, n = w.shape
+def _rank_one_factors(graph: Graph, m: int, n_axes: int) -> tuple[Array, Array] | None:
+    """Vectors with ``w[i, j] == a[i] * b[j]`` for each measure i and other axis j, or None."""
+    if isinstance(graph, CompleteGraph):
+        return graph.factors, graph.factors
+    if n_axes > m:  # every term ends on the atoms
+        return graph.row(m), np.append(np.zeros(m), 1.0)
+    if graph.n_pairs < comb(m, 2):
+        return None
+    w = graph.toarray()
     b = w[0].copy()
-    if n == m:  # b[0] would lie on the diagonal, so take it from the second row
-        b[0] = w[1, 0] * w[0, -1] / w[1, -1] if w[1, -1] > 0 else w[1, 0]
-    off_diagonal = b * (1 - np.eye(m, n))
+    # b[0] would lie on the diagonal, so take it from the second row.
+    b[0] = w[1, 0] * w[0, -1] / w[1, -1] if m > 2 else w[1, 0]
+    off_diagonal = b * (1 - np.eye(m))
     a = ratio(w.sum(axis=1), off_diagonal.sum(axis=1))
     return (a, b) if np.allclose(a[:, None] * off_diagonal, w, rtol=1e-12, atol=0) else None
 
 
 def _gradients_by_term(
-    plan: TransportPlan, points: Sequence[Array], w: Array, norm: int
+    plan: TransportPlan, points: Sequence[Array], w: Graph, norm: int
 ) -> list[Array]:
     """Any norm and any ``w``, from blocks of each pair marginal."""
     points = [np.require(X, float, ["C", "W"]) for X in points]
     gradients = [np.zeros(X.shape) for X in points]
-    for i, j in np.argwhere(np.triu(w)).tolist():
+    for i, j in w.pairs():
         for rows, columns, block in plan._pair_blocks(i, j):
             sides = points[i], points[j], gradients[i], gradients[j]
-            _add_block(norm, w[i, j] * block, rows, columns, *sides)
+            _add_block(norm, w.weight(i, j) * block, rows, columns, *sides)
     return gradients
 
 

@@ -211,6 +211,31 @@ def test_with_too_many_tuples_an_empty_point_joins_one_of_the_plan():
     assert slopes[0] == pytest.approx((7 * (5 - X[:, 0]) ** 2 + slopes[1:]).min())
 
 
+@pytest.mark.parametrize("mass", [{}, {"s": 0.7}], ids=str)
+def test_a_separate_entropy(mass):
+    estimator = barycenter(3, support=SUPPORT, entropy="separate", **mass, **SMOOTH)
+    problem = measures(3)
+    assert_derivatives(estimator, *problem, fitted(estimator, *problem))
+    normalised = [r / r.sum() for r in problem[1]]
+    assert_slopes_at_empty_points(estimator, *with_empty_points(problem[0], normalised))
+
+
+def test_few_atoms_have_derivatives_in_the_points_alone():
+    points, weights = measures(3)
+    estimator = barycenter(3, s=0.7, init=points[0][:3], gap_rtol=1e-9)
+    fit = fitted(estimator, points, weights)
+    rng = np.random.default_rng(0)
+    moves = [rng.normal(size=X.shape) for X in points]
+    ahead, behind = (
+        fitted(estimator, [X + step * move for X, move in zip(points, moves, strict=True)], weights)
+        for step in (STEP, -STEP)
+    )
+    slope = sum(map(np.vdot, fit.cost_gradient(), moves))
+    assert slope == pytest.approx((ahead.cost_ - behind.cost_) / (2 * STEP), rel=1e-5)
+    with pytest.raises(ValueError, match="With n_atoms or init"):
+        weight_slopes(fit, points, weights)
+
+
 def test_the_regularised_cost_is_the_documented_sum():
     (points, weights), eta, s = measures(3), 0.3, 0.7
     fit = fitted(MultiMarginalPartialOT(s, eta=eta, tol=1e-10), points, weights)

@@ -40,6 +40,8 @@ def leaves(torch):
         MultiMarginalPartialOT(0.7, relative_s=True, metric="cosine", **SMOOTH),
         MultiMarginalPartialOT(max_cost=4.0, **EXACT),
         PartialBarycenter(0.7, **EXACT),
+        PartialBarycenter(0.7, support=SUPPORT, entropy="separate", **SMOOTH),
+        MultiMarginalPartialOT(0.7, pair_weights=np.outer([1, 2, 4], [1, 2, 4]), **EXACT),
         PartialBarycenter(support=SUPPORT, skip_cost=1.5, **EXACT),
     ],
     ids=repr,
