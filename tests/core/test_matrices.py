@@ -111,7 +111,14 @@ def test_skipping_is_a_last_bin_that_never_runs_out(entries, has_empty):
     assert fitted.cost_ - 0.25 * fitted.s_ == pytest.approx(optimum)
 
 
-@pytest.mark.parametrize("params", [{"solver": "exact"}, {"eta": 0.01, "tol": 1e-8}])
+@pytest.mark.parametrize(
+    "params",
+    [
+        {"solver": "exact"},
+        {"eta": 0.01, "tol": 1e-8},
+        {"eta": 0.01, "tol": 1e-8, "entropy": "separate"},
+    ],
+)
 def test_a_ground_cost_gives_the_barycenter_of_its_points(params):
     rng = np.random.default_rng(0)
     bins, candidates = rng.random((12, 2)), rng.random((9, 2))
@@ -220,3 +227,10 @@ def test_a_plan_that_is_computed_on_demand_does_not_read_the_callers_matrix():
         fitted = by_pairs(4, eta=0.1).fit([np.ones(6), np.ones(7)], cost_tensor={(0, 1): C})
     plan, C[:] = fitted.plan_.toarray(), 0.0
     assert_array_equal(pickle.loads(pickle.dumps(fitted)).plan_.toarray(), plan)
+
+
+def test_a_cycle_whose_pairs_are_allowed_but_no_tuple_is_leaves_all_mass_out():
+    unlike = [[np.inf, 0], [0, np.inf]]  # three points cannot all differ
+    matrices = dict.fromkeys(GRAPHS["triangle"], unlike)
+    with override_settings(methods=("pair_relaxation",), as_if_large=True):
+        assert by_pairs(max_cost=1).fit(np.ones((3, 2)), cost_tensor=matrices).s_ == 0

@@ -98,7 +98,7 @@ class Placement:
             if missing < _NEGLIGIBLE_MASS:
                 break
             if problem.price is not None:
-                if before - missing < 1e-3 * (1 - missing):
+                if before - missing <= 1e-3 * (1 - missing):  # equal if no tuple pays
                     break
                 continue
             if margin > self._big_m:
