@@ -18,9 +18,10 @@ from skmpot._primitives.c_transform import (
     coordinates,
 )
 from skmpot._utils.arrays import Array, row_blocks
-from skmpot._utils.deadline import is_late
+from skmpot._utils.deadline import has_time_limit, is_late, pacer
 
-_SCANNED_ROWS = 4096  # in one search by matrix products; preparing it then adds under a tenth
+_SCANNED_ROWS = 8192  # in one search by matrix products; preparing it then adds a twentieth
+_HURRIED_ROWS = 1536  # the same under a time limit, to have some groups early
 _TREE_ROWS = 1 << 18  # in one search of a k-d tree, which is built for each
 _COPIED_ENTRIES = 1 << 18  # of a given matrix, in one search
 
@@ -61,7 +62,9 @@ class Costs(ABC):
         """
         potential = np.zeros(self.sizes[k]) if potential is None else potential
         columns, values = np.full((len(rows), count), -1), np.full((len(rows), count), np.inf)
+        step = pacer(2)  # a part that the limit interrupts would take the earlier ones with it
         for part in row_blocks(len(rows), 1, self._rows_at_once(k)):
+            step()
             if part.start and is_late():
                 break
             best = c_transform(self.block(rows[part], k), potential, count, below=below)
@@ -69,7 +72,7 @@ class Costs(ABC):
         return columns, values
 
     def _rows_at_once(self, k: int) -> int:
-        return _SCANNED_ROWS
+        return _HURRIED_ROWS if has_time_limit() else _SCANNED_ROWS
 
     def block(self, rows: Array, k: int) -> Matrix:
         """The costs from ``rows`` to measure k, unless they are sparse."""
@@ -89,7 +92,7 @@ class PointCosts(Costs):
         self._has_tree = self._pairs is not everything and points.shape[1] <= MOST_TREE_FEATURES
 
     def _rows_at_once(self, k: int) -> int:
-        return _TREE_ROWS if self._has_tree else _SCANNED_ROWS
+        return _TREE_ROWS if self._has_tree else super()._rows_at_once(k)
 
     def block(self, rows: Array, k: int) -> Matrix:
         return PairCost(self.points.take(rows, 0), self.points[self.span(k)], self.metric)

@@ -104,7 +104,7 @@ class _Distances:
         with np.errstate(over="ignore", invalid="ignore"):
             lengths = x_squares[rows, None] + y_squares
             squares = lengths - 2 * (self.X[rows] @ Y_transposed).toarray()
-        i, j = np.nonzero(~(squares >= _CANCELLED * lengths))
+        i, j = np.divmod(np.flatnonzero(~(squares >= _CANCELLED * lengths)), self.shape[1])
         squares[i, j] = self._sums(i + rows.indices(self.shape[0])[0], j)
         return self._from_squares(squares)
 
