@@ -9,7 +9,7 @@ from skmpot._utils.deadline import is_late
 from skmpot._utils.reporting import warn
 from skmpot._validation.labels import places_in_steps
 
-from .costs import Costs
+from .costs import Costs, PointCosts
 from .price import clearest_cost
 
 _FEWEST_ROWS = 20  # of a measure; with fewer, chance is not told from a match
@@ -31,11 +31,12 @@ def links_within(labels: Array, is_closed: bool) -> tuple[Array, Array]:
 
 
 def stray_measures(costs: Costs, price: float, first: Array, second: Array) -> list[int]:
-    """The measures that share no objects with the rest, judged from the links within groups.
+    """The measures that are shifted or share no objects with the rest, given the groups' links.
 
     Rows that join groups by chance lie anywhere under the price, so few are as close to their
     group as most rows are. That also holds for a measure that is only noisier than the others.
-    But most of its rows find exactly one partner under some cost, which chance does not give.
+    But most of its rows find exactly one partner under some cost, which chance does not give,
+    and their offsets from these partners point in all directions, which a shift's do not.
     """
     n, m, filled = len(costs.measure), len(costs.sizes), np.flatnonzero(costs.sizes)
     if len(filled) < 3 or not len(first) or costs.sizes.max() < _FEWEST_ROWS:
@@ -57,9 +58,22 @@ def stray_measures(costs: Costs, price: float, first: Array, second: Array) -> l
         other = others[np.lexsort((np.abs(others - k), -n_links[others]))[0]]
         smaller, larger = sorted((k, other), key=costs.sizes.__getitem__)
         rows = costs.rows_of(smaller)[:: 1 + costs.sizes[smaller] // _TESTED_ROWS]
-        if clearest_cost(costs.nearest(rows, larger, 2, price)[1])[1] < _CLEAR_SHARE:
+        partners, values = costs.nearest(rows, larger, 2, price)
+        is_clear = clearest_cost(values)[1] >= _CLEAR_SHARE
+        is_found = partners[:, 0] >= 0
+        pairs = rows[is_found], costs.starts[larger] + partners[is_found, 0]
+        if not is_clear or _is_shift(costs, *pairs):
             strays.append(k)
     return strays
+
+
+def _is_shift(costs: Costs, rows: Array, partners: Array) -> bool:
+    """Whether these pairs' median offset is longer than their median distance from it."""
+    if not isinstance(costs, PointCosts) or not costs.metric.is_named:
+        return False
+    offsets = costs.points[rows] - costs.points[partners]
+    shift = np.median(offsets, axis=0)
+    return bool(np.linalg.norm(shift) > np.median(np.linalg.norm(offsets - shift, axis=1)))
 
 
 def warn_of_jumps(labels: Sequence[Hashable], earlier: Array, later: Array, max_skip: int) -> None:

@@ -32,6 +32,7 @@ from .solve import attach, find_groups
 from .sparse_rows import SPARSE_METRICS, point_costs, sparse_metric
 
 _FINEST_RTOL = 1e-9  # a smaller gap cannot be told from rounding errors
+_PRICE_SHARE = 0.5  # of max_time, after which the search for a price leaves the rest to the groups
 
 
 # Not a ClusterMixin, which promises to cluster a bare table. The tags say that it is a clusterer.
@@ -197,14 +198,11 @@ class MultiwayMatcher(BaseEstimator):
             if max_skip is not None:
                 lists.measures.warn_if_misordered("cost='chain'")
             metric, costs = self._costs(lists)
-            if isinstance(self.max_cost, str):
-                price, is_doubtful = choose_price(costs, max_skip is not None)
-            else:
-                price, is_doubtful = float(self.max_cost), False
+            price, is_doubtful, is_hurried = self._price(costs)
             task = self._task(costs, price, max_skip, lists.spare_memory, report)
-            found, is_cut_short = find_groups(task), was_cut_short()
+            found, is_cut_short = find_groups(task), is_hurried or was_cut_short()
             links, strays = links_within(found.labels, is_closed=max_skip is None), []
-            if not (is_cut_short or is_doubtful):
+            if not is_cut_short:
                 with interruptible():
                     strays = stray_measures(costs, price, *links)
 
@@ -335,6 +333,13 @@ class MultiwayMatcher(BaseEstimator):
 
         return Task(costs, price, max_skip, rtol, memory, self.n_jobs, show)
 
+    def _price(self, costs: Costs) -> tuple[float, bool, bool]:
+        """The price, whether the data leave it in doubt, and whether time cut its search short."""
+        if not isinstance(self.max_cost, str):
+            return float(self.max_cost), False, False
+        with time_limit(None if self.max_time is None else _PRICE_SHARE * float(self.max_time)):
+            return *choose_price(costs, self.cost == "chain"), was_cut_short()
+
     def _costs(self, lists: Lists) -> tuple[Metric | None, Costs]:
         if lists.matrix is None:
             if sparse.issparse(lists.points) and isinstance(self.metric, str):
@@ -398,7 +403,7 @@ class MultiwayMatcher(BaseEstimator):
                 "of measures, or each row's measure as sample_measure; y is never read. In a "
                 "pipeline, that needs sklearn.set_config(enable_metadata_routing=True)."
             )
-        elif is_doubtful:
+        elif is_doubtful and not strays:
             warn(
                 "No shared objects stand out: a row's nearest row in another measure is hardly "
                 f"nearer than chance would have it. The groups at max_cost='auto', which is "
@@ -409,10 +414,9 @@ class MultiwayMatcher(BaseEstimator):
             names = quoted([lists.measures.labels[k] for k in strays])
             warn(
                 f"{'Measures' if strays[1:] else 'Measure'} {names} may be shifted, or hold other "
-                f"objects than the rest: under a cost of {self.max_cost_:.3g}, the rows find "
-                "partners hardly more often than chance would have it. The groups that they join "
-                "may be accidents. Remove the shift, as the guide to matching shows, or leave "
-                "those rows out."
+                "objects than the rest. Few of those rows lie as close to a group as the others "
+                "do, and the groups that they join may be accidents. Remove the shift, as the "
+                "guide to matching shows, or leave those rows out."
             )
         if not self.converged_:
             cause, remedy = "The bound no longer improved", "Raise gap_rtol, or lower max_cost"

@@ -68,6 +68,11 @@ def test_small_groups_lose_their_label_but_not_their_term(min_size):
     assert len(matcher.groups_) == len(matcher.cluster_centers_) == matcher.labels_.max() + 1
 
 
+def test_groups_are_numbered_in_the_lexicographic_order_of_their_rows():
+    rows = np.random.default_rng(0).permutation(np.indices((3, 2, 4)).reshape(3, -1).T)
+    assert_array_equal(fit([rows, rows], None).cluster_centers_, np.unique(rows, axis=0))
+
+
 def test_a_nested_list_of_two_rows_is_two_objects():
     lists = {"a": [[0, 0], [5, 5]], "b": [[5, 5], [0, 0]]}
     assert fit(lists, None).labels_.tolist() == [0, 1, 1, 0]

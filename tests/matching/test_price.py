@@ -50,6 +50,13 @@ def test_a_shifted_or_unrelated_list_is_named(is_shifted, name, max_cost):
         MultiwayMatcher(max_cost, gap_rtol=0.2).fit(lists)
 
 
+def test_a_shift_is_named_even_if_the_price_spans_it():
+    lists, _ = three_lists(d=10)
+    lists["b"] += 0.2
+    with pytest.warns(UserWarning, match="Measure 'b' may be shifted"):
+        MultiwayMatcher(0.7).fit(lists)
+
+
 def test_a_shifted_frame_is_named():
     frames = [*three_lists()[0].values()] * 2
     frames[3] = frames[3] + 1

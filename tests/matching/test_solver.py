@@ -122,6 +122,18 @@ def test_the_program_branches_where_half_of_each_pair_would_be_best():
     assert matcher.lower_bound_ == pytest.approx(-2)
 
 
+def test_a_time_limit_ends_a_search_between_two_lists_and_keeps_its_pairs(monkeypatch):
+    rows = np.random.default_rng(0).normal(size=(4000, 8))
+    seconds = iter(np.arange(10**5) * 1e-6)
+    is_over = iter([False] * 3)  # the limit passes during the first part of the search
+    monkeypatch.setattr(_deadline, "monotonic", lambda: next(seconds) + next(is_over, True))
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        cut = MultiwayMatcher(1e-3, max_time=0.9).fit([rows, rows])
+    assert 0 < len(cut.groups_) < len(rows)
+    assert (cut.groups_[:, 0] == cut.groups_[:, 1]).all()
+    assert cut.lower_bound_ <= -1e-3 * len(rows)
+
+
 def test_a_bound_above_the_objective_is_an_error():
     calls = iter(range(100))
     with pytest.raises(FloatingPointError, match="same cost at every call"):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
+from scipy import sparse
 
 from skmpot import MultiwayMatcher
 from skmpot.plotting import GroupDisplay
@@ -37,3 +38,9 @@ def test_a_matrix_has_no_points_to_draw():
     matcher = MultiwayMatcher(2.0, metric="precomputed").fit(np.ones((2, 2)), sample_measure=[0, 1])
     with pytest.raises(ValueError, match="no points to draw"):
         draw(matcher)
+
+
+def test_sparse_rows_are_drawn():
+    lists = [sparse.csr_array(np.eye(3) * scale) for scale in (1.0, 1.1)]
+    display = GroupDisplay.from_estimator(MultiwayMatcher(0.5).fit(lists), features=[2, 0])
+    assert sorted(display.grouped_.get_offsets()[:, 0]) == [0, 0, 0, 0, 1, 1.1]
