@@ -120,13 +120,22 @@ def expectation(masses: Array, costs: Array) -> Array:
 def unique_rows(rows: Array) -> tuple[Array, Array]:
     """The distinct rows, and each row's place among them; far quicker than ``np.unique``."""
     stop_if_overdue()
-    order = np.lexsort(rows.T)
+    order = _row_order(rows)
     ordered = rows[order]
     is_first = np.ones(len(rows), dtype=bool)
     is_first[1:] = (ordered[1:] != ordered[:-1]).any(axis=1)
     inverse = np.empty(len(rows), dtype=np.intp)
     inverse[order] = np.cumsum(is_first) - 1
     return ordered[is_first], inverse
+
+
+def _row_order(rows: Array) -> Array:
+    """As ``np.lexsort(rows.T)``, but for ties. Indices that fit in one integer take one sort."""
+    if rows.dtype.kind == "i" and rows.size and rows.min() >= 0:
+        base = int(rows.max()) + 1
+        if base.bit_length() * rows.shape[1] < 63:
+            return np.argsort(rows @ base ** np.arange(rows.shape[1], dtype=np.int64))
+    return np.lexsort(rows.T)
 
 
 def sum_at(vectors: Sequence[Array], tuples: Array) -> Array:

@@ -146,3 +146,14 @@ def test_pair_weights_that_leave_measures_unconnected(pairs, solver):
     estimator = MultiMarginalPartialOT(0.7, pair_weights=pair_weights, solver=solver).fit(measures)
     C, weights = pair_sum(measures, pair_weights), [np.full(5, 0.2)] * 4
     assert_certified(estimator, C, weights, full_lp(C, weights, 0.7)[0])
+
+
+@pytest.mark.parametrize(("n", "n_features"), [(10**6, 1), (200_000, 2)])
+def test_long_measures_are_refused_within_the_limit(n, n_features):
+    measures = list(np.random.default_rng(0).normal(size=(2, n, n_features)))
+
+    def refuse():
+        with pytest.raises(MemoryError, match="2 measures with up to"):
+            MultiMarginalPartialOT(0.8, max_memory=5e7).fit(measures)
+
+    assert peak_bytes(refuse) < 5e7

@@ -8,14 +8,26 @@ from itertools import count
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
+from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
-from skmpot import MultiMarginalPartialOT
+from skmpot import MultiMarginalPartialOT, PartialBarycenter
 from skmpot._solve.common.progress import Progress
-from tests.checks import ROUTES, assert_certified, fit, random_problem, tensor_of, using
+from tests.checks import (
+    ROUTES,
+    assert_certified,
+    fit,
+    pair_sum,
+    random_problem,
+    spread,
+    tensor_of,
+    using,
+)
 from tests.oracle import full_lp
 
 TICK = 1e6  # seconds for each look at the clock; real compilation is nothing beside it
+CLOCK = "skmpot._utils.deadline._clock_without_compiling"
 AIMS = {"gap": {}, "exact": {"solver": "exact"}, "eta": {"eta": 0.05}, "price": {"max_cost": 6.0}}
 
 
@@ -79,3 +91,64 @@ def test_max_time_ends_the_search_for_a_first_plan(monkeypatch):
     estimator = MultiMarginalPartialOT(cost="precomputed", max_time=TICK)
     with using("dense"), pytest.raises(RuntimeError, match="ended before any plan was found"):
         estimator.fit([np.ones(30)] * 3, cost_tensor=C)
+
+
+def counted(function):
+    calls = []
+    return calls, lambda *args: calls.append(None) or function(*args)
+
+
+@pytest.mark.parametrize("aim", [{"s": 0.8}, {"max_cost": 3.0}, {"s": 0.8, "eta": 1.0}], ids=str)
+def test_max_time_cuts_a_callable_short(aim, monkeypatch):
+    points = list(np.random.default_rng(0).normal(size=(4, 40, 2)))
+    calls, cost = counted(spread)
+    monkeypatch.setattr(CLOCK, calls.__len__)  # a call takes a second
+    with pytest.warns(ConvergenceWarning, match="before all the costs were computed"):
+        fitted = MultiMarginalPartialOT(cost=cost, max_time=0.1, **aim).fit(points)
+    assert len(calls) <= 5  # of about 80 for the tensor
+    plan = fitted.plan_.toarray()
+    assert fitted.cost_ == pytest.approx((plan * pair_sum(points)).sum())
+    assert max(map(np.max, fitted.marginals_)) <= (1 + 1e-9) / 40
+    assert (fitted.lower_bound_, fitted.gap_) == (-np.inf, np.inf)
+    assert not np.isnan(np.concatenate(fitted.potentials_)).any()
+    assert np.isfinite(fitted.transform(points)).all()
+
+
+@pytest.mark.parametrize("support", [False, True])
+def test_max_time_cuts_a_callable_metric_short(support, monkeypatch):
+    points = list(np.random.default_rng(0).normal(size=(2, 400, 1)))
+    calls, metric = counted(lambda x, y: abs(x[0] - y[0]))
+    monkeypatch.setattr(CLOCK, calls.__len__)
+    estimator = PartialBarycenter(support=points[0]) if support else MultiMarginalPartialOT()
+    with pytest.warns(ConvergenceWarning, match="before all the costs were computed"):
+        estimator.set_params(metric=metric, max_time=1.0).fit(points)
+    assert len(calls) < 400**2 / 2
+    np.testing.assert_allclose(estimator.kept_fraction_, 1)
+
+
+def stop_after(n_iterations, monkeypatch):
+    """Let a limit of one second and its grace pass in this iteration."""
+    calls, counting = counted(Progress.count)
+    monkeypatch.setattr(Progress, "count", counting)
+    monkeypatch.setattr(CLOCK, lambda: 9.0 * (len(calls) >= n_iterations))
+
+
+@pytest.mark.parametrize("s", [0.8, 1.0])
+def test_a_tensor_has_a_good_plan_before_its_first_sweep(s, monkeypatch):
+    points = [np.random.default_rng(k).normal(k / 2, size=(100, 2)) for k in range(3)]
+    bound = MultiMarginalPartialOT(s).fit(points).lower_bound_
+    stop_after(1, monkeypatch)
+    estimator = MultiMarginalPartialOT(s, cost="precomputed", max_time=1.0)
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        estimator.fit([np.full(100, 0.01)] * 3, cost_tensor=pair_sum(points))
+    assert bound <= estimator.cost_ <= 1.1 * bound
+
+
+def test_two_measures_have_a_good_plan_before_the_simplex_on_the_points(monkeypatch):
+    X, Y = np.random.default_rng(0).normal(size=(2, 2300, 10))
+    C = cdist(X, Y)
+    optimum = C[linear_sum_assignment(C)].mean()
+    stop_after(4, monkeypatch)  # there are three levels of cells
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        fitted = MultiMarginalPartialOT(metric="euclidean", max_time=1.0).fit([X, Y])
+    assert 0.8 * optimum <= fitted.lower_bound_ <= optimum <= fitted.cost_ <= 1.1 * optimum

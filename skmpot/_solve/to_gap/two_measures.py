@@ -47,7 +47,7 @@ _MOST_EXACT_POINTS = 4000  # of a measure, for the same reason
 _MOST_STORED_PAIRS = 40_000_000  # beyond, a named metric is quicker computed anew in each pass
 _MOST_UNSTORED_FEATURES = 100  # with more, a pass over the points is far slower than over a matrix
 _PAIR_BYTES = 16  # at the peak, for each entry of a stored matrix and of its samples
-_POINT_BYTES = 200  # at the peak, for each point's place in the hierarchy and the plan
+_POINT_BYTES = 250  # at the peak, for each point's place in the hierarchy and the plan
 _COORDINATE_BYTES = 48  # at the peak, for the copies of each coordinate
 _CELL_BYTES = 700  # at the peak, for each cell's arcs in the simplex
 

@@ -10,12 +10,9 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import MultiMarginalPartialOT
 from tests.awkward import MODES, TENSORS, check_against_lp
-from tests.oracle import full_lp
+from tests.oracle import full_lp, priced_lp
 
 HALVES = [np.full(2, 0.5)] * 2
-needs_many_axes = pytest.mark.skipif(
-    not hasattr(sparse.coo_array, "tensordot"), reason="SciPy before 1.15 has at most two axes"
-)
 
 
 def fit(weights, tensor, s=None, **params):
@@ -29,7 +26,7 @@ def stored(C):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("share", [0.6, 1.0])
-@pytest.mark.parametrize("m", [2, pytest.param(3, marks=needs_many_axes)])
+@pytest.mark.parametrize("m", [2, 3])
 @pytest.mark.parametrize(
     "kind", ["both_signs", "zero", "some_huge", "mostly_forbidden", "forbidden_point"]
 )
@@ -58,7 +55,7 @@ def test_duplicates_add_up_and_a_stored_zero_is_free():
     assert (tensor.data.tolist(), tensor.row.tolist()) == (data, rows)
 
 
-@pytest.mark.parametrize("m", [2, pytest.param(3, marks=needs_many_axes)])
+@pytest.mark.parametrize("m", [2, 3])
 def test_a_given_eta_gives_the_plan_of_the_dense_tensor(m):
     rng = np.random.default_rng(0)
     C = np.where(rng.random((6,) * m) < 0.4, np.inf, rng.random((6,) * m))
@@ -69,7 +66,6 @@ def test_a_given_eta_gives_the_plan_of_the_dense_tensor(m):
     np.testing.assert_allclose(*plans, atol=1e-8)
 
 
-@needs_many_axes
 def test_a_price_gives_the_mass_of_the_whole_lp():
     rng = np.random.default_rng(0)
     C = np.where(rng.random((5, 5, 5)) < 0.95, np.inf, rng.random((5, 5, 5)))
@@ -82,7 +78,7 @@ def test_a_price_gives_the_mass_of_the_whole_lp():
 
 
 @pytest.mark.parametrize("params", [{}, {"eta": 0.1}], ids=str)
-@pytest.mark.parametrize("m", [2, pytest.param(3, marks=needs_many_axes)])
+@pytest.mark.parametrize("m", [2, 3])
 def test_memory_follows_the_stored_entries(m, params):
     n, rng = 2000, np.random.default_rng(0)
     coords = [np.concatenate([rng.permutation(n) for _ in range(4)]) for _ in range(m)]
@@ -119,3 +115,30 @@ def test_without_entries_only_no_mass_moves(mode):
 def test_bad_entries_are_named(tensor, message):
     with pytest.raises(ValueError, match=message):
         fit(HALVES, tensor)
+
+
+@pytest.mark.parametrize("mode", MODES)
+def test_stored_zeros_at_the_full_mass(mode):
+    C, weights = np.full((2, 2, 2), np.inf), [np.full(2, 0.5)] * 3
+    C.flat[[0, 1, 2, 4, 7]] = 0.0
+    check_against_lp(mode, lambda: fit(weights, stored(C), **MODES[mode]), C, weights, 1.0)
+
+
+@pytest.mark.parametrize("size", [0, 1])
+@pytest.mark.parametrize("shape", [(60, 60), (10, 10, 10)], ids=str)
+@pytest.mark.parametrize("params", [{"solver": "exact"}, {}, {"gap_rtol": 0}], ids=str)
+def test_a_huge_price_keeps_the_bound_where_not_all_can_match(params, shape, size):
+    rng, weights = np.random.default_rng(0), list(map(np.ones, shape))
+    C = np.where(rng.random(shape) < 0.02, size * rng.random(shape), np.inf)
+    most = priced_lp(np.where(np.inf > C, 0, C), weights, 1.0)[1]
+    optimum, _ = full_lp(C, weights, most * (1 - 1e-12))
+    fitted = fit(weights, stored(C), max_cost=1e15, **params)
+    assert fitted.s_ == pytest.approx(most) and most < shape[0]
+    assert fitted.lower_bound_ == pytest.approx(optimum, rel=1e-7 if params else 1e-2)
+    assert fitted.lower_bound_ <= optimum * (1 + 1e-9)
+
+
+def test_too_many_entries_are_refused_before_they_are_read():
+    tensor = sparse.eye_array(100_000, format="coo")
+    with pytest.raises(MemoryError, match="Reading a cost_tensor of 100,000 entries"):
+        fit([np.ones(100_000)] * 2, tensor, max_memory=1e6)

@@ -196,3 +196,13 @@ def test_long_overlapping_samples_stop_at_the_work_budget():
     with pytest.warns(ConvergenceWarning, match="work budget ran out"):
         estimator = MultiMarginalPartialOT(0.8, solver="exact", max_iter=200).fit(points)
     assert estimator.marginals_[0].sum() == pytest.approx(0.8)
+
+
+def test_a_chain_of_a_hundred_measures_at_a_partial_mass():
+    """All have the same eight inliers, each moved by 0.1 from the last, and two far strays."""
+    rng = np.random.default_rng(0)
+    inliers, strays = 3.0 * np.arange(8), rng.uniform(50, 500, (100, 2))
+    points = [np.append(inliers + k / 10, strays[k] * (-1) ** k)[:, None] for k in range(100)]
+    fitted = MultiMarginalPartialOT(0.8, cost="chain").fit(points)
+    assert fitted.lower_bound_ <= 0.8 * 99 * 0.1**2 * (1 + 1e-9)
+    assert fitted.cost_ == pytest.approx(0.8 * 99 * 0.1**2, rel=0.01)

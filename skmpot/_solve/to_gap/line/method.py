@@ -22,7 +22,7 @@ from .clusters import Clusters
 from .monotone import ConvexTerms, MonotonePlan, Potentials, walk_with_support
 from .multiscale import BandLevel, Intervals, slacks
 
-_MOST_PARTIAL_MEASURES = 40  # at a partial mass, where the work grows with their cube
+_MOST_PARTIAL_TERMS = 780  # at a partial mass, where each has a band: all pairs of 40 measures
 _POINT_BYTES = 150  # at the peak, for each point's sorted copy, potentials and kept mass
 _TABLE_BYTES = 24  # at the peak, for each entry of the m x m table of pair weights
 _TUPLE_BYTES = 32  # at the peak, for each point of each tuple
@@ -36,6 +36,8 @@ _MOST_IDLE_ROUNDS = 6  # in a row that add no cell; each doubles the band's widt
 # A program's size is the number of cells, each counted once for every term that it is in.
 _SMALLEST_CHECKED = 3000  # size; a smaller program takes no time, so all its cells are split
 _BYTES_PER_SIZE = 500  # at the peak, with the narrowest band
+_ROOM_SHARE = 0.1  # of the memory, at least, is for the cells: the points' peak comes later
+_SIZE_PER_WORK = 4  # in many terms, so much size takes as long as a cell of two measures
 _WORK_PER_ITERATION = 5000  # steps times cells of a measure, per unit of max_iter
 
 
@@ -47,8 +49,6 @@ def line(request: Request) -> Candidate | None:
     points, metric = list(objective.points), objective.metric
     if request.n_features != 1 or not metric.is_convex:
         return None
-    if not request.is_balanced and m > _MOST_PARTIAL_MEASURES:
-        return None
     if request.terms is None:
         assert isinstance(objective, Barycentric) and objective.support is not None
         points.append(objective.support)
@@ -56,6 +56,10 @@ def line(request: Request) -> Candidate | None:
         graph: Graph = ListedGraph(m + 1, {(k, m): w for k, w in enumerate(shares) if w})
     else:
         graph = request.terms.graph
+    if not request.is_balanced and graph.n_pairs > _MOST_PARTIAL_TERMS:
+        return None
+    if _TABLE_BYTES * m**2 > request.limit:  # the other methods need no table
+        return None
     # On one feature every norm is a multiple of the modulus.
     unit = metric.matrix(np.zeros((1, 1)), np.ones((1, 1)))[0, 0]
     terms = ConvexTerms(
@@ -63,8 +67,9 @@ def line(request: Request) -> Candidate | None:
     )
     if not terms.highest < FORBIDDEN:
         return None
-    # The plan's length is known only once it is found, and is checked then. This is its least.
-    n_bytes = _bytes_of(list(map(len, points)), max(request.shape))
+    # Whole measures may share the ends of their tuples, so that plan is checked once it is found.
+    n_tuples = max(request.shape) if request.is_balanced else sum(request.shape)
+    n_bytes = _bytes_of(list(map(len, points)), n_tuples)
     return Candidate(n_bytes, lambda: LineCost(terms, m, request.limit), solve_line)
 
 
@@ -172,7 +177,7 @@ class _SortedProblem:
         level, idle, work_left = None, 0, float(_WORK_PER_ITERATION * settings.max_iter)
         smallest_checked = 0 if settings.as_if_large else _SMALLEST_CHECKED
         cost = self._problem.cost
-        room = cost.limit - _bytes_of(cost.axes, sum(cost.shape))  # for the cells
+        room = max(cost.limit - _bytes_of(cost.axes, sum(cost.shape)), _ROOM_SHARE * cost.limit)
         while progress.remaining and idle < _MOST_IDLE_ROUNDS:
             counts = [len(side.firsts) for side in cells]
             size = int(n_terms @ counts)
@@ -184,7 +189,7 @@ class _SortedProblem:
             level = BandLevel(
                 terms, cells, self._price, level, 2**idle, progress.gap if idle else 0.0
             )
-            first_iter, step_work = progress.n_iter, max(counts) * 2**idle
+            first_iter, step_work = progress.n_iter, max(*counts, size / _SIZE_PER_WORK) * 2**idle
             level.solve(self._level_gap, progress, first_iter + work_left / step_work)
             work_left -= (progress.n_iter - first_iter) * step_work
             is_tiny = size < smallest_checked and any(side.can_split.any() for side in cells)
