@@ -20,6 +20,8 @@ from .conversion import as_floats, depth, is_frame
 from .inputs import Measures, at_least_two, checked_weights, labelled_items
 from .labels import plain, quoted, spelled_as_fitted
 
+_READING_BYTES = 48  # at the peak, for each index of each entry of a sparse tensor
+
 
 def read_weights(
     X: Any,
@@ -179,6 +181,12 @@ def read_tensor(
     labels, sizes = measures.labels, tuple(map(len, measures.weights))
     if sparse.issparse(cost_tensor):
         _check_axes(cost_tensor.shape, sizes, labels)
+        require_memory(
+            _READING_BYTES * cost_tensor.ndim * cost_tensor.nnz,
+            memory_limit(max_memory),
+            f"Reading a cost_tensor of {cost_tensor.nnz:,} entries",
+            "Store fewer entries in cost_tensor",
+        )
         return SparseTensor.from_sparse(without_padding(cost_tensor, "cost_tensor"))
     require_memory(  # before a conversion copies it
         8 * prod(sizes),
