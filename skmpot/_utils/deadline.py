@@ -50,6 +50,13 @@ def has_time_limit() -> bool:
     return _current.get() is not None
 
 
+def share_of_limit() -> float:
+    """The share of the time limit that has passed; 0 without one. No result may depend on it."""
+    if (deadline := _current.get()) is None:
+        return 0.0
+    return 1 - (deadline.due - deadline.clock()) / deadline.seconds
+
+
 def is_late() -> bool:
     """Whether the time is up. Ask only where the answer changes what happens next."""
     if (deadline := _current.get()) is None:
