@@ -32,6 +32,12 @@ _MOST_UNPRUNED = 10**7
 _PIECE = 1 << 32
 # Rows of a block, for a matrix product to run at full speed.
 _FEWEST_ROWS = 64
+# Terms that a kernel sums between two checks for Ctrl-C: about 0.2 s.
+_MOST_SUMMED = 1 << 28
+# The largest size of a binary exponent, of which two can be added.
+_LARGEST_LOG = 1e300
+# Added to a small whole exponent, it leaves that of a float64 in the lowest bits of the sum.
+_EXPONENT_BIAS = 2.0**52 + 1023
 
 
 def oriented(edges: Edges, a: int, b: int) -> Array:
@@ -62,7 +68,7 @@ def product(A: Array, B: Array) -> Array:
     return result
 
 
-def bound_pairs(AB: Array, AC: Array, BC: Array, eta: float) -> tuple[Array, Array]:
+def bound_pairs(AB: Array | float, AC: Array, BC: Array, eta: float) -> tuple[Array, Array]:
     """For each ``(a, b)`` a lower bound on the soft minimum over ``c``, and where it is exact."""
     least_a = np.minimum(AC.min(axis=1, keepdims=True), FORBIDDEN)
     least_b = np.minimum(BC.min(axis=1, keepdims=True), FORBIDDEN)
@@ -75,6 +81,32 @@ def bound_pairs(AB: Array, AC: Array, BC: Array, eta: float) -> tuple[Array, Arr
     bounds += least_a
     bounds += least_b.T
     return bounds, exact
+
+
+def soft_product(AC: Array, BC: Array, eta: float) -> Array:
+    """For each ``(a, b)``, the exact soft minimum of ``AC[a, c] + BC[b, c]`` over ``c``."""
+    if eta:
+        values, exact = bound_pairs(0.0, AC, BC, eta)
+        inexact = np.flatnonzero(~exact.all(axis=1))
+    else:
+        values, inexact = np.empty((len(AC), len(BC))), np.arange(len(AC))
+    if len(inexact):
+        CB = np.ascontiguousarray(BC.T)
+        for block in row_blocks(len(inexact), CB.size, _MOST_SUMMED):
+            rows = np.ascontiguousarray(AC[inexact[block]])
+            values[inexact[block]] = _soft_min_plus(rows, CB, eta) if eta else _min_plus(rows, CB)
+    return np.minimum(values, FORBIDDEN, out=values)
+
+
+def _soft_min_plus(AC: Array, CB: Array, eta: float) -> Array:
+    """The product of kernels whose entries have a mantissa and an exponent of any size."""
+    unit, factors = eta * np.log(2), []
+    for costs in (AC, CB):
+        logs = np.minimum(costs, min(FORBIDDEN, _LARGEST_LOG * float(unit))) / -unit
+        exponents = np.floor(logs)
+        factors += [np.exp2(logs - exponents), exponents]
+    sums, exponents = _wide_product(*factors)
+    return -unit * (np.log2(sums) + exponents)
 
 
 def settle_pairs(AB: Array, AC: Array, BC: Array, a: Array, b: Array, eta: float) -> Array:
@@ -231,3 +263,25 @@ def _min_plus(AC: Array, CB: Array) -> Array:
             for b in range(len(row)):
                 row[b] = min(row[b], first + seconds[b])
     return minima
+
+
+@kernel
+def _wide_product(
+    A: Array, A_exponents: Array, B: Array, B_exponents: Array
+) -> tuple[Array, Array]:
+    """``(A * 2**A_exponents) @ (B * 2**B_exponents)`` in the same form, without an exponential."""
+    sums = np.zeros((A.shape[0], B.shape[1]))
+    tops = np.full((A.shape[0], B.shape[1]), -np.inf)
+    for a in range(A.shape[0]):
+        row, top = sums[a], tops[a]
+        for c in range(A.shape[1]):
+            first, seconds = A_exponents[a, c], B_exponents[c]
+            for b in range(len(row)):
+                top[b] = max(top[b], first + seconds[b])
+        for c in range(A.shape[1]):
+            first, seconds, factor, factors = A_exponents[a, c], B_exponents[c], A[a, c], B[c]
+            for b in range(len(row)):
+                biased = np.float64(max(first + seconds[b] - top[b], -100.0) + _EXPONENT_BIAS)
+                power = np.int64(biased.view(np.int64) << 52).view(np.float64)
+                row[b] += factor * factors[b] * power
+    return sums, tops

@@ -76,7 +76,21 @@ def elimination_work(shape: Sequence[int]) -> int:
     return n_tuples + _EXP_WORK * (n_tuples // min(Axes(shape).sizes))
 
 
-class _CliqueCost(Coarsenable):
+class StoredTermsCost(Coarsenable):
+    """Pair terms on any graph, as matrices."""
+
+    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
+        mean = 0.0
+        for (i, j), term in self.terms.items():
+            used = shares[i] > 0
+            mean += shares[i][used] @ row_means(term, shares[j])[used]
+        return list(shares), float(mean)
+
+    def subset(self, indices: Sequence[Array]) -> Coarsenable:
+        return type(self)(self._terms_on(indices), len(self.shape))
+
+
+class _CliqueCost(StoredTermsCost):
     """A matrix for each pair of three or four axes.
 
     Each axis's potential is shared out among its matrices, so that they sum to ``C - sum(F)``. The
@@ -103,16 +117,6 @@ class _CliqueCost(Coarsenable):
     def total(self, part: Part) -> float:
         assert isinstance(part, CliquePart)
         return float(sum(expectation(part.joint(*p), C).sum() for p, C in self._matrices.items()))
-
-    def independent(self, shares: Sequence[Array]) -> tuple[list[Array], float]:
-        mean = 0.0
-        for (i, j), term in self.terms.items():
-            used = shares[i] > 0
-            mean += shares[i][used] @ row_means(term, shares[j])[used]
-        return list(shares), float(mean)
-
-    def subset(self, indices: Sequence[Array]) -> Coarsenable:
-        return type(self)(self._terms_on(indices), len(self.shape))
 
     def _equal_shares(self, F: Sequence[Array]) -> list[Array]:
         merged = self._axes.merge_vectors(F)

@@ -21,6 +21,18 @@ from tests.oracle import full_lp
 S = 0.8
 
 
+def graph(m, pairs):
+    weights = np.zeros((m, m))
+    weights[tuple(np.transpose(pairs))] = 1 + np.arange(len(pairs)) / 4
+    return weights + weights.T
+
+
+# Two triangles that share a measure, one with a tail, and a measure without a term.
+BRANCHED = graph(7, [(1, 2), (2, 3), (1, 3), (3, 4), (4, 5), (3, 5), (2, 6)])
+# A cycle with a centre, which has a treewidth of three.
+WHEEL = graph(6, [(k, (k + 1) % 5) for k in range(5)] + [(k, 5) for k in range(5)])
+
+
 def entropic_plan(C, weights, eta):
     """Plain Sinkhorn on the tensor, with a dummy that takes each measure's spare mass."""
     log_plan, scalings = -C / eta, [np.zeros(n) for n in C.shape]
@@ -77,6 +89,9 @@ def assert_is(plan, P, atol):
         ("elimination", (5, 6, 3, 4), 3, 0.5, {"pair_weights": CYCLE}),
         ("elimination", (4, 3, 5, 3), 2, 1.0, {"pair_weights": np.pad(1 - np.eye(3), (0, 1))}),
         ("elimination", (3, 2, 4, 1, 3, 2, 2), 2, 3.0, {}),
+        ("narrow_graph", (5, 6, 3, 4), 3, 0.5, {"pair_weights": CYCLE}),
+        ("narrow_graph", (3, 2, 4, 1, 3, 2, 3), 2, 1.0, {"pair_weights": BRANCHED}),
+        ("narrow_graph", (3, 2, 4, 3, 2, 3), 2, 2.0, {"pair_weights": WHEEL}),
         ("quadrature", (5, 6, 3, 4), 2, 1.0, {}),
         ("quadrature", (3, 2, 4, 1, 3, 2), 1, 300.0, {}),
         ("quadrature", (3, 4, 3, 3), 3, 10.0, {}),
@@ -93,8 +108,17 @@ def test_the_plan_is_that_of_plain_sinkhorn(method, shape, n_features, eta, para
 
 
 @pytest.mark.parametrize("eta", [1e-2, 1e-5])
-@pytest.mark.parametrize("shape", [(5, 6, 3, 4), (3, 4, 2, 3, 3)])
-def test_elimination_survives_underflow_an_outlier_and_forbidden_pairs(shape, eta):
+@pytest.mark.parametrize(
+    ("method", "shape", "pair_weights"),
+    [
+        ("elimination", (5, 6, 3, 4), None),
+        ("elimination", (3, 4, 2, 3, 3), None),
+        ("narrow_graph", (5, 6, 3, 4), CYCLE),
+    ],
+)
+def test_elimination_survives_underflow_an_outlier_and_forbidden_pairs(
+    method, shape, pair_weights, eta
+):
     points, weights = clouds(shape, 8)
     points[1][0] += 1e3
     weights[1][0] = 0.05
@@ -103,8 +127,9 @@ def test_elimination_survives_underflow_an_outlier_and_forbidden_pairs(shape, et
     def metric(x, y):
         return np.inf if np.array_equal(x, points[0][0]) and y[0] > 0 else np.abs(x - y).sum()
 
-    C, params = pair_sum(points, metric=metric), {"s": 0.5, "eta": eta, "tol": 1e-8}
-    estimator = fit("elimination", MultiMarginalPartialOT(metric=metric, **params), points, weights)
+    C, params = pair_sum(points, pair_weights, metric), {"s": 0.5, "eta": eta, "tol": 1e-8}
+    estimator = MultiMarginalPartialOT(metric=metric, pair_weights=pair_weights, **params)
+    fit(method, estimator, points, weights)
     dense = MultiMarginalPartialOT(cost="precomputed", **params).fit(weights, cost_tensor=C)
     assert np.isinf(C).any()
     assert_allclose(estimator.plan_.toarray(), dense.plan_.toarray(), atol=1e-6)
@@ -117,6 +142,31 @@ def test_the_plan_is_stored(method):
     estimator = fit(method, MultiMarginalPartialOT(S, eta=5.0), points, weights)
     labels = np.repeat(range(5), [len(X) for X in points])
     check_fixture(method, estimator, np.vstack(points), labels)
+
+
+def test_a_plan_on_a_narrow_graph_is_stored():
+    points, weights = clouds((4, 3, 5, 3), 1)
+    estimator = MultiMarginalPartialOT(S, eta=5.0, pair_weights=CYCLE)
+    fit("narrow_graph", estimator, points, weights)
+    labels = np.repeat(range(4), [len(X) for X in points])
+    check_fixture("narrow_graph", estimator, np.vstack(points), labels)
+
+
+@pytest.mark.parametrize("eta", [0.05, 1e-3])
+def test_a_long_cycle_has_the_plan_of_its_closed_form(eta):
+    """On a circle every potential is constant, so the plan is a product of kernels."""
+    m, angles = 12, np.arange(15) * 2 * np.pi / 15
+    circle = np.column_stack([np.cos(angles), np.sin(angles)])
+    step, closing = (cdist(circle, sign * circle, "sqeuclidean") for sign in (1, -1))
+    terms = {(k, k + 1): step for k in range(m - 1)} | {(0, m - 1): closing}
+    estimator = MultiMarginalPartialOT(cost="precomputed", eta=eta, tol=1e-9)
+    estimator.fit([np.full(15, 1 / 15)] * m, cost_tensor=terms)
+    back = -closing / eta
+    for _ in range(m - 2):
+        back = logsumexp(back[:, None, :] - step / eta, axis=2)
+    logs = back - step / eta
+    assert estimator.converged_
+    assert_allclose(estimator.plan_.pair(0, 1), np.exp(logs - logsumexp(logs)), atol=1e-8)
 
 
 @pytest.mark.parametrize("method", ["elimination", "quadrature", "sampling"])
