@@ -12,30 +12,31 @@ a Gibbs sampler (Geman and Geman 1984) can draw from P. It serves in two ways:
 from bisect import bisect_right
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from skmpot._core.parts import SparsePart
-from skmpot._solve.common.pair_sum import PairSum
+from skmpot._primitives.c_transform import CTransform, Matrix
 from skmpot._solve.common.problem import Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import BYTES_PER_ENTRY, Candidate, Request
 from skmpot._solve.common.rounding import cost_of
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.common.sinkhorn import Sinkhorn, eps_scaling
+from skmpot._solve.to_gap.pair_relaxation.arcs import SLACK, sample_arcs
+from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
+from skmpot._solve.to_gap.pair_relaxation.matching import joining
 from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation, to_gap
 from skmpot._utils.arrays import (
     FORBIDDEN,
     Array,
-    gibbs_rows,
-    row_blocks,
     sum_at,
     to_mass,
     unique_rows,
 )
 from skmpot._utils.memory import memory_limit
 
-from .dense import DenseCost
 from .elimination import MOST_WORK, elimination_work
 from .sparse import ListedCost, ListedMethod
 
@@ -49,14 +50,20 @@ _ROUGH_TOL = 3e-3
 _MOST_ROUGH_SWEEPS = 1000
 # Sweeps of such a solve that may fail to halve its error.
 _PATIENCE = 30
-# Rounds in which a list grows, or sweeps of the sampler, of which the first half is burn-in.
+# Rounds in which a list grows.
 _ROUNDS = 20
+# Sweeps of the sampler before its tuples are kept. As many again make the sample.
+_BURN_IN = 6
 # Tuples for each chain, beyond which a list is given up for a sample.
 _TUPLES_PER_CHAIN = 200
 # Odds of a chain's next tuple against its likeliest one, above which it joins the list.
 _LEAST_ODDS = 1e-3
-# Entries of the matrix between the chains and one measure.
-_MOST_ENTRIES = 2**24
+# The most such tuples for one move of a chain.
+_MOST_NEIGHBOURS = 32
+# Multiples of eta for each measure. The entropic bias dwarfs a gap of this size in the first solve.
+_FIRST_GAP = 0.1
+# Indices in a list.
+_MOST_INDICES = 2**24
 # Share of the unregularised plan in a sample, so that its tuples surely hold a feasible plan.
 _SHARE_OF_FIRST_PLAN = 1e-3
 
@@ -74,7 +81,8 @@ def _sample_at_eta(
     start: Start | None,
 ) -> Outcome:
     """A list or a sample of the entropic plan. The pair relaxation gives a start and the bound."""
-    unregularised = Progress(problem, Settings.gap_rtol, 0.0, Settings.max_iter)
+    atol = _FIRST_GAP * len(problem.weights) * float(settings.eta)
+    unregularised = Progress(problem, Settings.gap_rtol, atol, Settings.max_iter)
     try:
         to_gap(problem, unregularised, replace(settings, eta="auto", sparse=True), None)
         (plan,) = unregularised.parts
@@ -111,11 +119,11 @@ def _obstacle(problem: Problem) -> tuple[str, str]:
 class _Sampler:
     """Markov chains on tuples, which redraw their point in one measure at a time."""
 
-    def __init__(self, problem: Problem[PairSum], settings: Settings) -> None:
+    def __init__(self, problem: Problem[GraphCost], settings: Settings) -> None:
         self._problem, self._eta, self._shape = problem, float(settings.eta), problem.cost.shape
         self._rng = np.random.default_rng(0)
         self._n_chains = max(_FEWEST_CHAINS, 2 * max(self._shape))
-        self._room = int(min(memory_limit(settings.max_memory) / BYTES_PER_ENTRY, _MOST_ENTRIES))
+        self._room = int(min(memory_limit(settings.max_memory) / BYTES_PER_ENTRY, _MOST_INDICES))
 
     def complete_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost | None:
         """Grow the plan's tuples into a list that holds nearly all of the mass, if one does.
@@ -150,27 +158,26 @@ class _Sampler:
         """A sample, with the costs at which its tuples' Gibbs masses are their frequencies.
 
         The potentials are not known. So each step solves a two-measure entropic problem, between
-        the chains and the measure to be redrawn, and draws from its plan.
+        the chains and the measure to be redrawn, on a sample of its arcs, and draws from its plan.
         """
-        eta, rng, weights = self._eta, self._rng, self._problem.weights
-        n = min(self._n_chains, max(self._room // max(self._shape), 100))
+        eta, rng, weights, n = self._eta, self._rng, self._problem.weights, self._n_chains
         chains, potentials, drawn = plan.sample(n, rng), list(potentials), []
-        gibbs_potentials = list(potentials)  # with their term eta * log(weight)
-        for n_sweeps in range(_ROUNDS):
+        for n_sweeps in range(2 * _BURN_IN):
             for k, r in enumerate(weights):
-                step = Problem(DenseCost(self._costs(chains, k)), [np.full(n, 1 / n), r])
-                sinkhorn = _rough_sinkhorn(step)
-                sinkhorn.restart([np.zeros(n), potentials[k]])
+                arcs, of_chains = self._sampled_arcs(chains, k, potentials[k])
+                sinkhorn = _rough_sinkhorn(Problem(arcs, [np.full(n, 1 / n), r]))
+                sinkhorn.restart(
+                    [of_chains, potentials[k] - eta * sinkhorn.marginals[1].log_weights]
+                )
                 sinkhorn.run(eta, _ROUGH_TOL, patience=_PATIENCE)
-                potentials[k], joint = sinkhorn.potentials[1], sinkhorn.gibbs()
-                gibbs_potentials[k] = sinkhorn.with_weights(eta)[1]
-                if n_sweeps >= _ROUNDS // 2:
-                    drawn.append(_redrawn(chains, k, joint.sample(self._n_chains, rng)))
-                chains = _redrawn(chains, k, joint.sample(n, rng))
+                potentials[k] = sinkhorn.with_weights(eta)[1]
+                chains = _redrawn(chains, k, sinkhorn.gibbs().sample(n, rng))
+                if n_sweeps >= _BURN_IN:
+                    drawn.append(chains)
         tuples = np.vstack(drawn)
         sample = SparsePart(self._shape, tuples, np.full(len(tuples), 1 / len(tuples)))
         sample = sample.merged(replace(plan, masses=_SHARE_OF_FIRST_PLAN * plan.masses))
-        costs = sum_at(gibbs_potentials, sample.tuples) - eta * np.log(sample.masses)
+        costs = sum_at(potentials, sample.tuples) - eta * np.log(sample.masses)
         return ListedCost(self._shape, sample.tuples, costs)
 
     def _likely_neighbours(
@@ -179,35 +186,33 @@ class _Sampler:
         """Move the chains, in place; return the tuples that they met or nearly drew, if few."""
         found = np.empty((0, len(self._shape)), dtype=np.intp)
         for k in [*range(len(self._shape))] * 2:
-            met = [found]
-            for rows in row_blocks(len(chains), self._shape[k], 1 << 20):
-                reduced = self._costs(chains[rows], k) - potentials[k]
-                odds = gibbs_rows(reduced, self._eta, reduced.min(axis=1))
-                met.append(_redrawn(chains[rows], k, np.argwhere(odds > _LEAST_ODDS)))
-                if sum(map(len, met[1:])) > most:
-                    return None
-                reached = np.cumsum(odds, axis=1)
-                levels = reached[:, -1:] * self._rng.random((len(odds), 1))
-                chains[rows, k] = (reached < levels).sum(axis=1)
-            found, _ = unique_rows(np.vstack([*met, chains]))
+            transform, potential = CTransform(self._costs(chains, k)), potentials[k]
+            search = partial(transform, potential, slack=SLACK * self._eta)
+            limits = search().least - self._eta * np.log(_LEAST_ODDS)
+            likely = search(_MOST_NEIGHBOURS, below=limits).columns
+            rows, places = np.nonzero(likely >= 0)
+            met = _redrawn(chains, k, np.column_stack([rows, likely[rows, places]]))
+            drawn = search(eta=self._eta, rng=self._rng).columns[:, 0]
+            chains[drawn >= 0, k] = drawn[drawn >= 0]
+            found, _ = unique_rows(np.vstack([found, met, chains]))
             if len(found) > most:
                 return None
         return found[self._problem.cost.at(found) < FORBIDDEN]
 
-    def _costs(self, chains: Array, k: int) -> Array:
+    def _sampled_arcs(self, chains: Array, k: int, potential: Array) -> tuple[ListedCost, Array]:
+        """Arcs that stand for all from the chains to measure ``k``, and the chains' potential."""
+        matrix, eta = self._costs(chains, k), self._eta
+        transforms = CTransform(matrix), CTransform(matrix.T)
+        least = transforms[0](potential, slack=SLACK * eta).least
+        arcs, _ = sample_arcs(transforms, [potential, least], [np.inf] * 2, eta, self._rng, None)
+        pairs = np.column_stack([arcs.rows, arcs.columns])
+        return ListedCost(matrix.shape, pairs, arcs.costs + eta * arcs.log_chances), least
+
+    def _costs(self, chains: Array, k: int) -> Matrix:
         """Each chain's cost with each point of measure ``k``, less a constant for the chain."""
-        terms = self._problem.cost.terms.items()
-        at_k = [(t, chains[:, i]) for (i, j), t in terms if j == k and t.weight]
-        at_k += [(t.T, chains[:, j]) for (i, j), t in terms if i == k and t.weight]
-        if at_k and at_k[0][0].metric.function == "sqeuclidean":  # one term, from the others' mean
-            weight = sum(term.weight for term, _ in at_k)
-            means = np.sum([term.weight / weight * term.X[points] for term, points in at_k], axis=0)
-            return replace(at_k[0][0], X=means, weight=weight, stored=None).rows(slice(None))
-        costs = np.zeros((len(chains), self._shape[k]))
-        for rows in row_blocks(*costs.shape):
-            for term, points in at_k:
-                costs[rows] += term.rows(points[rows])
-        return costs
+        cost = self._problem.cost
+        partners = {j: chains[:, j] for j in cost.neighbours[k]}
+        return joining(cost, partners, k, np.arange(cost.shape[k]))[0]
 
 
 def _redrawn(chains: Array, k: int, pairs: Array) -> Array:

@@ -1,10 +1,11 @@
 """Any graph of pair terms, forced on problems that are small enough for the whole LP."""
 
 from functools import cache, reduce
-from itertools import combinations
+from itertools import combinations, pairwise
 
 import numpy as np
 import pytest
+from scipy.optimize import linear_sum_assignment
 from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
@@ -280,10 +281,59 @@ def test_a_chain_of_landmarks_against_the_flow_that_it_is(params):
     C = np.full((950, 930), 1e3)
     C[:500, :450], C[500:, 450:] = (cdist(*two, "sqeuclidean") for two in (points[:2], points[1:]))
     C[np.arange(500, 950), np.arange(450)] = 0.0
+    C = np.minimum(C, 10 * estimator.mass_price_)  # larger costs would cost POT its last digits
     ot = pytest.importorskip("ot")
     optimum = ot.partial.partial_wasserstein2(np.r_[a, b], np.r_[b, c], C, 1 + s, numItermax=10**7)
     assert estimator.lower_bound_ <= optimum * (1 + 1e-9)
     assert optimum * (1 - 1e-9) <= estimator.cost_ <= 1.01 * optimum
+
+
+@pytest.mark.parametrize("params", [{"s": 0.7}, {"s": 1.0}, {"s": None, "max_cost": 9.0}], ids=str)
+def test_a_chain_in_any_order_is_solved_exactly(params):
+    points, weights = batches([5, 7, 4, 6, 5], n_features=2)
+    pair_weights = np.zeros((5, 5))
+    for i, j in [(3, 0), (0, 4), (4, 1), (1, 2)]:
+        pair_weights[i, j] = pair_weights[j, i] = 1 + i / 4
+    estimator = MultiMarginalPartialOT(pair_weights=pair_weights, solver="exact", **params)
+    C, s = pair_sum(points, pair_weights), fit(estimator, points, weights).s_
+    assert s > 0
+    assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
+    assert estimator.gap_ <= 1e-7 * estimator.cost_
+
+
+def test_a_long_chain_costs_what_its_steps_do():
+    """Where all the mass moves, each step is an assignment by itself."""
+    points, _ = batches([12] * 60, n_features=2)
+    steps = [cdist(X, Y, "sqeuclidean") for X, Y in pairwise(points)]
+    optimum = sum(C[linear_sum_assignment(C)].mean() for C in steps)
+    estimator = MultiMarginalPartialOT(cost="chain").fit(points)
+    paid = sum((estimator.plan_.pair(k, k + 1) * C).sum() for k, C in enumerate(steps))
+    assert estimator.cost_ == pytest.approx(paid, rel=1e-9)
+    assert 0.99 * optimum <= estimator.lower_bound_ <= optimum * (1 + 1e-9) <= 1.01 * optimum
+    assert optimum * (1 - 1e-9) <= estimator.cost_ <= 1.01 * optimum
+    np.testing.assert_allclose(estimator.marginals_, 1 / 12, rtol=1e-9)
+
+
+@pytest.mark.parametrize(
+    "params",
+    [{"s": 1.0}, {"s": 0.7}, {"s": None, "max_cost": 0.5}, {"s": 0.9, "solver": "exact"}],
+    ids=str,
+)
+@pytest.mark.parametrize("has_forbidden", [False, True])
+def test_a_frustrated_cycle_against_the_whole_lp(has_forbidden, params):
+    """An Euler flow. Each pair alone can cost nothing, so the relaxation proves nothing."""
+    m, x = 7, (np.arange(4) + 0.5) / 4
+    terms = {(k, k + 1): np.square(x[:, None] - x) * (1 + k / 7) for k in range(m - 1)}
+    terms[0, m - 1] = 20 * np.square(1 - x[:, None] - x)
+    if has_forbidden:
+        terms[2, 3][[0, 1, 3], [0, 2, 3]] = np.inf
+    C = sum(np.expand_dims(M, tuple(set(range(m)) - set(pair))) for pair, M in terms.items())
+    weights = [np.full(4, 0.25)] * m
+    with forced():
+        estimator = MultiMarginalPartialOT(cost="precomputed", **params)
+        estimator.fit(weights, cost_tensor=terms)
+    assert estimator.converged_
+    assert_certified(estimator, C, weights, full_lp(C, weights, estimator.s_)[0])
 
 
 @pytest.mark.campaign

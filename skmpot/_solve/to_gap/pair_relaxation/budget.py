@@ -7,12 +7,26 @@ import numpy as np
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
 
+from .cost import GraphCost
+
 # Measures, up to which the gap can be closed, so that no step is skipped.
-_FEW_MEASURES = 6
+FEW_MEASURES = 6
 # Reads for one step among more measures: about a second.
 _STEP_WORK = 2e8
 # Multiple of the gap asked for, which is tolerated rather than exceed that work.
 _TOLERATED_GAP = 10.0
+# Points in all measures, beyond which a step that exceeds it takes a minute or more.
+_MANY_POINTS = 30_000
+# The multiple that is tolerated then.
+_TOLERATED_GAP_OF_MANY = 15.0
+# Potentials in a stage of a rough relaxation, which then takes a few seconds.
+_MOST_ROUGH_ENDS = 2e5
+# Relative gap, below which an LP is quicker than more sweeps.
+LEAST_RTOL = 3e-3
+# Relative gap to which the relaxation is solved where a wide gap will remain anyway.
+_ROUGH_RTOL = 3e-2
+# The same where a stage on all points exceeds those potentials. It loses a quarter of this.
+_ROUGHEST_RTOL = 8e-2
 
 
 @dataclass(frozen=True)
@@ -35,13 +49,27 @@ class Budget:
 
     @property
     def step(self) -> float:
-        return self.effort * _STEP_WORK if len(self.shape) > _FEW_MEASURES else np.inf
+        return self.effort * _STEP_WORK if len(self.shape) > FEW_MEASURES else np.inf
 
     @property
     def is_tolerable(self) -> bool:
         progress = self.progress
-        tolerated = _TOLERATED_GAP * progress.promised(progress.cost)
-        return progress.has_plan and progress.gap <= tolerated
+        multiple = _TOLERATED_GAP_OF_MANY if sum(self.shape) > _MANY_POINTS else _TOLERATED_GAP
+        return progress.has_plan and progress.gap <= multiple * progress.promised(progress.cost)
+
+    @property
+    def is_rough(self) -> bool:
+        """Whether it allows hardly a pass of matching, so that a wide gap will remain anyway."""
+        return 2 * self.pass_work > self.step
+
+    def precision(self, cost: GraphCost) -> tuple[float, float]:
+        """The relative gap to which the relaxation is first solved, and its most potentials."""
+        if cost.is_tree or not self.is_rough:
+            return LEAST_RTOL, np.inf
+        most_ends = self.effort * _MOST_ROUGH_ENDS
+        if sum(sum(term.shape) for term in cost.terms.values()) <= most_ends:
+            return _ROUGH_RTOL, np.inf
+        return _ROUGHEST_RTOL, most_ends
 
     @property
     def pass_work(self) -> int:

@@ -1,6 +1,7 @@
 """A sum of pair terms on a connected graph, whose nodes are the measures and any fixed support."""
 
 from collections.abc import Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -24,17 +25,29 @@ class GraphCost(PairSum):
     """
 
     def __init__(self, terms: Terms, n_measures: int, room: float) -> None:
-        if 16 * sum(np.prod(term.shape, dtype=float) for term in terms.values()) <= room:
+        if 16 * n_entries(terms) <= room:
             terms = {pair: _stored_if_quicker(term) for pair, term in terms.items()}
         super().__init__(terms, n_measures)
         self.room = room
-        self.neighbours = [
-            sorted(sum(pair) - k for pair in terms if k in pair) for k in range(len(self.points))
-        ]
+        self.neighbours: list[list[int]] = [[] for _ in self.points]
+        for k, j in sorted([*terms, *((j, i) for i, j in terms)]):
+            self.neighbours[k].append(j)
         self.has_support = len(self.points) > n_measures
         self.is_tree = len(terms) < len(self.points)
+        self.is_squared = all(term.metric.function == "sqeuclidean" for term in terms.values())
         self.structure = "hub" if self.has_support else "tree" if self.is_tree else "graph"
         self._transforms: dict[Pair, CTransform] = {}
+
+    @cached_property
+    def path(self) -> list[int]:
+        """The measures from one end to the other, if they form a chain; otherwise empty."""
+        degrees = list(map(len, self.neighbours))
+        if self.has_support or not self.is_tree or max(degrees) > 2:
+            return []
+        path = [degrees.index(1)]
+        while len(path) < len(degrees):
+            path += [j for j in self.neighbours[path[-1]] if j not in path[-2:]]
+        return path
 
     def term(self, k: int, j: int) -> PairCost:
         """The term between ``k`` and ``j``, with a row for each point of ``k``."""
@@ -53,6 +66,10 @@ class GraphCost(PairSum):
     def subset(self, indices: Sequence[Array]) -> GraphCost:
         terms = {(i, j): term.subset(indices[i], indices[j]) for (i, j), term in self.terms.items()}
         return GraphCost(terms, len(self.shape), self.room)
+
+
+def n_entries(terms: Terms) -> int:
+    return sum(len(term.X) * len(term.Y) for term in terms.values())
 
 
 def _stored_if_quicker(term: PairCost) -> PairCost:

@@ -8,10 +8,10 @@ import numpy as np
 from skmpot._solve.common.certificate import dual_of
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
-from skmpot._utils.arrays import Array
+from skmpot._utils.arrays import Array, weighted_quantile
 
 from .cost import GraphCost
-from .relaxation import PairDual, share_excess
+from .relaxation import PairDual
 from .search import Search
 
 # Multiple of the mean work for a point, which any one point may take.
@@ -19,8 +19,8 @@ _LONGEST = 10.0
 # Share of its possible rise that a potential takes, so that later measures have room to rise too.
 _STEP = 0.5
 
-# The search among some measures, given each term's share and the slack.
-NewSearch = Callable[[list[int], Array, float], Search]
+# The search among some measures, given each term's share and the slack; None if it is too large.
+NewSearch = Callable[[list[int], Array, float], Search | None]
 
 
 class Cover:
@@ -41,32 +41,37 @@ class Cover:
         self._work = work / counts.diagonal().mean()
 
     def is_affordable(self) -> bool:
-        search, potentials = self._group(self._members[0])
-        return bool(search.probe(potentials, _LONGEST * self._work) <= self._work)
+        search = self._new(self._members[0], self._shares, self._slack)
+        potentials, longest = self._potentials(self._members[0]), _LONGEST * self._work
+        return search is not None and search.probe(potentials, longest) <= self._work
 
     def raise_bound(self, problem: Problem, progress: Progress) -> None:
-        """Give each measure in turn better potentials in its groups; all stay feasible."""
-        groups, mass, sums = list(map(self._group, self._members)), progress.mass or 1.0, []
+        """Raise the potentials of one group after another, so that only one needs its table."""
+        sums, mass = self._dual.sums(), progress.mass or 1.0
         rise = min(progress.gap / mass, problem.scale.random)  # no point needs more than the gap
-        for k, weights in enumerate(problem.weights):
-            with_k = [group for group in groups if k in group[1]]
-            # Where a search is cut short, the old potential may be the better proof.
-            minima = [
-                np.maximum(search.find(k, F, F[k] + rise, _LONGEST * self._work).floors, F[k])
-                for search, F in with_k
-            ]
-            for (_, F), shared in zip(with_k, share_excess(minima, weights, mass)[0], strict=True):
-                F[k] += (1.0 if k == max(F) else _STEP) * (shared - F[k])
-            sums.append(np.sum([F[k] for _, F in with_k], axis=0))
-        progress.offer_dual(dual_of(problem, sums, self._dual.size + groups[0][0].size))
+        for members in self._members:
+            if (search := self._new(members, self._shares, self._slack)) is None:
+                continue
+            F = self._potentials(members)
+            for k in members:
+                # Where a search is cut short, the old potential may be the better proof.
+                rises = (search.find(k, F, F[k] + rise, _LONGEST * self._work).floors - F[k]).clip(
+                    0
+                )
+                level = weighted_quantile(sums[k] + rises, problem.weights[k], mass)
+                rises = (1.0 if k == members[-1] else _STEP) * np.minimum(rises, level - sums[k])
+                F[k] += rises
+                sums[k] += rises
+            progress.offer_dual(dual_of(problem, sums, self._dual.size + search.size))
+            del search  # before the next table is made
         progress.count(0.0, 0.0)
         progress.record_check()
 
-    def _group(self, members: list[int]) -> tuple[Search, dict[int, Array]]:
+    def _potentials(self, members: list[int]) -> dict[int, Array]:
         F, pairs = {k: np.zeros(self._shape[k]) for k in members}, self._dual.potentials
         for k, j in filter(pairs.__contains__, permutations(members, 2)):
             F[k] += self._shares[k, j] * pairs[k, j]
-        return self._new(members, self._shares, self._slack), F
+        return F
 
 
 def largest_cover(

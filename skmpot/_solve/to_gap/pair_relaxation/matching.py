@@ -21,7 +21,7 @@ from skmpot._primitives.c_transform import (
 from skmpot._primitives.network import match_arcs
 from skmpot._primitives.norms import SQUARED, add_distances
 from skmpot._primitives.north_west import staircase
-from skmpot._utils.arrays import Array, ratio, unique_rows
+from skmpot._utils.arrays import Array, ratio, row_blocks, unique_rows
 
 from .arcs import N_ARCS, SLACK
 from .cost import GraphCost
@@ -32,7 +32,11 @@ _NEW_ARCS = 3
 # the simplex starts from the shortest arcs, and long fixed supports take four times as long.
 _FIRST_GAIN = 10.0
 # Bytes of the costs between tuples and places that are stored. More are computed as read.
-_MOST_STORED_BYTES = 1 << 25
+_MOST_STORED_BYTES = 1 << 26
+# Terms read for one matrix of these costs, beyond which the tuples are pooled: about 0.1 s.
+_MOST_UNPOOLED_READS = 3e7
+# Partners in which pooled tuples agree. There are then at most this many pools for each point.
+_POOLING_PARTNERS = 4
 
 
 class PartialTuples(NamedTuple):
@@ -78,9 +82,13 @@ class Extender:
             return PartialTuples._make(field[:0] for field in tuples)
         # Tuples that agree in the partners are one row of the matching.
         rests, row_of = unique_rows(tuples.points[:, partners])
+        n_reads = rests.size * len(places.points)
+        if price is not None and n_reads > _MOST_UNPOOLED_READS and not self.cost.is_squared:
+            rests, row_of = _pooled(tuples.points[:, partners], tuples.masses)
         supply = np.bincount(row_of, tuples.masses)
         estimates = ratio(np.bincount(row_of, tuples.masses * tuples.estimates), supply)
-        matrix, variances = _joining(self.cost, dict(zip(partners, rests.T, strict=True)), places)
+        of_partners = dict(zip(partners, rests.T, strict=True))
+        matrix, variances = joining(self.cost, of_partners, places.node, places.points)
         feasible: list[Array] = [np.empty(0, np.intp)] * 2  # arcs that can carry the mass
         if price is None:
             feasible = [row_of, tuples.points[:, places.node]]
@@ -148,27 +156,41 @@ class Extender:
         return matching
 
 
-def _joining(cost: GraphCost, partners: dict[int, Array], places: Places) -> tuple[Matrix, Array]:
-    """The terms between some tuples (rows) and the places: a matrix, plus a number for each row.
+def _pooled(points: Array, masses: Array) -> tuple[Array, Array]:
+    """The heaviest of the tuples that share their first points, and each tuple's pool.
+
+    Every matching splits tuples, and the pieces go to similar places, so one can stand for all.
+    """
+    _, pool_of = unique_rows(points[:, :_POOLING_PARTNERS])
+    order = np.argsort(-masses, kind="stable")
+    return points[order[np.unique(pool_of[order], return_index=True)[1]]], pool_of
+
+
+def joining(
+    cost: GraphCost, partners: dict[int, Array], node: int, points: Array
+) -> tuple[Matrix, Array]:
+    """The terms between some tuples (rows) and a node's points: a matrix, plus row constants.
 
     A sum of squared distances is the squared distance from the mean, plus the variance.
     """
-    weighted = [j for j in partners if cost.term(j, places.node).weight > 0] or list(partners)
-    whole = tuple(cost.term(j, places.node) for j in weighted)
+    weighted = [j for j in partners if cost.term(j, node).weight > 0] or list(partners)
+    whole = tuple(cost.term(j, node) for j in weighted)
     rows = np.array([partners[j] for j in weighted])
-    columns = np.broadcast_to(places.points, (len(rows), len(places.points)))
-    none = np.zeros(rows.shape[1])
-    is_stored = len(partners) > 1 and all(term.stored is not None for term in whole)
-    if is_stored and 8 * len(none) * len(places.points) <= min(_MOST_STORED_BYTES, cost.room / 4):
-        return Stored(_sum_of_rows(whole, rows, places.points)), none
-    terms = [term.subset(i, places.points) for term, i in zip(whole, rows, strict=True)]
+    columns, none = np.broadcast_to(points, (len(rows), len(points))), np.zeros(rows.shape[1])
+    fits = len(partners) > 1 and 8 * len(none) * len(points) <= min(
+        _MOST_STORED_BYTES, cost.room / 4
+    )
+    if fits and all(term.stored is not None for term in whole):
+        return Stored(_sum_of_rows(whole, rows, points)), none
+    terms = [term.subset(i, points) for term, i in zip(whole, rows, strict=True)]
     forms = [form for term in terms if term.weight > 0 and (form := coordinates(term))]
-    if len(forms) < len(terms):
-        return _Sum(whole, rows, columns), none
-    if len(terms) == 1:
+    are_norms = len(forms) == len(terms)
+    if are_norms and len(terms) == 1:
         return terms[0], none
-    if forms[0].norm != SQUARED:
-        return _Sum(tuple(replace(term, stored=None) for term in whole), rows, columns), none
+    if not are_norms or forms[0].norm != SQUARED:
+        whole = tuple(replace(term, stored=None) for term in whole) if are_norms else whole
+        total = _Sum(whole, rows, columns)
+        return total.stored() if fits else total, none
     weight, first = sum(form.weight for form in forms), forms[0].X
     mean = first + sum(form.weight / weight * (form.X - first) for form in forms)
     variances = sum((form.weight * np.square(form.X - mean).sum(axis=1) for form in forms), none)
@@ -210,6 +232,12 @@ class _Sum:
             return total
         blocks = zip(self.terms, points, self.column_points, strict=True)
         return sum((term.rows(i)[:, j] for term, i, j in blocks), total)
+
+    def stored(self) -> Stored:
+        costs = np.empty(self.shape)
+        for rows in row_blocks(*self.shape):
+            costs[rows] = self.rows(rows)
+        return Stored(costs)
 
     def at(self, rows: Array, columns: Array) -> Array:
         entries = zip(self._forms or self.terms, self.row_points, self.column_points, strict=True)

@@ -1,8 +1,8 @@
 """Pair terms on any graph: relax, round to a plan, and close the gap that is left."""
 
 from contextlib import suppress
-from functools import cached_property, partial
-from itertools import count, pairwise
+from functools import cached_property
+from itertools import combinations, count, pairwise
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -13,15 +13,20 @@ from skmpot._solve.common.problem import InfeasibleError, Outcome, Problem, Star
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.settings import Settings
+from skmpot._solve.entropic.narrow import work_and_bytes
 from skmpot._solve.entropic.tree.cost import TreeCost
 from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._solve.entropic.tree.method import TreeColumns
+from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import share_of_limit
 
-from .budget import Budget
-from .cost import GraphCost
+from .budget import FEW_MEASURES, LEAST_RTOL, Budget
+from .chain import ChainFlow
+from .cost import GraphCost, n_entries
 from .groups import largest_cover
+from .narrow import close_narrow
 from .placement import Placement
-from .relaxation import PairRelaxation
+from .relaxation import PairDual, PairRelaxation
 from .rounds import FoundTuples, Rounds, SearchingColumns
 from .search import ReducedTerms, Search
 
@@ -39,14 +44,24 @@ _AMPLE_PASS_GAIN = 0.03
 _PASSES_WITHOUT_A_PLAN = 10
 # Share of the target gap that a search may give away, to pass over near ties.
 _SLACK_SHARE = 0.1
-# Relative gap, below which an LP is quicker than more sweeps.
-_LEAST_RTOL = 3e-3
+# Bytes of the search's table. Where a wide gap will remain, a quarter of this.
+_MOST_TABLE = 2e9
 # Target gaps, within which matching again may make the search needless.
 _NEAR = 1.5
 # Further solves of a tree's relaxation, before an LP takes over.
 _MOST_SOLVES = 3
 # Points in all measures, beyond which an LP would take many minutes.
 _MOST_LP_POINTS = 10_000
+# Multiply-adds of a pass over a narrow graph, up to which a thousand sweeps take a minute or two.
+_MOST_NARROW_WORK = 5e8
+# Share of a time limit after which a spare plan is made. One more stage may take thrice as long.
+_FIRST_SPARE = 0.15
+# Factor by which the time spent grows before the next spare plan.
+_SPARE_SPACING = 2.0
+# Relative gap at which a spare plan is good enough.
+_SPARE_RTOL = 0.05
+# Rounds of pricing for a chain's spare plan.
+_SPARE_ROUNDS = 10
 
 _OVER_BUDGET = (
     "The search for a tighter bound ran out of its work budget",
@@ -107,20 +122,32 @@ class _Solve:
     def __init__(self, problem: Problem[GraphCost], budget: Budget) -> None:
         self._problem, self._cost, self._budget = problem, problem.cost, budget
         self._progress, self._settings = budget.progress, budget.settings
-        # Where the budget allows hardly a pass of matching, a wide gap will remain anyway.
-        is_rough = not self._cost.is_tree and 2 * budget.pass_work > budget.step
-        least_rtol = 3e-2 if is_rough else _LEAST_RTOL
-        self._relaxation = PairRelaxation(problem, self._progress, least_rtol)
+        is_rough = budget.is_rough and not self._cost.is_tree
+        # Matching would not make up for a wide gap, so a plan from another method is kept.
+        self._keeps_plan = is_rough and bool(self._progress.parts)
+        least_rtol, most_ends = budget.precision(self._cost)
+        self._relaxation = PairRelaxation(problem, self._progress, least_rtol, most_ends)
+        self._most_table = min(self._cost.room, _MOST_TABLE / (4 if is_rough else 1))
         self._placement = Placement(problem, self._progress)
-        self._relaxation.solve()
-        self._round()
+        self._next_spare = _FIRST_SPARE
+        self._relaxation.solve(self._keep_spare)
+        if most_ends < np.inf and not self._keeps_plan:  # cells are too coarse to guide a plan
+            self._keep_spare()
+            self._relaxation.sharpen(least_rtol)
+        self._offer_dual()
 
     def close_tree(self) -> tuple[str, str] | None:
         """On a tree the relaxation is exact, so it only has to be solved more closely."""
         problem, progress, cost = self._problem, self._progress, self._cost
-        for _ in range(_MOST_SOLVES if progress.rtol >= _LEAST_RTOL else 0):
+        if cost.path and not progress.is_closed:
+            may_list_pairs = self._settings.solver != "exact"
+            ChainFlow(problem, progress, self._dual, may_list_pairs).close_gap(self._relaxation)
+        if not progress.is_over:
+            self._round()
+        for _ in range(_MOST_SOLVES if progress.rtol >= LEAST_RTOL else 0):
             if not progress.is_over:
                 self._relaxation.solve_again(progress.gap)
+                self._offer_dual()
                 self._round()
         if not progress.is_over:
             terms, m = cost.terms, len(cost.shape)
@@ -131,15 +158,31 @@ class _Solve:
 
     def close_cycles(self) -> tuple[str, str] | None:
         """With cycles the relaxation falls short of the optimum, so the tuples are searched."""
-        progress, budget = self._progress, self._budget
+        progress = self._progress
+        if not self._keeps_plan:
+            self._round()
         self._sharpen_relaxation()
         if progress.has_plan and progress.gap <= _NEAR * progress.target(progress.cost):
             self._rematch()
         if progress.is_over:
             return None
-        if not ReducedTerms.fits(self._cost):
-            self._rematch()
-            return self._give_up(_TOO_LARGE)
+        if self._is_narrow and len(self._cost.shape) > FEW_MEASURES:  # too long for a search
+            return self._eliminate()
+        obstacle = self._search_within_budget()
+        if self._is_narrow and not progress.is_over:
+            return self._eliminate()
+        if obstacle and not progress.has_plan:
+            raise ValueError(_NO_PLAN)
+        return obstacle
+
+    def _eliminate(self) -> tuple[str, str]:
+        self.eta = close_narrow(self._problem, self._progress, self._placement)
+        return _STALLED
+
+    def _search_within_budget(self) -> tuple[str, str] | None:
+        progress, budget = self._progress, self._budget
+        if not budget.allows(n_entries(self._cost.terms)):  # a search reads every term
+            return _OVER_BUDGET
 
         limit = budget.step / sum(self._cost.shape)  # of the work for one point
         if self._can_search_all(limit):
@@ -150,36 +193,54 @@ class _Solve:
             if self._can_search_all(np.inf):
                 return self._search_all(np.inf)
             self._search_groups(np.inf)
-        return self._give_up(_OVER_BUDGET)
-
-    def _give_up(self, obstacle: tuple[str, str]) -> tuple[str, str]:
-        if not self._progress.has_plan:
-            raise ValueError(_NO_PLAN)
-        return obstacle
+        return _OVER_BUDGET if self._fits(self._cost.terms) else _TOO_LARGE
 
     def _offer_dual(self) -> None:
-        self._dual, self.eta = self._relaxation.dual(), self._relaxation.eta
+        self._on_points = self._relaxation.on_points()
+        self._dual, self.eta = self._on_points.dual(), self._relaxation.eta
         self._progress.offer_dual(self._dual.of_tuples(self._problem))
 
     def _round(self) -> None:
-        """Offer the relaxation's bound, and a plan that follows it."""
-        self._offer_dual()
+        """Offer a plan that follows the relaxation."""
         if not self._progress.is_closed:  # it is, where the price admits no tuple
-            self._plan = self._placement.build(self._relaxation, self._dual)
+            self._plan = self._placement.build(self._on_points, self._dual)
             self._placement.offer(self._plan)
+
+    def _keep_spare(self) -> None:
+        """Round the unfinished relaxation while a time limit still allows it."""
+        if share_of_limit() < self._next_spare:
+            return
+        problem, relaxation = self._problem, self._relaxation.on_points()
+        dual, spare = relaxation.dual(), Progress(problem, _SPARE_RTOL, 0.0, _SPARE_ROUNDS)
+        spare.offer_dual(dual.of_tuples(problem))
+        try:
+            if self._cost.path:
+                ChainFlow(problem, spare, dual, True).close_gap(relaxation)
+            if not (spare.parts or spare.is_closed):
+                placement = Placement(problem, spare)
+                placement.offer(placement.build(relaxation, dual))
+        finally:  # the time may run out
+            self._progress.keep_spare_dual(spare.dual)
+            if spare.parts:
+                self._progress.keep_spare(spare.parts, spare.transport_cost)
+        self._next_spare = _SPARE_SPACING * share_of_limit()
 
     def _sharpen_relaxation(self) -> None:
         """A lower eta raises the bound for far less work than a search does."""
         budget = self._budget
         is_needed = not self._progress.is_over and budget.step < np.inf and budget.allows(np.inf)
-        if is_needed and self._relaxation.sharpen(_LEAST_RTOL):
+        if is_needed and self._relaxation.sharpen(LEAST_RTOL):
             self._offer_dual()
 
     def _rematch(self) -> None:
         """Improve the plan by passes that match each measure with the others, while they pay."""
         progress, placement, budget = self._progress, self._placement, self._budget
         for n_passes in count(1):
-            if progress.is_over or not budget.allows(n_passes * budget.pass_work):
+            if (
+                progress.is_over
+                or self._keeps_plan
+                or not budget.allows(n_passes * budget.pass_work)
+            ):
                 return
             before, self._plan = progress.cost, placement.complete(placement.improve(self._plan))
             progress.count(0.0, 0.0)
@@ -194,12 +255,24 @@ class _Solve:
         """Raise the bound by searching the largest groups of measures that the budget allows."""
         budget = self._budget
         work = min(budget.effort * budget.group_work * len(self._cost.shape), limit)
-        search = partial(Search, self._reduced, settings=self._settings)
         slack = self._slack * (5 if budget.is_tolerable else 1)  # their bound is loose anyway
-        if cover := largest_cover(self._cost, self._dual, search, work, slack):
+        if cover := largest_cover(self._cost, self._dual, self._group_search, work, slack):
             cover.raise_bound(self._problem, self._progress)
 
+    def _group_search(self, members: list[int], shares: Array, slack: float) -> Search | None:
+        if self._fits(terms := self._cost.terms):
+            return Search(self._reduced, members, shares, slack, self._settings)
+        terms = {pair: terms[pair] for pair in combinations(members, 2) if pair in terms}
+        if not self._fits(terms):
+            return None
+        return Search(self._reduce(terms), members, shares, slack, self._settings)
+
+    def _fits(self, terms: Terms) -> bool:
+        return ReducedTerms.n_bytes(self._cost, terms) <= self._most_table
+
     def _can_search_all(self, limit: float) -> bool:
+        if not self._fits(self._cost.terms):
+            return False
         work = min(self._budget.effort * self._budget.search_work, limit) + sum(self._cost.shape)
         return self._search.probe(self._dual.sums(), _LONGEST_PROBE * work) <= work
 
@@ -209,11 +282,14 @@ class _Solve:
         search, has_lp = self._search, self._lp_is_affordable(_MOST_LP_POINTS)
         work = min(budget.effort * budget.search_work, limit / _LONGEST_PROBE)
         found = FoundTuples(problem, search, _LONGEST_SEARCH * work)
+        if self._keeps_plan:  # the gap may close after all
+            self._keeps_plan = False
+            self._round()
         found.add(self._plan.tuples)
 
         rounds = Rounds(problem, progress, found, self._placement)
         with suppress(InfeasibleError):  # perhaps only on the list; the LP will tell
-            rounds.run(_LEAST_RTOL * has_lp, lambda: not budget.allows(search.total_work / 2))
+            rounds.run(LEAST_RTOL * has_lp, lambda: not budget.allows(search.total_work / 2))
         self.eta = rounds.eta
         if not budget.is_tolerable:  # the list was too poor to give a good plan
             self._rematch()
@@ -237,11 +313,23 @@ class _Solve:
         return is_small or self._settings.solver == "exact"
 
     @cached_property
+    def _is_narrow(self) -> bool:
+        work, n_bytes = work_and_bytes(self._cost.terms, self._cost.shape)
+        return work <= self._budget.effort * _MOST_NARROW_WORK and n_bytes <= self._cost.room
+
+    @cached_property
     def _reduced(self) -> ReducedTerms:
+        return self._reduce(self._cost.terms)
+
+    @cached_property
+    def _highest(self) -> PairDual:
+        return self._on_points.highest(self._dual)
+
+    def _reduce(self, terms: Terms) -> ReducedTerms:
         progress = self._progress
         gap = max(min(progress.gap / (progress.mass or 1.0), self._problem.scale.random), self.eta)
         exact = progress.target(progress.dual.bound) < 0.01 * progress.gap  # 16 bits are too coarse
-        return ReducedTerms(self._cost, self._relaxation.highest(self._dual), gap, exact)
+        return ReducedTerms(self._cost, self._highest, gap, exact, terms)
 
     @cached_property
     def _search(self) -> Search:

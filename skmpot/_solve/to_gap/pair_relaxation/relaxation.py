@@ -9,12 +9,13 @@ entropy regularized transport problems"). The arcs are a weighted sample, not a 
 they stay few where the kernel is wide.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from copy import copy
 from typing import NamedTuple
 
 import numpy as np
 
-from skmpot._primitives.c_transform import c_transform
+from skmpot._primitives.c_transform import CTransform
 from skmpot._primitives.eps_scaling import has_reached, next_eta
 from skmpot._primitives.multiscale import Hierarchy
 from skmpot._solve.common.certificate import Dual, dual_of
@@ -22,7 +23,7 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._utils.arrays import Array, weighted_quantile
 
-from .arcs import Arcs, sample_arcs
+from .arcs import SLACK, Arcs, sample_arcs
 from .cost import GraphCost, Pair
 from .sweeps import Node, Sweeps
 
@@ -57,6 +58,8 @@ _EASY_FACTOR = 5.0
 _LAST_ETA = 0.5
 # Random tuples' costs by which a potential may rise. An outlier's would drown the others' digits.
 _HIGHEST_RISE = 100.0
+# Multiples of eta that a bound's c-transform may give away. Ties would force a slow, exact scan.
+_TIE = 0.01
 
 
 class PairDual(NamedTuple):
@@ -92,8 +95,18 @@ def share_excess(minima: Sequence[Array], weights: Array, mass: float) -> tuple[
 class PairRelaxation:
     """A term's plan is ``r[a] * r[b] * exp((u[a] + u[b] - C[a, b]) / eta)``."""
 
-    def __init__(self, problem: Problem[GraphCost], progress: Progress, least_rtol: float) -> None:
-        """A gap below ``least_rtol`` is left to the steps that follow."""
+    def __init__(
+        self,
+        problem: Problem[GraphCost],
+        progress: Progress,
+        least_rtol: float,
+        most_ends: float = np.inf,
+    ) -> None:
+        """A gap below ``least_rtol`` is left to the steps that follow.
+
+        Cells are not divided beyond ``most_ends`` potentials. Then see `on_points` for the result.
+        """
+        self._most_ends = most_ends
         self._problem, self._progress, self._least_rtol = problem, progress, least_rtol
         self._neighbours, self._rng = problem.cost.neighbours, np.random.default_rng(0)
         self._hierarchies: dict[int, Hierarchy] = {}
@@ -109,7 +122,7 @@ class PairRelaxation:
         self._error = 0.0
         self._mean_cost = self._entropy = 0.0  # of a unit of mass, summed over the terms
 
-    def solve(self) -> None:
+    def solve(self, between_stages: Callable[[], None] = lambda: None) -> None:
         """Lower eta until the entropic bias fits in the target gap."""
         eta, repeats, has_settled = self.eta, 0, self._precision < 1
         reserve = self._progress.remaining // 2  # for the steps that follow
@@ -121,23 +134,30 @@ class PairRelaxation:
                 # If even the first stage fails, mass must cross costs far above the usual ones.
                 eta *= 1.0 if has_settled or self._error < _FAILED else 10.0
                 repeats += 1
+                between_stages()
                 continue
             has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
-            if self._cost is not self._problem.cost and (is_last or self._captured > _RESOLVED):
-                self._refine(np.inf if is_last else 4 * self._n_cells)
-                eta = eta if is_last else next_eta(eta, self._last_eta, _FACTOR / 2)
-            elif is_last:
+            finer = np.inf if is_last else 4 * self._n_cells
+            may_refine = self._is_coarse and self._n_ends(finer) <= self._most_ends
+            if is_last and not may_refine:
                 return
+            between_stages()
+            if may_refine and (is_last or self._captured > _RESOLVED):
+                self._refine(finer)
+                eta = eta if is_last else next_eta(eta, self._last_eta, _FACTOR / 2)
             else:
                 factor = _FACTOR if self._error > _TOLERANCE / 4 else _EASY_FACTOR
                 eta = next_eta(eta, self._last_eta, factor)
 
     def sharpen(self, least_rtol: float) -> bool:
-        """Go on to a smaller ``least_rtol``; return whether that took any stage."""
-        self._least_rtol = least_rtol
-        if has_reached(self.eta, goal := self._goal()):
+        """Go on to the points and a smaller ``least_rtol``; return whether that took a stage."""
+        self._least_rtol, self._most_ends = least_rtol, np.inf
+        if self._is_coarse:
+            self._refine(np.inf)
+        elif has_reached(self.eta, goal := self._goal()):
             return False
-        self.eta = next_eta(self.eta, goal, _FACTOR)
+        else:
+            self.eta = next_eta(self.eta, goal, _FACTOR)
         self.solve()
         return True
 
@@ -152,6 +172,25 @@ class PairRelaxation:
         self._precision, self._is_fresh = self._precision / 2, False
         self.eta = max(distance / _REACH, self.eta / 2)
         self.solve()
+
+    def on_points(self) -> PairRelaxation:
+        """The present state, carried from the cells to the points. This one stays as it is."""
+        if not self._is_coarse:
+            return self
+        fine = copy(self)
+        fine._rng = np.random.default_rng(0)
+        fine._refine(np.inf)
+        shares = map(np.divide, self.targets, self._weights)
+        nodes = zip(fine._weights, shares, self._cell_of, strict=True)
+        fine.targets = [r * share[cell_of] for r, share, cell_of in nodes]
+        return fine
+
+    def arcs(self, k: int, j: int) -> Arcs:
+        """The arcs of a term, with a row for each point of ``k``."""
+        pair = (k, j) if (k, j) in self._cost.terms else (j, k)
+        if pair not in self._arcs:
+            self._arcs[pair] = self._sample(*pair)
+        return self._arcs[pair] if pair == (k, j) else self._arcs[pair].T
 
     def dual(self) -> PairDual:
         """Replace each node's potentials in turn by c-transforms, a fixed support's first."""
@@ -171,7 +210,8 @@ class PairRelaxation:
 
     def c_transform(self, k: int, j: int, u: PairPotentials) -> Array:
         """The highest feasible potential of ``k`` in its term with ``j``."""
-        return self._cost.transform(k, j)(u[j, k], below=u[k, j] + self._highest_rise).least
+        below = u[k, j] + self._highest_rise
+        return self._cost.transform(k, j)(u[j, k], slack=_TIE * self.eta, below=below).least
 
     def _run_stage(self, eta: float) -> None:
         """Sweep at one eta. Arcs serve for two stages at most."""
@@ -223,40 +263,53 @@ class PairRelaxation:
     def _highest_rise(self) -> float:
         return _HIGHEST_RISE * max(self._problem.scale.random, self.eta)
 
-    def _use_cells(self, count: float) -> None:
-        """Let about ``count`` points of each node stand for all."""
+    @property
+    def _is_coarse(self) -> bool:
+        return self._cost is not self._problem.cost
+
+    def _n_ends(self, n_cells: float) -> float:
+        """The number of potentials with so many cells, to which a stage's work is proportional."""
+        nodes = zip(self._problem.cost.axes, self._neighbours, strict=True)
+        return sum(len(others) * (n_cells if 2 * n_cells < n else n) for n, others in nodes)
+
+    def _use_cells(self, n_cells: float) -> None:
+        """Let about ``n_cells`` points of each node stand for all."""
         cost = self._problem.cost
-        self._n_cells, self._points, self._weights = count, [], []
+        self._n_cells, self._points, self._weights = n_cells, [], []
+        self._cell_of: list[Array] = []
         for k, r in enumerate(cost.node_weights(self._problem.weights)):
-            points = np.arange(len(r))
-            if 2 * count < len(r):
+            points = cell_of = np.arange(len(r))
+            if 2 * n_cells < len(r):
                 with np.errstate(all="ignore"):  # any cells will do for points of 1e200
                     if k not in self._hierarchies:
                         self._hierarchies[k] = Hierarchy(cost.points[k], np.minimum(r, 1.0))
-                    points, cell_of = self._hierarchies[k].representatives(count)
+                    points, cell_of = self._hierarchies[k].representatives(n_cells)
                 r = np.bincount(cell_of, r)
             self._points.append(points)
+            self._cell_of.append(cell_of)
             self._weights.append(np.maximum(r, 1e-16))
         is_finest = tuple(map(len, self._points)) == cost.axes
         self._cost = cost if is_finest else cost.subset(self._points)
         self._log_weights = list(map(np.log, self._weights))
+        self._arcs: dict[Pair, Arcs] = {}
         self._kept: dict[Pair, Arcs] = {}
         self._is_fresh, self._captured = False, 0.0
 
-    def _refine(self, count: float) -> None:
+    def _refine(self, n_cells: float) -> None:
         """Carry the potentials to smaller cells, by c-transforms."""
         coarse, u = self._points, self._u
-        self._use_cells(count)
+        self._use_cells(n_cells)
         self._u = {}
         for k, points in enumerate(self._points):
             minima = []
             for j in self._neighbours[k]:
                 below = u[k, j].max() + self._highest_rise
                 if j < k:  # it is refined already
-                    minima.append(self._cost.transform(k, j)(self._u[j, k], below=below).least)
+                    transform, potential = self._cost.transform(k, j), self._u[j, k]
                 else:
                     term = self._problem.cost.term(k, j).subset(points, coarse[j])
-                    minima.append(c_transform(term, u[j, k], below=below).least)
+                    transform, potential = CTransform(term), u[j, k]
+                minima.append(transform(potential, slack=SLACK * self.eta, below=below).least)
             self._u |= self._ends(k, share_excess(minima, self._weights[k], self._mass)[0])
 
     def _sample(self, i: int, j: int) -> Arcs:
@@ -276,7 +329,7 @@ class PairRelaxation:
     def _node(self, k: int, places: dict[Pair, int]) -> Node:
         n, entries = len(self._weights[k]), []
         for slot, j in enumerate(self._neighbours[k]):
-            arcs = self._arcs[k, j] if (k, j) in self._arcs else self._arcs[j, k].T
+            arcs = self.arcs(k, j)
             potential = self._u[j, k] + self.eta * self._log_weights[j]
             values = arcs.costs + self.eta * arcs.log_chances - potential[arcs.columns]
             entries.append((arcs.rows + slot * n, arcs.columns + places[j, k], values))

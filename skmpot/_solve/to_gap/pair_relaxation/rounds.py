@@ -10,6 +10,7 @@ from itertools import cycle
 import numpy as np
 
 from skmpot._core.parts import SparsePart
+from skmpot._plan.star import StarPart
 from skmpot._solve.common.certificate import Dual, dual_of
 from skmpot._solve.common.columns import Columns
 from skmpot._solve.common.master import Vertex, unseen
@@ -68,6 +69,8 @@ class FoundTuples:
     def add_plan(self, progress: Progress) -> None:
         """With the best plan's tuples, the list holds a feasible plan."""
         for plan in progress.parts:
+            if isinstance(plan, StarPart):
+                plan = plan.listed(range(len(self.listed.shape)))
             assert isinstance(plan, SparsePart)
             self.add(plan.tuples)
 
@@ -169,8 +172,8 @@ class Rounds:
                 max(estimate - progress.dual.bound, sinkhorn.error * self._refill_cost / 10)
             )
             gaps.append(progress.gap)
-            has_stalled = _has_stalled(predicted) and _has_stalled(gaps)
-            is_last = has_stalled or is_spent() or not progress.remaining
+            is_stalled = has_stalled(predicted) and has_stalled(gaps)
+            is_last = is_stalled or is_spent() or not progress.remaining
             if not progress.is_closed and (is_last or predicted[-1] < target):
                 self._make_plan(sinkhorn, target)
             if is_last:
@@ -243,5 +246,5 @@ def _cost_and_bias(sinkhorn: Sinkhorn) -> tuple[float, float]:
     return float(plan.masses @ problem.cost.costs) + unmatched, float(bias)
 
 
-def _has_stalled(gaps: list[float]) -> bool:
+def has_stalled(gaps: list[float]) -> bool:
     return len(gaps) > _PATIENCE and not gaps[-1] < 0.85 * gaps[-1 - _PATIENCE]

@@ -14,13 +14,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skmpot._primitives.c_transform import MOST_TREE_FEATURES, coordinates, tiles_below
+from skmpot._solve.common.pair_sum import Terms
 from skmpot._solve.common.settings import Settings
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
 from skmpot._utils.compiled import kernel
 from skmpot._utils.threads import map_in_threads
 
 from .branching import search_roots
-from .cost import GraphCost
+from .cost import GraphCost, n_entries
 from .relaxation import PairDual
 
 # Entries, up to which the table holds doubles even if the gap does not need them.
@@ -46,23 +47,27 @@ class ReducedTerms:
     A large table has 16 bits for an entry, rounded down, unless it must be ``exact``.
     """
 
-    def __init__(self, cost: GraphCost, dual: PairDual, gap: float, exact: bool) -> None:
+    def __init__(
+        self, cost: GraphCost, dual: PairDual, gap: float, exact: bool, terms: Terms | None = None
+    ) -> None:
+        """By default, of all the cost's ``terms``."""
+        terms = cost.terms if terms is None else terms
         self.shape, self.dual, self.size = cost.shape, dual, dual.size
         self.points: dict[int, Array] = {}
-        self.starts, self.norm, self.error = dict.fromkeys(cost.terms, 0), 0, 0.0
-        self.table, self.units = np.zeros(1), dict.fromkeys(cost.terms, 1.0)
+        self.starts, self.norm, self.error = dict.fromkeys(terms, 0), 0, 0.0
+        self.table, self.units = np.zeros(1), dict.fromkeys(terms, 1.0)
         if self.needs_no_table(cost):
-            for (i, j), term in cost.terms.items():
+            for (i, j), term in terms.items():
                 form = coordinates(replace(term, stored=None))
                 assert form is not None
                 self.points[i], self.points[j], self.units[i, j] = form.X, form.Y, form.weight
                 self.norm, self.error = form.norm, max(self.error, form.error)
             return
-        *starts, size = accumulate((prod(term.shape) for term in cost.terms.values()), initial=0)
-        self.starts = dict(zip(cost.terms, starts, strict=True))
+        *starts, size = accumulate((prod(term.shape) for term in terms.values()), initial=0)
+        self.starts = dict(zip(terms, starts, strict=True))
         is_exact = (exact or size <= _MOST_EXACT_ENTRIES) and 8 * size <= cost.room / 2
         self.table = np.zeros(size + 1, float if is_exact else np.uint16)  # the last is a spare 0
-        for (i, j), term in cost.terms.items():
+        for (i, j), term in terms.items():
             matrix = self.table[self.starts[i, j] :][: prod(term.shape)].reshape(term.shape)
             f, g = dual.potentials[i, j], dual.potentials[j, i]
             if is_exact:
@@ -84,9 +89,9 @@ class ReducedTerms:
         )
 
     @classmethod
-    def fits(cls, cost: GraphCost) -> bool:
-        n_entries = sum(prod(term.shape) for term in cost.terms.values())
-        return cls.needs_no_table(cost) or 2 * n_entries <= min(cost.room, 2e9)
+    def n_bytes(cls, cost: GraphCost, terms: Terms) -> int:
+        """Of the smallest table of some terms."""
+        return 0 if cls.needs_no_table(cost) else 2 * n_entries(terms)
 
 
 @kernel
