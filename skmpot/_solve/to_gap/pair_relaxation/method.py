@@ -208,7 +208,7 @@ class _Solve:
 
     def _keep_spare(self) -> None:
         """Round the unfinished relaxation while a time limit still allows it."""
-        if share_of_limit() < self._next_spare:
+        if not share_of_limit() >= self._next_spare:  # an infinite limit gives NaN
             return
         problem, relaxation = self._problem, self._relaxation.on_points()
         dual, spare = relaxation.dual(), Progress(problem, _SPARE_RTOL, 0.0, _SPARE_ROUNDS)
