@@ -28,7 +28,7 @@ ROUTES = {
     "chain": Route(4, "pair_relaxation", "tree"),
     "star": Route(4, "pair_relaxation", "tree"),
     "graph": Route(4, "pair_relaxation", "dense"),
-    "cycle": Route(4, "pair_relaxation", "elimination"),
+    "cycle": Route(4, "pair_relaxation", "narrow_graph"),
     "dense": Route(4, "dense", "dense"),
     "callable": Route(3, "dense", "dense"),
     "precomputed": Route(3, "dense", "dense"),

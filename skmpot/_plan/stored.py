@@ -7,6 +7,7 @@ from skmpot._core.parts import Part, ProductPart, SharedPart, SparsePart
 from .clique import CliquePart
 from .dense import DensePart
 from .grid import GridPart
+from .junction import JunctionPart
 from .star import StarPart
 from .tree import HiddenCentrePart, TreePart
 
@@ -15,6 +16,7 @@ _KINDS: dict[str, type[Part]] = {
     "dense": DensePart,
     "grid": GridPart,
     "hidden_hub": HiddenCentrePart,
+    "junction": JunctionPart,
     "product": ProductPart,
     "sparse": SparsePart,
     "star": StarPart,

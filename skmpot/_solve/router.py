@@ -16,6 +16,7 @@ from .entropic.approx_mpot import papers_algorithm
 from .entropic.dense import dense, dense_pair
 from .entropic.elimination import MOST_WORK, elimination, elimination_work, triangle
 from .entropic.grid.method import grid
+from .entropic.narrow import narrow_graph
 from .entropic.quadrature import QuadratureLattice, quadrature
 from .entropic.sampling import sampling
 from .entropic.sparse import all_tuples, sparse_pair, sparse_tensor
@@ -148,6 +149,7 @@ AT_ETA = [
     Route(fixed_support),
     Route(tree, lambda request: request.m > 2 or request.n_tuples <= _LARGE_MATRIX),
     Route(streamed_pair),
+    Route(narrow_graph, lambda request: request.n_tuples > _SMALL_TENSOR),
     Route(quadrature, _quadrature_is_quickest),
     Route(elimination, _elimination_is_quickest),
     Route(sampling, lambda request: request.m > 3 and request.n_tuples > _SMALL_TENSOR),
