@@ -202,6 +202,19 @@ def test_mass_moves_to_an_empty_bin_at_the_change_in_its_cost(cost, mass, solver
     assert_allclose([of_a - of_a[0], of_b - of_b[1]], [[0, -1, 0, 3], [-1, 0, 3, 8]], atol=1e-6)
 
 
+@pytest.mark.parametrize("params", [EXACT, SMOOTH], ids=str)
+def test_empty_points_in_a_cycle_of_matrices_are_those_of_its_tensor(params):
+    rng = np.random.default_rng(0)
+    A, B, C = rng.normal(size=(3, 4, 4))
+    weights, found = [np.r_[0, r] for r in rng.dirichlet(np.ones(3), 3)], []
+    for costs in ({(0, 1): A, (1, 2): B, (2, 0): C}, A[:, :, None] + B + C.T[:, None]):
+        arguments = {"X": weights, "cost_tensor": costs}
+        fit = MultiMarginalPartialOT(0.7, cost="precomputed", **params).fit(**arguments)
+        found.append(weight_gradient(fit, arguments))
+    assert np.array(found)[:, :, 0].min() < -0.1
+    assert_allclose(*found, atol=1e-6)
+
+
 def test_with_too_many_tuples_an_empty_point_joins_one_of_the_plan():
     X = np.random.default_rng(0).normal(size=(9, 1))
     points, weights = [np.vstack([[5.0], X])] * 8, [np.r_[0, np.full(9, 1 / 9)]] * 8

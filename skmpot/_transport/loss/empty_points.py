@@ -6,6 +6,7 @@ it is in no other point's tuple.
 """
 
 from collections.abc import Sequence
+from itertools import product
 from math import prod
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 from skmpot._core.graphs import Pair
 from skmpot._core.metric import PairCost
-from skmpot._core.objectives import Barycentric, Objective, pair_terms
+from skmpot._core.objectives import Barycentric, Objective, Pairwise, pair_terms
 from skmpot._primitives.c_transform import c_transform
 from skmpot._primitives.lattice import Lattice
 from skmpot._primitives.separable import Separable
@@ -23,12 +24,14 @@ from skmpot._transport.base import BaseTransport
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks, soft_min
 from skmpot._utils.reporting import warn
 
-# Costs to compare for one measure, where pair terms form cycles: about a second's work.
-_MOST_COSTS = 100_000_000
-# Tuples of the other measures' points that are listed for it: tens of megabytes.
+# Pair terms to add up for all empty points, where the terms form cycles: a few seconds' work.
+_MOST_TERMS = 1_000_000_000
+# Tuples to try for a point, at most: tens of megabytes.
 _MOST_TUPLES = 1_000_000
-# Tuples of the plan that stand in for them beyond that.
-_PLAN_TUPLES = 4096
+# The same, at least, whatever the work.
+_FEWEST_TUPLES = 16
+# Costs in one block: 64 MB. Each block computes the tuples' other terms anew.
+_BLOCK_SIZE = 1 << 23
 # Grid nodes per point, beyond which a grid is so empty that it is quicker as a cloud.
 _NODES_PER_POINT = 16
 
@@ -46,9 +49,14 @@ def c_transforms(
     if (pairwise := pair_terms(objective)) is None:
         costs = objective.tensor()
         return {k: _on_tensor(costs, F, k, points, eta) for k, points in empty.items()}
-    terms = {pair: pairwise.term(*pair) for pair in pairwise.pairs()}
-    return _on_tree(terms, F, empty, eta, {}) or {
-        k: _on_tuples(terms, F, k, points, eta, _candidates(F, k, len(points), fit))
+    if pairwise.graph.n_pairs == m - 1:
+        terms = {pair: pairwise.term(*pair) for pair in pairwise.pairs()}
+        if found := _on_tree(terms, F, empty, eta, {}):
+            return found
+    affordable = _MOST_TERMS // (m * sum(map(len, empty.values())))
+    n_tuples = int(np.clip(affordable, _FEWEST_TUPLES, _MOST_TUPLES))
+    return {
+        k: _on_tuples(pairwise, F, k, points, eta, _candidates(F, k, n_tuples, fit))
         for k, points in empty.items()
     }
 
@@ -82,12 +90,10 @@ def _on_tree(
     eta: float,
     caps: dict[Pair, float],
 ) -> dict[int, Array] | None:
-    """Pass messages to the root and back. Returns None if the terms form no tree.
+    """Pass messages to the root and back. Returns None if the terms leave out a node.
 
     ``caps`` has the cost of skipping a measure, which its message never exceeds.
     """
-    if len(terms) != len(F) - 1:
-        return None
     graph = coo_array((np.ones(len(terms)), tuple(np.transpose(list(terms)))), (len(F), len(F)))
     order, parents = breadth_first_order(graph, len(F) - 1, directed=False)
     if len(order) < len(F):
@@ -128,24 +134,23 @@ def _on_tensor(costs: Array, F: Sequence[Array], k: int, points: Array, eta: flo
     return found
 
 
-def _candidates(F: Sequence[Array], k: int, n_empty: int, fit: BaseTransport) -> Array:
+def _candidates(F: Sequence[Array], k: int, most: int, fit: BaseTransport) -> Array:
     """The tuples of the other measures' points to try. Column ``k`` is not used."""
     used = [[0] if j == k else np.flatnonzero(f > -np.inf) for j, f in enumerate(F)]
-    n_tuples = prod(map(len, used))
-    if n_tuples <= _MOST_TUPLES and n_tuples * n_empty <= _MOST_COSTS:
-        return np.column_stack([axis.ravel() for axis in np.meshgrid(*used)])
+    if prod(map(len, used)) <= most:
+        return np.array(list(product(*used)), dtype=np.intp)
     warn(
         "These measures have too many tuples to search, so mass at an empty point joins the best "
         "tuple of the plan, and the derivative in its weight may be too high. It is exact with "
         "cost='chain', or on a barycenter's fixed support."
     )
-    tuples = fit.plan_._centres(_PLAN_TUPLES)[0].copy()
+    tuples = fit.plan_._centres(most)[0].copy()
     tuples[:, k] = 0
     return np.unique(tuples, axis=0)
 
 
 def _on_tuples(
-    terms: dict[Pair, PairCost],
+    pairwise: Pairwise,
     F: Sequence[Array],
     k: int,
     points: Array,
@@ -155,15 +160,8 @@ def _on_tuples(
     found = np.full(len(points), np.inf)
     if not len(tuples):
         return found
-    rest, of_k = -np.sum([f[tuples[:, j]] for j, f in enumerate(F) if j != k], axis=0), {}
-    for (i, j), term in terms.items():
-        if k in (i, j):
-            of_k[i + j - k] = term if i == k else term.T
-        else:
-            rest += term.at(tuples[:, i], tuples[:, j])
-    for rows in row_blocks(len(points), max(len(tuples), *map(len, F))):
-        costs = np.tile(rest, (rows.stop - rows.start, 1))
-        for j, term in of_k.items():
-            costs += term.rows(points[rows])[:, tuples[:, j]]
-        found[rows] = soft_min(costs, eta)
+    sums = sum(f[tuples[:, j]] for j, f in enumerate(F) if j != k)
+    for rows in row_blocks(len(points), len(tuples), _BLOCK_SIZE):
+        costs = pairwise.replacing(k, pairwise.points[k][points[rows]], tuples)
+        found[rows] = soft_min(costs - sums, eta)
     return found
