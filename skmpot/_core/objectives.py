@@ -180,7 +180,7 @@ class Pairwise(_OnMetric):
         for j in np.flatnonzero(self.graph.row(k)).tolist():
             term = self.term(k, j) if k < j else self.term(j, k).T
             used, place = np.unique(tuples[:, j], return_inverse=True)
-            costs += replace(term, X=X, Y=term.Y[used]).rows(slice(None))[:, place]
+            costs += replace(term, X=X, Y=term.Y[used], stored=None).rows(slice(None))[:, place]
         return costs
 
     def tensor(self) -> Array:
