@@ -76,8 +76,9 @@ def _is_shift(costs: Costs, rows: Array, partners: Array) -> bool:
     return bool(np.linalg.norm(shift) > np.median(np.linalg.norm(offsets - shift, axis=1)))
 
 
-def warn_of_jumps(labels: Sequence[Hashable], earlier: Array, later: Array, max_skip: int) -> None:
-    """Warn if a link between these measures passes over more frames than their labels allow."""
+def warn_of_jumps(labels: Sequence[Hashable], ends: Array, max_skip: int) -> None:
+    """Warn if a link, a column of two measures in ``ends``, skips too many frames by its labels."""
+    earlier, later = ends
     if (places := places_in_steps(labels)) is None or not len(earlier):
         return
     steps = np.abs(places[later] - places[earlier])

@@ -234,7 +234,7 @@ class MultiwayMatcher(BaseEstimator):
             "max_skip": max_skip,
         }
         if max_skip is not None:
-            warn_of_jumps(lists.measures.labels, *costs.measure[list(links)], max_skip)
+            warn_of_jumps(lists.measures.labels, costs.measure[list(links)], max_skip)
         self._warn_about_fit(lists, is_doubtful, strays, is_cut_short)
         return self
 
@@ -287,7 +287,7 @@ class MultiwayMatcher(BaseEstimator):
             follows = place == len(fitted["labels"]) and lists.measures.source != "position"
             if follows and fitted["max_skip"] is not None and (found[-1] >= 0).any():
                 ends = np.array([[place - 1], [place]])
-                warn_of_jumps([*fitted["labels"], label], *ends, fitted["max_skip"])
+                warn_of_jumps([*fitted["labels"], label], ends, fitted["max_skip"])
         return lists.in_input_order(np.concatenate(found))
 
     @cached_property

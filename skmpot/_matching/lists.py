@@ -70,7 +70,7 @@ def read_lists(
         )
     if not any(map(len, read.points)):
         raise ValueError("X is empty: no measure has a row. Give a row for each object.")
-    stored = sparse_rows if matrix is None else matrix
+    stored: Any = sparse_rows if matrix is None else matrix
     n_rows, n_entries = sum(map(len, read.points)), sum(points.size for points in read.points)
     n_bytes = _ROW_BYTES * n_rows + _COORDINATE_BYTES * n_entries
     n_bytes += _SPARSE_ENTRY_BYTES * stored.nnz if sparse.issparse(stored) else 0

@@ -78,7 +78,7 @@ def list_pairs(task: Task, searches: Sequence[tuple[Array, int]]) -> Iterator[Pa
     searched = sum(int(costs.sizes[sources].sum()) for sources, _ in searches)
     may_assign = searched <= max(budgets.assigned_rows, n) and not isinstance(costs, SparseCosts)
     if isinstance(costs, DenseCosts):  # an assignment copies a block, part of it twice
-        may_assign &= 16 * np.sort(costs.sizes)[-2:].prod() <= task.memory
+        may_assign &= 16 * int(np.sort(costs.sizes)[-2:].prod()) <= task.memory
     most = max(budgets.listed_pairs, budgets.listed_per_row * n)
     per_row = max(2.0, min(most, task.memory // _BYTES_PER_PAIR) / max(searched, 1))
     count, left = 0, len(searches)

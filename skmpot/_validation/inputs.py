@@ -271,7 +271,8 @@ def read_sequence(
             flat.append(len(points) - 1)
         if is_frame(measure.points):
             frames[label] = column_names(measure.points)
-    first, columns = next(iter(frames.items()), (None, None))
+    first = next(iter(frames), None)
+    columns: Any = frames.get(first)
     for label, names in frames.items():
         if names != columns:
             raise ValueError(
