@@ -9,6 +9,7 @@ from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
+from skmpot._core.objectives import Barycentric
 from skmpot._primitives.c_transform import coordinates
 
 from .common.request import Candidate, Request, require_room
@@ -81,11 +82,14 @@ def _line_is_quickest(request: Request) -> bool:
 
 
 def _grid_is_quickest(request: Request) -> bool:
-    support = getattr(request.objective, "support", None)
+    objective = request.objective
+    support = objective.support if isinstance(objective, Barycentric) else None
     if support is None and not request.is_at_eta:
         return False
     sizes = request.shape if support is None else [len(support), *request.shape]
-    is_one_pass = request.n_features == 1 and min(sizes) ** 2 < _LARGE_GRID  # nothing to separate
+    may_skip = isinstance(objective, Barycentric) and objective.metric.skip_cost is not None
+    n_axes = request.n_features - may_skip  # one feature then marks the dummies
+    is_one_pass = n_axes == 1 and min(sizes) ** 2 < _LARGE_GRID  # nothing to separate
     return sizes[0] * sum(sizes[1:]) >= (_LARGE_MATRIX if is_one_pass else _LARGE_GRID)
 
 
