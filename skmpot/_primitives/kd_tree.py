@@ -133,6 +133,14 @@ def _fit_surfaces(points: Array, heights: Array, nodes: Array, norm: int) -> Arr
     return surfaces
 
 
+@kernel
+def _tangent_to_arc(chord: float) -> tuple[float, float]:
+    """The intercept and slope of a line below the arc as a function of the chord, touching here."""
+    chord = min(chord, _LONGEST_CHORD)
+    rise = 1 / np.sqrt(1 - chord**2 / 4)
+    return arc(chord**2) - (1 + 4 * ROUNDING) * rise * chord, rise
+
+
 @vector_kernel
 def _bound(surface: Array, norm: int, packet: Array, scratch: Array, bounds: Array) -> float:
     """Fill in each query's lower bound on distance plus height in a node; return their sum."""
@@ -149,10 +157,8 @@ def _bound(surface: Array, norm: int, packet: Array, scratch: Array, bounds: Arr
             lengths[q] = 1 / np.sqrt(lengths[q] + 1e-280)
     if norm == ARC:  # convex in the chord, so above its tangent at the chord to the centre
         for q in range(len(bounds)):
-            chord = min(1 / lengths[q], _LONGEST_CHORD)
-            rise = 1 / np.sqrt(1 - chord**2 / 4)
-            bounds[q] += arc(chord**2) - (1 + 4 * ROUNDING) * rise * chord
-            lengths[q] *= rise
+            intercept, rise = _tangent_to_arc(1 / lengths[q])
+            bounds[q], lengths[q] = bounds[q] + intercept, lengths[q] * rise
     for k in range(len(packet)):
         X, low, width = packet[k], surface[_AXES + 3 * k], surface[_AXES + 3 * k + 1]
         slope = surface[_AXES + 3 * k + 2]
@@ -243,10 +249,17 @@ def _descend(
                     continue
                 i, best, work = rows[first + q], bests[q], work + nodes[node, 1] - nodes[node, 0]
                 worst, shift = values[i, last], np.uint64(shifts[i])
+                intercept, rise = 0.0, 0.0
                 for j in range(np.uint64(nodes[node, 0]), np.uint64(nodes[node, 1])):
                     value = 0.0
                     for k in range(d):
                         value = accumulate(norm, value, packet[k, q] - points[j, k])
+                    if norm == ARC:  # a tangent rules most points out without the slow arcsine
+                        if not rise:
+                            intercept, rise = _tangent_to_arc(np.sqrt(value))
+                        below = intercept + rise * np.sqrt(value) + heights[j]
+                        if below >= best and below + logs[shift + j] >= worst:
+                            continue
                     value = finished(norm, value) + heights[j]
                     best, value = min(best, value), value + logs[shift + j]
                     if value < worst:
