@@ -38,7 +38,8 @@ _SMALLEST_CHECKED = 3000  # size; a smaller program takes no time, so all its ce
 _BYTES_PER_SIZE = 500  # at the peak, with the narrowest band
 _ROOM_SHARE = 0.1  # of the memory, at least, is for the cells: the points' peak comes later
 _SIZE_PER_WORK = 4  # in many terms, so much size takes as long as a cell of two measures
-_WORK_PER_ITERATION = 5000  # steps times cells of a measure, per unit of max_iter
+_FEWEST_STEPS = 15  # a level mostly takes more, so it is not begun with less work left
+_WORK_PER_ITERATION = 3000  # steps times cells of a measure, per unit of max_iter
 
 
 def line(request: Request) -> Candidate | None:
@@ -184,12 +185,13 @@ class _SortedProblem:
             if _BYTES_PER_SIZE * size * 2**idle > room:
                 cause = "The memory for cells as fine as the points' spacing ran out"
                 return Outcome(obstacle=(cause, "Raise max_memory, set gap_atol"))
-            if work_left <= 0:
+            step_work = max(*counts, size / _SIZE_PER_WORK) * 2**idle
+            if work_left < _FEWEST_STEPS * step_work:
                 return Outcome(obstacle=("The work budget ran out", "Raise max_iter, set gap_atol"))
             level = BandLevel(
                 terms, cells, self._price, level, 2**idle, progress.gap if idle else 0.0
             )
-            first_iter, step_work = progress.n_iter, max(*counts, size / _SIZE_PER_WORK) * 2**idle
+            first_iter = progress.n_iter
             level.solve(self._level_gap, progress, first_iter + work_left / step_work)
             work_left -= (progress.n_iter - first_iter) * step_work
             is_tiny = size < smallest_checked and any(side.can_split.any() for side in cells)
