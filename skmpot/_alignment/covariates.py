@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import UTC, date, datetime, time, timedelta
+from decimal import Decimal
 from numbers import Real
 from typing import Any
 
@@ -60,15 +62,15 @@ def read_covariates(
     for k, (name, column) in enumerate(columns.items()):
         distinct, codes = factorise(_entries(column, n_rows))
         present = [entry for entry in distinct if not is_missing(entry)]
-        are_numbers = all(isinstance(entry, Real) for entry in present)
+        are_numbers = set(map(_kind, present)) in (set(), {"numbers"}, {"times"})
         if fitted is None:
             is_categorical = str(getattr(column, "dtype", "")) == "category" or not are_numbers
             categories[name] = sorted(present, key=str) if is_categorical else None
             _check_categories(name, categories[name] or [], n_rows)
         if (known := categories[name]) is not None:
             place = {entry: position for position, entry in enumerate(known)}
-        elif are_numbers and np.isfinite(np.array(present, float)).all():
-            place = {entry: entry for entry in present}
+        elif are_numbers and np.isfinite(numbers := list(map(_number, present))).all():
+            place = dict(zip(present, numbers, strict=True))
         else:
             raise ValueError(
                 f"The covariate {name!r} must hold finite numbers. Write NaN for a missing one."
@@ -87,18 +89,39 @@ def _entries(column: Any, n_rows: int) -> Array:
             f"sample_covariates has a column of shape {entries.shape}, but X has {n_rows} rows. "
             "Give a row of covariates for each row of X."
         )
-    if entries.dtype.kind in "Mm":
-        origin = np.zeros((), entries.dtype)
-        return (entries - origin) / np.timedelta64(1, "D")
-    return entries
+    return _days(entries) if entries.dtype.kind in "Mm" else entries
+
+
+def _kind(entry: Any) -> str:
+    is_period = hasattr(entry, "to_timestamp")  # of pandas
+    if is_period or isinstance(entry, date | time | timedelta | np.datetime64 | np.timedelta64):
+        return "times"
+    return "numbers" if isinstance(entry, Real | Decimal) else "text"
+
+
+def _number(entry: Any) -> float:
+    """A number as a float, and a time in days: since 1970 in UTC, if it is a date."""
+    if _kind(entry) == "numbers":
+        return float(entry)
+    if hasattr(entry, "to_timestamp"):
+        entry = entry.to_timestamp()
+    if isinstance(entry, time):
+        entry = datetime.combine(date(1970, 1, 1), entry)
+    if isinstance(entry, datetime) and entry.tzinfo is not None:
+        entry = entry.astimezone(UTC).replace(tzinfo=None)
+    is_duration = isinstance(entry, timedelta | np.timedelta64)
+    return float(_days(np.timedelta64(entry) if is_duration else np.datetime64(entry)))
+
+
+def _days(times: Any) -> Any:
+    return (times - np.zeros((), f"{times.dtype.kind}8[D]")) / np.timedelta64(1, "D")
 
 
 def _check_categories(name: Any, categories: list[Any], n_rows: int) -> None:
-    n_numbers = sum(isinstance(entry, Real) for entry in categories)
-    if 0 < n_numbers < len(categories):
+    if len(kinds := sorted(set(map(_kind, categories)))) > 1:
         raise ValueError(
-            f"The covariate {name!r} mixes numbers and text: {quoted(categories[::-1])}. Write "
-            "NaN or None for a missing value."
+            f"The covariate {name!r} mixes {' and '.join(kinds)}: {quoted(categories[::-1])}. "
+            "Write NaN or None for a missing value."
         )
     if len(categories) > n_rows / 2:
         raise ValueError(

@@ -159,8 +159,8 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             where it is. The effects of several columns, such as donor and lab, add.
         sample_covariates : array-like of shape (n_samples,) or (n_samples, n_covariates)
             Numbers or categories, such as age or diagnosis, whose effect must stay although the
-            batches differ in them. NaN or None is a missing value. Integers count as numbers,
-            unless their column is categorical.
+            batches differ in them. NaN or None is a missing value. Integers, decimals, dates and
+            times count as numbers, unless their column is categorical.
 
         Returns
         -------

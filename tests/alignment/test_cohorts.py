@@ -1,5 +1,8 @@
 """Covariates whose effect must stay, and several columns of labels."""
 
+from datetime import date
+from decimal import Decimal
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -10,6 +13,7 @@ from sklearn.linear_model import Ridge
 from sklearn.pipeline import make_pipeline
 
 from skmpot import BatchAligner
+from skmpot._alignment.covariates import read_covariates
 from tests.alignment.helpers import error
 from tests.make_pickles import check_fixture
 
@@ -65,6 +69,37 @@ def test_every_form_of_covariates_gives_the_same_rows():
     ):
         assert_allclose(align(same), expected, atol=1e-4)
     assert_array_equal(align(frame, np.split(X, 4), None), expected)
+
+
+DAYS = np.round(365 * AGE)
+TIMES = pd.Series(pd.to_datetime(DAYS, unit="D")).mask(np.arange(400) % 23 == 0)
+
+
+@pytest.mark.parametrize(
+    "column",
+    [
+        TIMES.dt.tz_localize("UTC").dt.tz_convert("Europe/Paris"),
+        TIMES.dt.date,
+        TIMES.dt.to_period("D"),
+        list(TIMES.to_numpy()),
+        list(TIMES - pd.Timestamp(0)),
+        pl.Series([None if pd.isna(t) else t.date() for t in TIMES]),
+        [Decimal(day) for day in np.where(TIMES.isna(), np.nan, DAYS)],
+    ],
+    ids=["zoned", "dates", "periods", "numpy scalars", "durations", "polars", "decimals"],
+)
+def test_times_and_decimals_are_numbers(column):
+    values, categories = read_covariates({"day": column}, 400)
+    assert categories == {"day": None}
+    assert_array_equal(values[:, 0], np.where(TIMES.isna(), np.nan, DAYS))
+
+
+def test_dates_keep_their_effect_and_categories_of_dates_stay_categories():
+    dates = pd.to_datetime(DAYS, unit="D").date
+    assert_allclose(align(dates), align(DAYS), atol=1e-9)
+    # Release 0.3 stored every column of dates as categories.
+    stored = {0: [date(2020, 1, 1), date(2021, 1, 1)]}
+    assert read_covariates(stored[0][::-1], 2, stored)[0].tolist() == [[1], [0]]
 
 
 def test_neither_order_nor_junk_nor_rows_of_weight_zero_bend_the_effect():
@@ -125,6 +160,7 @@ def test_covariates_that_the_batches_determine_together_get_a_warning():
         (3.0, "X has 400 rows"),
         (np.where(ILL, np.inf, AGE), "must hold finite numbers"),
         (AGE.astype(str), "400 categories in 400 rows.*convert them"),
+        ([-1, *TIMES[1:]], "mixes numbers and times"),
         (["n/a", *AGE[1:]], "mixes numbers and text: 'n/a'"),
     ],
 )
