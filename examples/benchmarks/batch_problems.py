@@ -111,3 +111,18 @@ def sites(
     noise = rng.normal(size=(m * n, d))
     offsets, gains = rng.normal(0, 0.7, (m, d)), rng.lognormal(0, gain, (m, d))
     return Simulated(effect + offsets[site] + gains[site] * noise, site, effect + noise, age)
+
+
+def unequal_shares(seed: int) -> tuple[Batches, np.ndarray]:
+    """Two batches of 400 rows, and those rows without the offset that odd seeds give one batch.
+
+    Two classes lie 3 to 6 deviations apart in 4 to 20 features. One makes up 15 to 40% of the first
+    batch, and 65 to 90% of the second. The offset is 1 to 8 deviations long.
+    """
+    rng, batch = np.random.default_rng(seed), np.repeat([0, 1], 400)
+    directions = rng.normal(size=(2, rng.integers(4, 21)))
+    axis, offset = directions / np.linalg.norm(directions, axis=1, keepdims=True)
+    label = rng.random(800) < rng.uniform((0.15, 0.65), (0.4, 0.9))[batch]
+    clean = rng.normal(size=(800, len(axis))) + np.outer(label, rng.uniform(3, 6) * axis)
+    X = clean + np.outer(batch, seed % 2 * rng.uniform(1, 8) * offset)
+    return Batches(X, batch, label), clean

@@ -34,13 +34,15 @@ class Summary(NamedTuple):
     n_iter: int
     converged: bool
     max_cost: float
+    ambiguous: Sequence[int]
 
     @classmethod
     def of(cls, alignment: Alignment, frame: Frame) -> Summary:
         linker, links = alignment.linker, alignment.links
         max_cost = linker.price_of(linker.samples) * frame.unit * frame.unit
         weakest = linker.weakest_overlap(links) if links else 1.0
-        return cls(alignment.groups, weakest, alignment.n_iter, alignment.converged, max_cost)
+        n_iter, converged = alignment.n_iter, alignment.converged
+        return cls(alignment.groups, weakest, n_iter, converged, max_cost, alignment.ambiguous)
 
 
 class Findings(NamedTuple):

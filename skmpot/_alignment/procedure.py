@@ -1,4 +1,4 @@
-"""The steps of an alignment: shift the batches, undo their gains, and shift them again."""
+"""The steps of an alignment: even out the shares, shift, undo the gains, and shift again."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -11,7 +11,9 @@ from skmpot._utils.arrays import Array
 from .gains import Gain, factors_by_price, fit_factors, gains_of, limited_by_neighbours
 from .links import BONDED, Link, Linker, OverlapThreshold, groups, mean_overlap
 from .maps import Field, automatic_count, centring_steps, find_clusters, local_shifts, rigid_steps
+from .populations import balanced
 from .rigid import initial_shifts, rigid_rounds
+from .rivals import ambiguous_batches
 from .significance import has_batch_effect, has_local_effect
 
 # The rounds stop when the rows move by less than this part of the matching radius.
@@ -69,10 +71,22 @@ class Alignment:
     groups: list[Array]  # batches of different groups share nothing, and were not aligned
     n_iter: int
     converged: bool
+    ambiguous: Sequence[int] = ()  # the batches that another shift would explain about as well
 
 
 def align(linker: Linker, reference: int | None, run: Run) -> Alignment:
     """A map for each of the linker's samples. The batch at ``reference``, if any, stays."""
+    if (samples := balanced(linker.samples)) is None:
+        result = _align_with_gains(linker, reference, run)
+        return replace(result, ambiguous=ambiguous_batches(result.linker, result.points))
+    result = _align_with_gains(replace(linker, samples=samples), reference, run)
+    # The overlaps that are reported are those of the batches' real shares.
+    pairs = zip(result.linker.samples, linker.samples, strict=True)
+    linker = replace(linker, samples=[replace(new, weights=old.weights) for new, old in pairs])
+    return replace(result, linker=linker, links=linker.match(result.points))
+
+
+def _align_with_gains(linker: Linker, reference: int | None, run: Run) -> Alignment:
     best = _align_by_shifts(linker, reference, run)
     if run.options.scale is False or not best.links:
         return best

@@ -175,8 +175,10 @@ def warn_about_fit(measures: Measures, used: list[int], summary: Summary) -> Non
             f"These {len(named)} groups of batches share nothing, or too little to align them, "
             f"and were not moved towards each other: {', '.join(named[:10])}. " + _remedy(summary)
         )
-    else:
-        _warn_if_little_overlap("Some batches match", "the others (see overlap_)", summary)
+    elif summary.weakest_overlap < _LITTLE_OVERLAP:
+        _warn_little_overlap("Some batches match", "the others (see overlap_)", summary)
+    elif summary.ambiguous:
+        _warn_ambiguous(f"the batches {quoted([labels[used[k]] for k in summary.ambiguous])}")
     _warn_if_unsettled("The shifts", summary)
 
 
@@ -186,17 +188,26 @@ def warn_about_new(label: Hashable, summary: Summary) -> None:
             f"The new batch {label!r} and the fitted ones share nothing, or too little to align "
             f"them, so it stays where it is. " + _remedy(summary)
         )
-    else:
-        _warn_if_little_overlap(f"The new batch {label!r} matches", "the fitted ones", summary)
+    elif summary.weakest_overlap < _LITTLE_OVERLAP:
+        _warn_little_overlap(f"The new batch {label!r} matches", "the fitted ones", summary)
+    elif summary.ambiguous:
+        _warn_ambiguous(f"the new batch {label!r}")
     _warn_if_unsettled(f"The shifts of the new batch {label!r}", summary)
 
 
-def _warn_if_little_overlap(who: str, whom: str, summary: Summary) -> None:
-    if summary.weakest_overlap < _LITTLE_OVERLAP:
-        warn(
-            f"{who} only {summary.weakest_overlap:.0%} of the mass with {whom}. So little overlap "
-            "means mostly different populations, or an alignment that failed. " + _remedy(summary)
-        )
+def _warn_little_overlap(who: str, whom: str, summary: Summary) -> None:
+    warn(
+        f"{who} only {summary.weakest_overlap:.0%} of the mass with {whom}. So little overlap "
+        "means mostly different populations, or an alignment that failed. " + _remedy(summary)
+    )
+
+
+def _warn_ambiguous(whom: str) -> None:
+    warn(
+        f"Another shift would explain {whom} about as well as the chosen one, so different "
+        "populations may have been laid on each other. Check the result against what you know of "
+        "the rows, or pass what tells the populations apart as sample_covariates."
+    )
 
 
 def _remedy(summary: Summary) -> str:

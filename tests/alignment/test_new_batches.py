@@ -24,7 +24,10 @@ def fit_without(made, label):
     return BatchAligner().fit(made.X[old], sample_measure=made.batch[old])
 
 
-@pytest.mark.parametrize("d", [1, 10])
+# On a line, the new batch's last two populations could as well be the fitted ones.
+@pytest.mark.parametrize(
+    "d", [pytest.param(1, marks=pytest.mark.filterwarnings("ignore:Another shift")), 10]
+)
 def test_a_new_batch_joins_the_fitted_ones_which_stay(d):
     made = populations([[150, 100, 0], [150, 100, 0], [120, 80, 40]], d=d, offset=4, local=0.5)
     aligner, old = fit_without(made, 2), made.batch < 2
