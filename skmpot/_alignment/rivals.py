@@ -16,7 +16,7 @@ from .samples import thin
 _N_PROBES = 200
 # Shifts do about as well if their coverages differ by less than this share of the mass.
 _NEGLIGIBLE_SHARE = 0.03
-# A shift this many times as long as the chosen one is a rival only if it covers more of both sides ...
+# A shift this many times as long as the chosen is a rival only if it covers more of both sides ...
 _MUCH_LONGER = 2.0
 # ... by this share of the mass, as a denser population alone gives somewhat more.
 _CLEARLY_MORE = 0.1

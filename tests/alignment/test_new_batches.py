@@ -90,9 +90,9 @@ def test_leave_one_group_out_over_a_pipeline():
     assert np.min(scores_on_unseen_batches(made)) > 0.99 > 0.8 > np.mean(alone)
 
 
-def test_a_scorer_that_drops_the_batches_gets_a_warning(scoring):
+def test_a_scorer_that_drops_the_batches_gets_a_warning():
     with pytest.warns(UserWarning, match="only with scoring=None"):
-        scores_on_unseen_batches(populations([[30, 30]] * 3), scoring=scoring)
+        scores_on_unseen_batches(populations([[30, 30]] * 3), scoring="accuracy")
 
 
 def test_cross_val_predict_gets_advice_that_works():
