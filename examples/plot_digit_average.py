@@ -35,7 +35,7 @@ for small, (row, column) in zip(digits.images[digits.target == 3], places, stric
 
 def barycenter(images, s):
     measures = [Measure(pixels, image.ravel()) for image in images]
-    fitted = PartialBarycenter(s, support=pixels, eta=0.05, tol=1e-2).fit(measures)
+    fitted = PartialBarycenter(s, support=pixels, eta=0.3, entropy="separate").fit(measures)
     return fitted.weights_.reshape(SIZE, SIZE) / s
 
 

@@ -9,7 +9,7 @@ the grid or read off the multimarginal plan. All three use η = 1.
 **Compared with the paper.** The conclusion is the same. The paper gives no variance for the second
 histogram's main mode; here it is 25. The paper uses a general convex solver, and this example
 skmpot's Sinkhorn solver. The two partial curves are close but not equal, because the entropy acts
-on three plans in one case and on a single plan in the other.
+on each of three plans on the grid (``entropy="separate"``), and on a single plan otherwise.
 """
 
 import matplotlib.pyplot as plt
@@ -21,9 +21,10 @@ from skmpot.plotting import BarycenterDisplay
 grid, histograms = make_contaminated_histograms()
 measures = [Measure(grid, histogram) for histogram in histograms]
 
+on_grid = {"support": grid, "eta": 1.0, "entropy": "separate"}
 barycenters = {
-    "Ordinary, s = 1": PartialBarycenter(1.0, support=grid, eta=1.0),
-    "Partial, on the grid, s = 0.8": PartialBarycenter(0.8, support=grid, eta=1.0),
+    "Ordinary, s = 1": PartialBarycenter(1.0, **on_grid),
+    "Partial, on the grid, s = 0.8": PartialBarycenter(0.8, **on_grid),
     "Partial, from the multimarginal plan, s = 0.8": PartialBarycenter(0.8, eta=1.0),
 }
 

@@ -113,6 +113,7 @@ def test_a_chain_longer_than_the_recursion_limit():
     assert estimator.lower_bound_ <= 1199 <= estimator.cost_ * (1 + 1e-9) <= 1199 * 1.011
 
 
+@pytest.mark.filterwarnings("ignore:.*shrinks the barycenter")
 @pytest.mark.parametrize("eta", [0.5, 0.01])
 @pytest.mark.parametrize("m", [2, 4, 5])
 def test_a_fixed_support_equals_the_dense_soft_minimum_over_its_points(m, eta):

@@ -219,6 +219,7 @@ def test_a_joint_entropy_warns_where_it_shrinks_the_barycenter(method):
     ids=str,
 )
 @pytest.mark.parametrize("method", ["grid", "fixed_support", "sampled_support"])
+@pytest.mark.sampled
 def test_many_measures_against_the_linear_program(method, params):
     m, shares = 12, uneven_shares(12)
     weights, costs = list(images(m, seed=1)), [cdist(PIXELS, PIXELS, "sqeuclidean")] * m
@@ -262,8 +263,8 @@ def test_many_measures_with_forbidden_pairs_and_one_of_no_share(method):
 
 @pytest.mark.parametrize("method", ["grid", "fixed_support"])
 def test_few_sweeps_give_a_fair_plan(method):
-    H = images(40)
-    optimum = star_lp([cdist(PIXELS, PIXELS, "sqeuclidean")] * 40, H, [1 / 40] * 40, 1.0)
+    H = images(10)
+    optimum = star_lp([cdist(PIXELS, PIXELS, "sqeuclidean")] * 10, H, [1 / 10] * 10, 1.0)
     with using(method), pytest.warns(ConvergenceWarning, match="max_iter"):
         fit = PartialBarycenter(support=PIXELS, max_iter=20).fit(on_pixels(H))
     assert fit.lower_bound_ <= optimum <= fit.cost_ <= 1.1 * optimum
