@@ -50,18 +50,22 @@ _ROUGH_TOL = 3e-3
 _MOST_ROUGH_SWEEPS = 1000
 # Sweeps of such a solve that may fail to halve its error.
 _PATIENCE = 30
-# Rounds in which a list grows.
+# Rounds in which a list grows, of two sweeps each, as far as the work allows.
 _ROUNDS = 20
 # Sweeps of the sampler before its tuples are kept. As many again make the sample.
 _BURN_IN = 6
+# The same where the work allows no more.
+_LEAST_BURN_IN = 2
 # Tuples for each chain, beyond which a list is given up for a sample.
 _TUPLES_PER_CHAIN = 200
 # Odds of a chain's next tuple against its likeliest one, above which it joins the list.
 _LEAST_ODDS = 1e-3
 # The most such tuples for one move of a chain.
 _MOST_NEIGHBOURS = 32
-# Multiples of eta for each measure. The entropic bias dwarfs a gap of this size in the first solve.
-_FIRST_GAP = 0.1
+# Relative gap of the unregularised plan from which the chains first start.
+_ROUGH_RTOL = 0.1
+# Terms read in growing a list, and again in drawing a sample: about ten seconds.
+_MOST_READS = 1e9
 # Indices in a list.
 _MOST_INDICES = 2**24
 # Share of the unregularised plan in a sample, so that its tuples surely hold a feasible plan.
@@ -81,14 +85,15 @@ def _sample_at_eta(
     start: Start | None,
 ) -> Outcome:
     """A list or a sample of the entropic plan. The pair relaxation gives a start and the bound."""
-    atol = _FIRST_GAP * len(problem.weights) * float(settings.eta)
-    unregularised = Progress(problem, Settings.gap_rtol, atol, Settings.max_iter)
+    unregularised = Progress(problem, _ROUGH_RTOL, 0.0, Settings.max_iter)
     try:
-        to_gap(problem, unregularised, replace(settings, eta="auto", sparse=True), None)
-        (plan,) = unregularised.parts
-        assert isinstance(plan, SparsePart)
-        sampler, potentials = _Sampler(problem, settings), unregularised.dual.shifted()
+        sampler = _Sampler(problem, settings)
+        plan, potentials = _solve_unregularised(problem, unregularised, settings)
         complete = sampler.complete_list(plan, potentials)
+        unregularised.rtol = Settings.gap_rtol
+        if complete and not unregularised.is_closed:  # the chains may have missed better tuples
+            plan, potentials = _solve_unregularised(problem, unregularised, settings)
+            complete = sampler.complete_list(plan, potentials)
         listed = Problem(complete or sampler.weighted_list(plan, potentials), problem.weights)
         on_list = progress.for_surrogate(listed)
         outcome = ListedMethod().at_eta(listed, on_list, settings, None)
@@ -101,6 +106,15 @@ def _sample_at_eta(
     if complete:
         return outcome._replace(obstacle=None)
     return outcome._replace(start=None, obstacle=_obstacle(problem))
+
+
+def _solve_unregularised(
+    problem: Problem, progress: Progress, settings: Settings
+) -> tuple[SparsePart, list[Array]]:
+    to_gap(problem, progress, replace(settings, eta="auto", sparse=True), None)
+    (plan,) = progress.parts
+    assert isinstance(plan, SparsePart)
+    return plan, progress.dual.shifted()
 
 
 def _obstacle(problem: Problem) -> tuple[str, str]:
@@ -124,6 +138,9 @@ class _Sampler:
         self._rng = np.random.default_rng(0)
         self._n_chains = max(_FEWEST_CHAINS, 2 * max(self._shape))
         self._room = int(min(memory_limit(settings.max_memory) / BYTES_PER_ENTRY, _MOST_INDICES))
+        n_terms = 1 if problem.cost.is_squared else max(map(len, problem.cost.neighbours))
+        n_reads = _MOST_READS * max(1.0, settings.max_iter / Settings.max_iter)
+        self._n_double_sweeps = int(n_reads / (2 * self._n_chains * sum(self._shape) * n_terms))
 
     def complete_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost | None:
         """Grow the plan's tuples into a list that holds nearly all of the mass, if one does.
@@ -133,8 +150,8 @@ class _Sampler:
         """
         cost, eta, tuples = self._problem.cost, self._eta, plan.tuples
         longest = min(_TUPLES_PER_CHAIN * self._n_chains, self._room // len(self._shape))
-        listed = None
-        for _ in range(_ROUNDS):
+        listed, n_rounds = None, min(self._n_double_sweeps, _ROUNDS)
+        for _ in range(n_rounds if n_rounds > 1 else 0):  # the last round only tests the list
             chains = plan.sample(self._n_chains, self._rng)
             found = self._likely_neighbours(chains, potentials, longest - len(tuples))
             if found is None:
@@ -162,7 +179,8 @@ class _Sampler:
         """
         eta, rng, weights, n = self._eta, self._rng, self._problem.weights, self._n_chains
         chains, potentials, drawn = plan.sample(n, rng), list(potentials), []
-        for n_sweeps in range(2 * _BURN_IN):
+        burn_in = min(max(self._n_double_sweeps, _LEAST_BURN_IN), _BURN_IN)
+        for n_sweeps in range(2 * burn_in):
             for k, r in enumerate(weights):
                 arcs, of_chains = self._sampled_arcs(chains, k, potentials[k])
                 sinkhorn = _rough_sinkhorn(Problem(arcs, [np.full(n, 1 / n), r]))
@@ -172,7 +190,7 @@ class _Sampler:
                 sinkhorn.run(eta, _ROUGH_TOL, patience=_PATIENCE)
                 potentials[k] = sinkhorn.with_weights(eta)[1]
                 chains = _redrawn(chains, k, sinkhorn.gibbs().sample(n, rng))
-                if n_sweeps >= _BURN_IN:
+                if n_sweeps >= burn_in:
                     drawn.append(chains)
         tuples = np.vstack(drawn)
         sample = SparsePart(self._shape, tuples, np.full(len(tuples), 1 / len(tuples)))

@@ -32,7 +32,7 @@ _NEW_ARCS = 3
 # the simplex starts from the shortest arcs, and long fixed supports take four times as long.
 _FIRST_GAIN = 10.0
 # Bytes of the costs between tuples and places that are stored. More are computed as read.
-_MOST_STORED_BYTES = 1 << 26
+_MOST_STORED_BYTES = 1 << 28
 # Terms read for one matrix of these costs, beyond which the tuples are pooled: about 0.1 s.
 _MOST_UNPOOLED_READS = 3e7
 # Partners in which pooled tuples agree. There are then at most this many pools for each point.

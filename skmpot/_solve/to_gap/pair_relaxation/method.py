@@ -123,7 +123,7 @@ class _Solve:
         self._problem, self._cost, self._budget = problem, problem.cost, budget
         self._progress, self._settings = budget.progress, budget.settings
         is_rough = budget.is_rough and not self._cost.is_tree
-        # Matching would not make up for a wide gap, so a plan from another method is kept.
+        # A plan from another method is kept while the gap is wide but tolerable.
         self._keeps_plan = is_rough and bool(self._progress.parts)
         least_rtol, most_ends = budget.precision(self._cost)
         self._relaxation = PairRelaxation(problem, self._progress, least_rtol, most_ends)
@@ -140,7 +140,7 @@ class _Solve:
         """On a tree the relaxation is exact, so it only has to be solved more closely."""
         problem, progress, cost = self._problem, self._progress, self._cost
         if cost.path and not progress.is_closed:
-            may_list_pairs = self._settings.solver != "exact"
+            may_list_pairs = not (self._settings.solver == "exact" or self._settings.sparse)
             ChainFlow(problem, progress, self._dual, may_list_pairs).close_gap(self._relaxation)
         if not progress.is_over:
             self._round()
@@ -162,6 +162,8 @@ class _Solve:
         if not self._keeps_plan:
             self._round()
         self._sharpen_relaxation()
+        if self._keeps_plan and not self._budget.is_tolerable:
+            self._replace_plan()
         if progress.has_plan and progress.gap <= _NEAR * progress.target(progress.cost):
             self._rematch()
         if progress.is_over:
@@ -206,6 +208,10 @@ class _Solve:
             self._plan = self._placement.build(self._on_points, self._dual)
             self._placement.offer(self._plan)
 
+    def _replace_plan(self) -> None:
+        self._keeps_plan = False
+        self._round()
+
     def _keep_spare(self) -> None:
         """Round the unfinished relaxation while a time limit still allows it."""
         if not share_of_limit() >= self._next_spare:  # an infinite limit gives NaN
@@ -229,7 +235,7 @@ class _Solve:
         """A lower eta raises the bound for far less work than a search does."""
         budget = self._budget
         is_needed = not self._progress.is_over and budget.step < np.inf and budget.allows(np.inf)
-        if is_needed and self._relaxation.sharpen(LEAST_RTOL):
+        if is_needed and self._relaxation.sharpen(budget.last_rtol(self._cost)):
             self._offer_dual()
 
     def _rematch(self) -> None:
@@ -283,8 +289,7 @@ class _Solve:
         work = min(budget.effort * budget.search_work, limit / _LONGEST_PROBE)
         found = FoundTuples(problem, search, _LONGEST_SEARCH * work)
         if self._keeps_plan:  # the gap may close after all
-            self._keeps_plan = False
-            self._round()
+            self._replace_plan()
         found.add(self._plan.tuples)
 
         rounds = Rounds(problem, progress, found, self._placement)

@@ -106,7 +106,7 @@ class PairRelaxation:
 
         Cells are not divided beyond ``most_ends`` potentials. Then see `on_points` for the result.
         """
-        self._most_ends = most_ends
+        self._most_ends, self._must_reach_points = most_ends, False
         self._problem, self._progress, self._least_rtol = problem, progress, least_rtol
         self._neighbours, self._rng = problem.cost.neighbours, np.random.default_rng(0)
         self._hierarchies: dict[int, Hierarchy] = {}
@@ -138,7 +138,8 @@ class PairRelaxation:
                 continue
             has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
             finer = np.inf if is_last else 4 * self._n_cells
-            may_refine = self._is_coarse and self._n_ends(finer) <= self._most_ends
+            is_due = is_last and self._must_reach_points
+            may_refine = self._is_coarse and (is_due or self._n_ends(finer) <= self._most_ends)
             if is_last and not may_refine:
                 return
             between_stages()
@@ -151,9 +152,10 @@ class PairRelaxation:
 
     def sharpen(self, least_rtol: float) -> bool:
         """Go on to the points and a smaller ``least_rtol``; return whether that took a stage."""
-        self._least_rtol, self._most_ends = least_rtol, np.inf
-        if self._is_coarse:
-            self._refine(np.inf)
+        self._least_rtol, self._must_reach_points = least_rtol, True
+        if self._is_coarse:  # by one more level of cells, unless that is as slow as the points
+            finer = 4 * self._n_cells
+            self._refine(finer if 2 * self._n_ends(finer) < self._n_ends(np.inf) else np.inf)
         elif has_reached(self.eta, goal := self._goal()):
             return False
         else:
