@@ -6,6 +6,7 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.rounding import fill_in_order
 from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import interruptible
 
 from .cost import FreeSupportCost
 from .star import Star
@@ -15,9 +16,12 @@ _FEWEST_ATOMS = 8  # on the first level; fewer would not make a pass any quicker
 _ATOMS_PER_POINT = 5  # of an average measure; twice as many lower the cost by under 1%
 _SPARE_ATOMS = 600  # beyond an average measure's points, at most; large measures gain less by them
 _REST = 0.3  # share of the target gap that a pass must gain to be followed by another
+_SEED_REST = 3.0  # the same on the levels that only give `n_atoms` their start
 _LAST_REST = 0.03  # the same on the last level of `n_atoms`, since nothing follows it
+_MOST_PASSES = 10  # on a level that is not the last of `n_atoms`; two to five are usual
 _LEAST_RTOL = 1e-3  # relative gap; more passes alone never reach a smaller one
-_SHED = (0.25, 0.08, 0.025)  # shares of the mass to try dropping at a price, each while it pays
+_REGROWTHS = 3  # rounds of new atoms at a price; each takes most of what the last one left
+_SHED = (0.15, 0.05, 0.02)  # shares of the mass to try dropping at a price, each while it pays
 
 
 def most_atoms(shape: tuple[int, ...]) -> int:
@@ -25,44 +29,50 @@ def most_atoms(shape: tuple[int, ...]) -> int:
     return int(min(_ATOMS_PER_POINT * n, n + _SPARE_ATOMS))
 
 
-def alternate(problem: Problem[FreeSupportCost], progress: Progress) -> Star:
-    """Offer the plan of each level, until more atoms would gain little."""
+def alternate(
+    problem: Problem[FreeSupportCost], progress: Progress, may_give_up: bool = False
+) -> tuple[Star, bool]:
+    """Offer a plan on as many atoms as are of use; also return whether they came to rest.
+
+    Where the measures overlap by nearly the mass, the atoms creep, and a level does not rest. The
+    caller then ``may_give_up`` at once, for a method that moves mass and not atoms.
+    """
     star, counts = Star.of_one_atom(problem), _levels(most_atoms(problem.cost.shape))
     try:
-        offer(star, progress)
         for count in counts:
-            star, _ = _rested(star.split(count), progress, _REST)
-            is_fine = star.scatters.sum() <= _REST * _tolerance(star, progress)
-            if is_fine or count in counts[-2:]:  # coarse atoms mix what pays and what does not
-                star = _shed(star, progress)
-            if count == counts[-1] or is_fine or not progress.remaining:
-                break
             if progress.is_watching(problem):
                 progress.keep_spare(*star.paying().plan())
+            star, is_at_rest = _rested(star.split(count), progress, _REST, _MOST_PASSES)
+            if not progress.remaining or (may_give_up and not is_at_rest):
+                break
+            is_fine = star.scatters.sum() <= _REST * _tolerance(star, progress)
+            if is_fine or count in counts[-2:]:  # coarse atoms mix what pays and what does not
+                star = _regrown(_shed(star, progress), progress)
+            if is_fine:
+                break
     finally:  # also once the time is up
         offer(star, progress)
-    return star
+    return star, is_at_rest
 
 
 def place_atoms(
     problem: Problem[FreeSupportCost], progress: Progress, n_atoms: int, init: Array | None
 ) -> tuple[Star, bool]:
     """Offer a plan on atoms of equal mass; also return whether they came to rest."""
-    star, unit = Star.of_one_atom(problem), 1 / n_atoms
+    with interruptible(grace=np.inf):  # no spare plan has these atoms
+        star, unit = Star.of_one_atom(problem), 1 / n_atoms
     try:
         if init is None:
             for count in _levels(n_atoms)[:-1]:
-                star, _ = _rested(star.halved(unit, count), progress, 1 / _REST)
+                star, _ = _rested(star.halved(unit, count), progress, _SEED_REST, _MOST_PASSES)
             star = _pass(star.halved(unit, n_atoms), progress, leaves_out=True)
         else:
             star = Star.matched_with(problem, init, np.full(n_atoms, unit))
             progress.count(0.0, 0.0)
-        star = _shed(star, progress, unit)
-        star, is_at_rest = _rested(star, progress, _LAST_REST, leaves_out=False)
+        star = _shed(_regrown(_shed(star, progress, unit), progress, unit), progress, unit)
+        star, is_at_rest = _rested(star, progress, _LAST_REST, progress.remaining, leaves_out=False)
     finally:
-        if np.ptp(star.masses) > unit / 2 or star.masses[0] > 1.5 * unit:  # cut short
-            star = star.halved(unit, n_atoms)
-        offer(star, progress)
+        offer(star.halved(unit, n_atoms), progress)  # the time may end on a level of fewer
     return star, is_at_rest
 
 
@@ -94,10 +104,12 @@ def _pass(star: Star, progress: Progress, leaves_out: bool) -> Star:
 
 
 def _rested(
-    star: Star, progress: Progress, share: float, leaves_out: bool = True
+    star: Star, progress: Progress, share: float, most_passes: int, leaves_out: bool = True
 ) -> tuple[Star, bool]:
     """Pass over the measures until that gains less than this share of the target gap."""
-    while progress.remaining:
+    for _ in range(most_passes):
+        if not progress.remaining:
+            break
         before, star = star.cost, _pass(star, progress, leaves_out)
         if before - star.cost <= share * _tolerance(star, progress):
             return star, True
@@ -111,20 +123,39 @@ def _shed(star: Star, progress: Progress, unit: float | None = None) -> Star:
     """
     price = star.problem.highest_price / star.problem.cost.strength
 
-    def objective(star: Star) -> float:
-        removable = 0.0 if unit else star.scatters.sum()  # by splitting the atoms later
-        return star.cost - removable - price * star.masses.sum()
+    def lasting_costs(star: Star) -> Array:
+        """Without what splitting the atoms will remove."""
+        return star.costs if unit else star.costs - star.scatters.sum(axis=1) / star.masses
 
     for share in _SHED if price < np.inf else ():
         while progress.remaining:
-            costs = star.marginal_costs()
+            costs = lasting_costs(star)
+            before = star.masses @ (costs - price)
+            if (costs <= price).all():  # else strays would make every marginal cost look high
+                costs = star.marginal_costs()
             room = np.where(costs > price, star.masses, 0.0)
-            dropped = fill_in_order(room, -costs - star.costs, share * star.masses.sum())
-            is_kept = dropped == 0
+            # The costliest half first, since the rest may pay once it is matched anew.
+            mass = np.clip(room.sum() / 2 / star.masses.sum(), _SHED[-1], share) * star.masses.sum()
+            is_kept = fill_in_order(room, -costs - star.costs, mass) == 0
             if is_kept.all() or not is_kept.any():
                 break
-            trial = _pass(star.only(is_kept), progress, leaves_out=not unit)
-            if objective(trial) >= objective(star):
+            trial = _pass(star.only(is_kept), progress, leaves_out=True)
+            if trial.masses @ (lasting_costs(trial) - price) >= before:
                 break
             star = trial
     return star
+
+
+def _regrown(star: Star, progress: Progress, unit: float | None = None) -> Star:
+    """At a price, add atoms where the unused points pay: a dropped atom may have held good ones."""
+    problem, grown, n = star.problem, star, len(star.masses)
+    if problem.price is None or not progress.remaining:
+        return star
+    for _ in range(_REGROWTHS):
+        grown = grown.with_paying_tuples()
+    if unit:  # as many whole atoms as the new mass makes
+        atoms = grown.atoms[: n + int(grown.masses[n:].sum() / unit + 1e-9)]
+        if len(atoms) == n:
+            return star
+        return Star.matched_with(problem, atoms, np.full(len(atoms), unit))
+    return star if grown is star else _pass(grown, progress, leaves_out=True)

@@ -2,17 +2,20 @@
 
 from collections.abc import Sequence
 from itertools import combinations
+from operator import attrgetter
 
 import numpy as np
 
 from skmpot._core.metric import Metric, PairCost
+from skmpot._primitives.network import match_dense
 from skmpot._solve.common.certificate import dual_of
-from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
-from skmpot._solve.to_gap.pair_relaxation.relaxation import PairRelaxation
+from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual, PairRelaxation, share_excess
 from skmpot._utils.arrays import Array
+from skmpot._utils.deadline import interruptible
 from skmpot._utils.memory import memory_limit
 
 from .barycenter import c_transforms, centred, thinned
@@ -21,13 +24,15 @@ from .star import Star
 
 _BOX_TOLERANCE = 0.1  # share of the gap that the search over boxes may give away
 _FIRST_GAP = 0.1  # share of the cost that is expected as the gap, before any is known
-_LEAST_GAIN = 0.1  # share of the gap that a round of boxes must gain to be followed by another
+_LEAST_VIOLATION = 0.3  # share of the gap; another round could not gain more than the violation
 
 SMALLEST_GROUP = 3  # measures; such groups prove two thirds of the cost, with one term for each
 _USUAL_GROUP = 6  # measures, however many there are in all: it loses a sixth of the bound
 _TERM_POINTS = 100  # points whose relaxation takes as long as the overhead of a term
 _GROUP_WORK = 18.0  # points of all terms, for each unit of max_iter, that larger groups may have
 _BYTES_PER_END = 1000  # for each point of each term of a group
+_MOST_MATCHED = 200  # points of a measure, up to which the simplex is far quicker on a term
+_MATCHED_GROWTH = 3  # of small groups if the simplex solves their terms, in less time still
 _GROUP_RTOL = 5e-2  # relative gap of a group's relaxation, small beside what the groups lose
 
 
@@ -43,16 +48,11 @@ def bound_by_boxes(star: Star, progress: Progress, most_rounds: int) -> None:
         if not progress.remaining or progress.is_closed:
             return
         potentials = list(map(np.minimum, potentials, unscaled_levels(problem, potentials)))
-        before, (dual, found) = (
-            progress.gap,
-            feasible_dual(problem, potentials, _BOX_TOLERANCE * gap),
-        )
+        dual, found = feasible_dual(problem, potentials, _BOX_TOLERANCE * gap)
         progress.offer_dual(dual)
         progress.count(0.0, 0.0)
         progress.record_check()
-        if progress.dual.bound > 0 and progress.gap > (1 - _LEAST_GAIN) * before:
-            return
-        if not len(found.means):
+        if -found.reduced.min(initial=0.0) * cost.strength <= _LEAST_VIOLATION * progress.gap:
             return
         gap = min(gap, progress.gap / cost.strength)
         centres = thinned(
@@ -82,16 +82,23 @@ def bound_by_groups(star: Star, progress: Progress, settings: Settings, size: in
     That loses the spread between the groups, about ``1 / size`` of the cost.
     """
     problem, potentials = star.problem, [np.zeros(n) for n in star.problem.cost.shape]
-    try:
+    solvers = [_relaxed]
+    if max(problem.cost.shape) <= _MOST_MATCHED:
+        solvers.append(_matched_apart)  # it is the better one where the costs span a wide range
+        if size <= _USUAL_GROUP:
+            solvers, size = [_matched_apart], _MATCHED_GROWTH * size
+    with interruptible():  # the groups that the time allows still count
         for group in _groups(star, size):
             if not progress.remaining or progress.is_closed:
                 break
-            for k, f in zip(group, _relaxed(problem, group, settings), strict=True):
+            part = _of_group(problem, group, settings)
+            dual = max((solve(part).of_tuples(part) for solve in solvers), key=attrgetter("bound"))
+            for k, f in zip(group, dual.shifted(), strict=True):
                 potentials[k] = f
             progress.count(0.0, 0.0)
-    finally:  # the groups that the time allowed
+    with interruptible(grace=np.inf):
         progress.offer_dual(dual_of(problem, potentials, 0.0))
-        progress.record_check()
+    progress.record_check()
 
 
 def _groups(star: Star, size: int) -> list[list[int]]:
@@ -111,10 +118,10 @@ def _groups(star: Star, size: int) -> list[list[int]]:
     return groups
 
 
-def _relaxed(
+def _of_group(
     problem: Problem[FreeSupportCost], group: list[int], settings: Settings
-) -> list[Array]:
-    """Feasible potentials for the spread of one group, from its pair relaxation."""
+) -> Problem[GraphCost]:
+    """The spread of one group as pair terms, at its share of any price."""
     points, strengths = [problem.cost.points[k] for k in group], problem.cost.strengths[group]
     weights, metric = np.outer(strengths, strengths / strengths.sum()), Metric("sqeuclidean")
     terms = {
@@ -123,8 +130,32 @@ def _relaxed(
     }
     cost = GraphCost(terms, len(group), memory_limit(settings.max_memory) / 4)
     price = problem.price and problem.price * float(problem.cost.shares[group].sum())
-    part = Problem(cost, [problem.weights[k] for k in group], price=price)
-    progress = Progress(part, _GROUP_RTOL, 0.0, Settings.max_iter)
-    relaxation = PairRelaxation(part, progress, _GROUP_RTOL)
+    return Problem(cost, [problem.weights[k] for k in group], price=price)
+
+
+def _relaxed(problem: Problem[GraphCost]) -> PairDual:
+    progress = Progress(problem, _GROUP_RTOL, 0.0, Settings.max_iter)
+    relaxation = PairRelaxation(problem, progress, _GROUP_RTOL)
     relaxation.solve()
-    return relaxation.dual().of_tuples(part).shifted()
+    return relaxation.dual()
+
+
+def _matched_apart(problem: Problem[GraphCost]) -> PairDual:
+    """Solve each term alone, and then let each measure choose one set of points for all its terms.
+
+    That is exact at the full mass, and otherwise about 6% below `_relaxed`, in a tenth of its time.
+    """
+    cost, weights = problem.cost, [np.minimum(r, AMPLE_WEIGHT) for r in problem.weights]
+    total, u, masses = sum(term.weight for term in cost.terms.values()), {}, []
+    for (i, j), term in cost.terms.items():
+        price = problem.price and problem.price * term.weight / total
+        found = match_dense(term, weights[i], weights[j], mass=1.0, price=price, allow_less=True)
+        u[i, j], u[j, i] = found.f + found.price, found.g
+        masses.append(found.mass)
+    levels, mass = [], max(float(np.mean(masses)), MASS_TOLERANCE)
+    for k, others in enumerate(cost.neighbours):
+        minima = [(cost.term(k, j).rows(slice(None)) - u[j, k]).min(axis=1) for j in others]
+        shares, level = share_excess(minima, weights[k], mass)
+        u |= {(k, j): share for j, share in zip(others, shares, strict=True)}
+        levels.append(level)
+    return PairDual(u, levels)

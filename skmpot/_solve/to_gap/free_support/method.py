@@ -50,13 +50,14 @@ def _solve(
         return _solve_on_atoms(problem, progress, settings, settings.n_atoms)
     can_close = len(cost.shape) <= FEW_MEASURES or settings.solver == "exact"
     if not cost.has_boxes:
-        star = alternate(problem, progress)
+        star, _ = alternate(problem, progress)
         size = SMALLEST_GROUP if can_close else group_size(cost.shape, settings)
         bound_by_groups(star, progress, settings, size)
         return Outcome(obstacle=_LOOSE_BOUND, has_stalled=can_close and not progress.is_over)
 
     if not lists_tuples(cost.shape):
-        bound_by_boxes(alternate(problem, progress), progress, _BOX_ROUNDS)
+        star, is_at_rest = alternate(problem, progress, may_give_up=True)
+        bound_by_boxes(star, progress, _BOX_ROUNDS if is_at_rest else 0)
         if progress.is_over or (is_fair(progress) and settings.max_iter <= Settings.max_iter):
             return Outcome(obstacle=OUT_OF_WORK)
     try:

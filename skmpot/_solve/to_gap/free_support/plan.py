@@ -77,7 +77,7 @@ def _completed(
     for _ in range(_REFILLS):
         if (missing := 1 - plan.masses.sum()) <= MASS_TOLERANCE / 2:
             return plan.merged()
-        room = _room(problem, plan)
+        room = room_left(problem, plan.marginals())
         if not all(free.any() for free in room):
             break
         tuples = cost.best_tuples(centres, [np.where(free > 0, 0.0, -np.inf) for free in room])
@@ -92,11 +92,14 @@ def _completed(
         return plan.merged()
     sides = [
         Items(X, fill_in_order(room, rank, missing), np.zeros(len(X), np.intp))
-        for X, room, rank in zip(cost.points, _room(problem, plan), ranks, strict=True)
+        for X, room, rank in zip(
+            cost.points, room_left(problem, plan.marginals()), ranks, strict=True
+        )
     ]
     return plan.merged(SparsePart(cost.shape, *bisect(sides, 1)))
 
 
-def _room(problem: Problem, plan: SparsePart) -> list[Array]:
-    pairs = zip(problem.weights, plan.marginals(), strict=True)
+def room_left(problem: Problem, marginals: Sequence[Array]) -> list[Array]:
+    """What each point can still send, without rounding errors."""
+    pairs = zip(problem.weights, marginals, strict=True)
     return [np.where(sent < r * (1 - 1e-11), r - sent, 0.0) for r, sent in pairs]

@@ -1,6 +1,7 @@
 """Lower eta and refine the cells together until the gap is met; for an optimum, go on by an LP."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import obstacle_to_finer_cells
 from skmpot._solve.common.settings import Settings
 from skmpot._utils.arrays import Array
-from skmpot._utils.deadline import has_time_limit
+from skmpot._utils.deadline import has_time_limit, is_late, keeping_time
 
 from .alternation import offer
 from .barycenter import Barycenter, most_centres
@@ -33,6 +34,7 @@ _TOLERANCE = 3e-3  # marginal error at which a stage ends
 _WIDEST_GAP = 1.5  # in eta: a wider gap comes from the marginal error, not the entropic bias
 _AIM = 0.8  # share of the target gap that a stage aims at, so that it seldom falls short
 _BOUND_TOLERANCE = 0.25  # in eta: what the search over boxes may take off the bound
+_TIME_FOR_PLAN = 0.3  # share of max_time that the sweeps leave, since matchings take about as long
 _LEAST_GAIN = 0.9  # a check that leaves this share of the gap has stalled; two in a row end it
 _LEAST_RTOL = 1e-3  # relative gap, below which column generation is quicker than a lower eta
 _MOST_LP_POINTS = 3000  # in all measures, for column generation to take over unasked
@@ -58,7 +60,8 @@ def refine(problem: Problem[FreeSupportCost], progress: Progress, settings: Sett
     while True:
         earlier, n_iter = barycenter, progress.n_iter
         tolerance = schedule.tolerance(barycenter, eta)
-        barycenter = barycenter.solved(scales.pooled(cells), eta, tolerance, progress)
+        with keeping_time(_TIME_FOR_PLAN):
+            barycenter = barycenter.solved(scales.pooled(cells), eta, tolerance, progress)
 
         excess = schedule.excess_gap(barycenter, cells, eta)
         is_easy = _are_points(cells) and progress.n_iter - n_iter <= _EASY_SWEEPS
@@ -199,18 +202,26 @@ class _Scales:
 
     def check(self, barycenter: Barycenter, cells: Sequence[Cells], eta: float) -> float:
         """Offer a stage's plan and bound on all the points; return the gap between them."""
-        problem, progress, coarse = self._problem, self._progress, self.pooled(cells)
+        problem, progress = self._problem, self._progress
         ranks = barycenter.potentials_at(problem.cost.points, _BOUND_TOLERANCE * eta / 10)
+        offer_plan = partial(self._offer_plan, barycenter, cells, ranks, eta)
+        cost = offer_plan() if is_late() else None  # otherwise the bound may make it needless
         dual, _ = feasible_dual(problem, ranks, _BOUND_TOLERANCE * eta)
         progress.offer_dual(dual)
-        if progress.is_closed:
-            progress.record_check()
-            return progress.gap
+        if cost is None:
+            cost = progress.cost if progress.is_closed else offer_plan()
+        progress.record_check()
+        return cost - dual.bound
+
+    def _offer_plan(
+        self, barycenter: Barycenter, cells: Sequence[Cells], ranks: Sequence[Array], eta: float
+    ) -> float:
+        """Return its cost, with the price of any mass that it leaves."""
+        problem, progress, coarse = self._problem, self._progress, self.pooled(cells)
         if not lists_tuples(problem.cost.shape):
             atoms = pooled_atoms(barycenter.points, barycenter.masses, problem.cost.shape, eta)
-            star = Star.matched_with(problem, atoms.points, atoms.weights).rematched(True)
-            offer(star, progress)
-            return progress.cost - dual.bound
+            offer(Star.matched_with(problem, atoms.points, atoms.weights).rematched(True), progress)
+            return progress.cost
         potentials = barycenter.potentials_at(coarse.cost.points)
         plan = glued_plan(coarse, barycenter.points, barycenter.masses, potentials, eta)
         if not _are_points(cells):
@@ -224,9 +235,7 @@ class _Scales:
         plan = SparsePart(plan.shape, plan.tuples[pays], plan.masses[pays])
         cost = float(plan.masses @ costs[pays])
         progress.offer_plan([plan], cost)
-        progress.record_check()
-        cost += problem.cost_of_unmatched(float(plan.masses.sum()))
-        return cost - dual.bound
+        return cost + problem.cost_of_unmatched(float(plan.masses.sum()))
 
 
 class _Columns(Columns):

@@ -18,12 +18,13 @@ from skmpot._primitives.basis import Matching
 from skmpot._primitives.network import match_arcs, match_dense
 from skmpot._primitives.norms import SQUARED, distances_at
 from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
-from skmpot._solve.common.rounding import fill_in_order
+from skmpot._solve.common.rounding import fill_greedily, fill_in_order
 from skmpot._utils.arrays import Array, ratio, weighted_quantile
 from skmpot._utils.deadline import is_late
 
 from .arcs import promising_arcs
 from .cost import FreeSupportCost, squared
+from .plan import room_left
 
 _LIGHTEST_ATOM = 1e-7  # mass; the simplex could take a lighter one for a rounding error
 _SLIVER = 1e-12  # share of an entry's mass that is not worth cutting off
@@ -153,6 +154,30 @@ class Star:
             kept = is_kept[atoms]
             legs.append(Leg(numbers[atoms[kept]], points[kept], masses[kept]))
         return Star(self.problem, self.masses[is_kept], legs, self.potentials)
+
+    def with_paying_tuples(self) -> Star:
+        """With an atom for each tuple of unused points that pays, as far as they have room."""
+        problem, cost = self.problem, self.problem.cost
+        sides = zip(self.legs, cost.shape, strict=True)
+        room = room_left(problem, [np.bincount(leg.points, leg.masses, n) for leg, n in sides])
+        if not all(free.any() for free in room):
+            return self
+        unused = [np.where(free > 0, 0.0, -np.inf) for free in room]
+        k = int(np.argmin(cost.shape))
+        tuples = cost.best_tuples(cost.points[k][room[k] > 0], unused)
+        tuples = cost.best_tuples(cost.means(tuples), unused)
+        costs = cost.at(tuples)
+        tuples = tuples[np.argsort(costs, kind="stable")[: np.sum(costs < problem.highest_price)]]
+        masses = fill_greedily(tuples, room, 1 - float(self.masses.sum()))
+        tuples, masses = tuples[masses > _LIGHTEST_ATOM], masses[masses > _LIGHTEST_ATOM]
+        if not len(masses):
+            return self
+        atoms = len(self.masses) + np.arange(len(masses))
+        legs = [
+            Leg._make(map(np.append, leg, (atoms, points, masses)))
+            for leg, points in zip(self.legs, tuples.T, strict=True)
+        ]
+        return Star(problem, np.append(self.masses, masses), legs, self.potentials)
 
     def paying(self) -> Star:
         """Without the atoms that cost more than the price."""
