@@ -55,8 +55,8 @@ def pot_partial(make: Clouds, s: float) -> Run:
     return _with_plan(run, plan, points)
 
 
-def pot_free_barycenter(make: WeightedClouds, n_atoms: int) -> Run:
-    """Start from the means of random tuples, and run with POT's default stopping rule."""
+def pot_free_barycenter(make: WeightedClouds, n_atoms: int, n_iter: int = 100) -> Run:
+    """Start from the means of random tuples, and run for at most so many iterations."""
     from ot.lp import free_support_barycenter
 
     measures, rng = make(), np.random.default_rng(0)
@@ -64,7 +64,7 @@ def pot_free_barycenter(make: WeightedClouds, n_atoms: int) -> Run:
     points, weights = zip(*measures, strict=True)
     run, atoms = timed_peer(
         f"POT free_support_barycenter, {n_atoms:,} atoms",
-        lambda: free_support_barycenter(list(points), list(weights), start),
+        lambda: free_support_barycenter(list(points), list(weights), start, numItermax=n_iter),
     )
     return _with_barycenter(run, atoms, np.full(n_atoms, 1 / n_atoms), measures)
 

@@ -25,6 +25,7 @@ from .entropic.support.method import fixed_support, has_common_points
 from .entropic.tree.method import streamed_pair, tree
 from .to_gap.fixed_support import sampled_support
 from .to_gap.free_support.boxes import MOST_FEATURES
+from .to_gap.free_support.cost import lists_tuples
 from .to_gap.free_support.method import free_support
 from .to_gap.line.method import line
 from .to_gap.pair_relaxation.method import pair_relaxation
@@ -78,6 +79,8 @@ def _line_is_quickest(request: Request) -> bool:
         return True
     if request.m == 2 and request.terms and coordinates(request.terms.term(0, 1)):
         return sum(request.shape) > _FEW_POINTS
+    if not lists_tuples(request.shape) and free_support(request):  # the program is cubic in m
+        return request.is_exact
     return request.terms is None or not _lp_is_small(request)
 
 
