@@ -23,6 +23,8 @@ from skmpot._utils.arrays import (
 from .graphs import CompleteGraph, Graph, ListedGraph, Pair
 from .metric import Metric, PairCost, check_costs
 
+_MANY_MEASURES = 100  # beyond, the Python calls for all pairs take longer than their arithmetic
+
 
 class Objective(ABC):
     """A cost on tuples of one point from each measure."""
@@ -161,10 +163,20 @@ class Pairwise(_OnMetric):
         has_many_squares = self.metric.function == "sqeuclidean" and graph.n_pairs > m
         if has_many_squares and isinstance(graph, CompleteGraph):
             return self._spread(tuples, graph.factors * (np.arange(m) != without))
+        if m > _MANY_MEASURES and isinstance(graph, CompleteGraph) and self.metric.is_named:
+            return self._by_tuple(tuples, graph.factors * (np.arange(m) != without))
         costs = np.zeros(len(tuples))
         for i, j in self.pairs():
             if without not in (i, j):
                 costs += self.term(i, j).at(tuples[:, i], tuples[:, j])
+        return costs
+
+    def _by_tuple(self, tuples: Array, f: Array) -> Array:
+        """The sum over pairs from one matrix for each tuple, and not one call for each pair."""
+        used, costs = np.flatnonzero(f).tolist(), np.empty(len(tuples))
+        for rows in row_blocks(len(tuples), len(used)):
+            points = np.stack([self.points[k][tuples[rows, k]] for k in used], axis=1)
+            costs[rows] = [f[used] @ np.triu(self.metric.matrix(P, P), 1) @ f[used] for P in points]
         return costs
 
     def _spread(self, tuples: Array, f: Array) -> Array:

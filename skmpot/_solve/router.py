@@ -51,6 +51,8 @@ _SMALL_LP_ITERATIONS = 100
 _FEW_POINTS = 2000
 # Measures, up to which the pair relaxation can search all tuples.
 _FEW_MEASURES = 6
+# Measures, beyond which sweeps on a fixed support beat the line, whose work grows as their cube.
+_MANY_ON_A_LINE = 100
 # Relative gap, below which only a linear program is quick.
 _TIGHT_RTOL = 1e-3
 # Multiply-adds of elimination that take as long as one matrix entry of the quadrature.
@@ -77,6 +79,8 @@ def _line_is_quickest(request: Request) -> bool:
     """Sorting solves a balanced problem. At a partial mass the line needs a linear program."""
     if request.is_balanced:
         return True
+    if request.terms is None and request.m > _MANY_ON_A_LINE:
+        return request.is_exact
     if request.m == 2 and request.terms and coordinates(request.terms.term(0, 1)):
         return sum(request.shape) > _FEW_POINTS
     if not lists_tuples(request.shape) and free_support(request):  # the program is cubic in m

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skmpot._core.objectives import Barycentric, Objective, OnPoints
+from skmpot._core.objectives import Barycentric, Objective, OnPoints, Pairwise
 from skmpot._core.parts import Part, SparsePart
 from skmpot._plan.star import Leg, StarPart
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
@@ -40,7 +40,7 @@ def keep_spare_plan(objective: Objective, problem: Problem, progress: Progress) 
         assert isinstance(objective, Barycentric)
         parts, total = _on_one_point(objective, problem, _north_west(objective, problem))
     else:
-        parts, total = _paying_tuples(problem, _north_west(objective, problem))
+        parts, total = _paying_tuples(objective, problem, _north_west(objective, problem))
     if parts and problem.admits(parts[0].marginals()):
         progress.keep_spare(parts, total)
 
@@ -69,17 +69,20 @@ def _coordinates(objective: Objective, shape: Sequence[int]) -> list[tuple[Array
     return [(np.abs(X - centre).sum(axis=1), (X - centre) @ axis) for X in points]
 
 
-def _paying_tuples(problem: Problem, star: StarPart) -> tuple[list[Part], float]:
+def _paying_tuples(
+    objective: Objective, problem: Problem, star: StarPart
+) -> tuple[list[Part], float]:
     """Without the tuples that are forbidden, or cost more than the price."""
     masses, m = star.tuple_masses(), len(star.shape)
     places, highest = np.arange(len(masses)), min(problem.highest_price, FORBIDDEN)
+    cost_at = objective.at if isinstance(objective, Pairwise) else problem.cost.at
     if lists_tuples(star.shape):
-        costs = problem.cost.at(tuples := star.tuples_at(places))
+        costs = cost_at(tuples := star.tuples_at(places))
         plan = SparsePart(star.shape, tuples[costs < highest], masses[costs < highest])
         trim(plan, problem.weights)
         return [plan], float(plan.masses @ costs[costs < highest])
     blocks = row_blocks(len(masses), m, _BLOCK_SIZE)
-    costs = np.concatenate([problem.cost.at(star.tuples_at(places[rows])) for rows in blocks])
+    costs = np.concatenate([cost_at(star.tuples_at(places[rows])) for rows in blocks])
     if not (pays := costs < highest).any():
         return [], 0.0
     star.scale_tuples(1.0 * pays)

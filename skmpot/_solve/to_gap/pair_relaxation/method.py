@@ -3,6 +3,7 @@
 from contextlib import suppress
 from functools import cached_property
 from itertools import combinations, count, pairwise
+from math import comb
 
 import numpy as np
 from scipy.sparse.csgraph import connected_components
@@ -80,22 +81,27 @@ _NO_PLAN = (
 
 def pair_relaxation(request: Request) -> Candidate | None:
     """Any pair terms on three or more measures, or a fixed support."""
-    if (terms := _terms(request)) is None:
+    m = request.m
+    if m > 2 and request.terms and request.terms.graph.n_pairs == comb(m, 2):
+        n_ends = (m - 1) * sum(request.shape)  # even a list of all pairs may exceed the memory
+    elif terms := _terms(request):
+        n_ends = sum(sum(term.shape) for term in terms.values())
+    else:
         return None
-    n_bytes = _BYTES_PER_END * sum(sum(term.shape) for term in terms.values())
+    n_bytes = _BYTES_PER_END * n_ends
     return Candidate(
         n_bytes,  # stored terms and the search's table adapt to the memory that is left
-        lambda: GraphCost(terms, request.m, request.limit - n_bytes),
+        lambda: GraphCost(_terms(request), m, request.limit - n_bytes),
         to_gap,
     )
 
 
-def _terms(request: Request) -> Terms | None:
+def _terms(request: Request) -> Terms:
     objective, terms = request.objective, request.terms
     if isinstance(objective, Barycentric) and objective.support is not None:
         return {(request.m, k): term for k, term in enumerate(objective.support_terms())}
     if terms is None or request.m < 3:
-        return None
+        return {}
     _, parts = connected_components(terms.pair_weights != 0, directed=False)
     firsts = np.unique(parts, return_index=True)[1]
     edges = [*terms.pairs(), *pairwise(sorted(firsts.tolist()))]  # weightless terms join the parts
