@@ -13,8 +13,9 @@ from .star import Star
 
 _GROWTH = 4  # of the atoms from level to level: more saves levels, but each needs more passes
 _FEWEST_ATOMS = 8  # on the first level; fewer would not make a pass any quicker
-_ATOMS_PER_POINT = 5  # of an average measure; twice as many lower the cost by under 1%
-_SPARE_ATOMS = 600  # beyond an average measure's points, at most; large measures gain less by them
+_ATOMS_PER_POINT = 6  # of an average measure; twice as many lower the cost by under 1%
+_SPARE_ATOMS = 900  # beyond an average measure's points, at most; large measures gain less by them
+_LAST_GROWTH = 1.5  # of the atoms at the end, by a split that gains much even with no pass after it
 _REST = 0.3  # share of the target gap that a pass must gain to be followed by another
 _SEED_REST = 3.0  # the same on the levels that only give `n_atoms` their start
 _LAST_REST = 0.03  # the same on the last level of `n_atoms`, since nothing follows it
@@ -37,7 +38,8 @@ def alternate(
     Where the measures overlap by nearly the mass, the atoms creep, and a level does not rest. The
     caller then ``may_give_up`` at once, for a method that moves mass and not atoms.
     """
-    star, counts = Star.of_one_atom(problem), _levels(most_atoms(problem.cost.shape))
+    star, most = Star.of_one_atom(problem), most_atoms(problem.cost.shape)
+    counts = _levels(int(most / _LAST_GROWTH))
     try:
         for count in counts:
             if progress.is_watching(problem):
@@ -50,6 +52,8 @@ def alternate(
                 star = _regrown(_shed(star, progress), progress)
             if is_fine:
                 break
+        else:
+            star = star.split(most)
     finally:  # also once the time is up
         offer(star, progress)
     return star, is_at_rest

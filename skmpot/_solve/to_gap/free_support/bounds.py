@@ -9,12 +9,12 @@ import numpy as np
 from skmpot._core.metric import Metric, PairCost
 from skmpot._primitives.network import match_dense
 from skmpot._solve.common.certificate import dual_of
-from skmpot._solve.common.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Problem
+from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual, PairRelaxation, share_excess
-from skmpot._utils.arrays import Array
+from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.deadline import interruptible
 from skmpot._utils.memory import memory_limit
 
@@ -42,23 +42,23 @@ def bound_by_boxes(star: Star, progress: Progress, most_rounds: int) -> None:
     Lowering all measures' potentials a little loses far less than lowering one measure's.
     """
     problem, cost = star.problem, star.problem.cost
-    potentials = balanced(cost, star.atoms, star.potentials)
-    gap = _FIRST_GAP * star.cost
-    for _ in range(most_rounds):
+    potentials, centres, gap = star.potentials, star.atoms, _FIRST_GAP * star.cost
+    for n_rounds in range(most_rounds):
         if not progress.remaining or progress.is_closed:
             return
+        shared = balanced(cost, centres, potentials)
+        potentials = list(map(np.minimum, potentials, shared)) if n_rounds else shared
         potentials = list(map(np.minimum, potentials, unscaled_levels(problem, potentials)))
         dual, found = feasible_dual(problem, potentials, _BOX_TOLERANCE * gap)
         progress.offer_dual(dual)
         progress.count(0.0, 0.0)
         progress.record_check()
-        if -found.reduced.min(initial=0.0) * cost.strength <= _LEAST_VIOLATION * progress.gap:
+        violation = -found.reduced.min(initial=0.0)
+        if progress.is_closed or violation * cost.strength <= _LEAST_VIOLATION * progress.gap:
             return
-        gap = min(gap, progress.gap / cost.strength)
-        centres = thinned(
-            found.means[np.argsort(found.reduced)], np.sqrt(gap) / 4, 2 * len(star.masses)
-        )
-        potentials = list(map(np.minimum, potentials, balanced(cost, centres, potentials)))
+        gap = min(gap or np.inf, progress.gap / cost.strength)
+        worst = found.means[np.argsort(found.reduced)]
+        centres = thinned(worst, np.sqrt(_BOX_TOLERANCE * gap), len(star.masses))
 
 
 def balanced(cost: FreeSupportCost, centres: Array, potentials: Sequence[Array]) -> list[Array]:
@@ -71,8 +71,13 @@ def group_size(shape: Sequence[int], settings: Settings) -> int:
     """The largest that the budget and the memory allow. Groups of g have m (g - 1) / 2 terms."""
     work = _GROUP_WORK * max(settings.max_iter, Settings.max_iter)
     affordable = 1 + 2 * work / (sum(shape) + _TERM_POINTS * len(shape))
-    fits = np.sqrt(memory_limit(settings.max_memory) / 2 / (_BYTES_PER_END * np.mean(shape)))
-    return int(max(min(max(affordable, _USUAL_GROUP), fits), 2))
+    return max(min(int(max(affordable, _USUAL_GROUP)), largest_in_memory(shape, settings)), 2)
+
+
+def largest_in_memory(shape: Sequence[int], settings: Settings) -> int:
+    """The size of a group whose terms take half of the memory."""
+    n_ends = min(memory_limit(settings.max_memory), FORBIDDEN) / 2 / _BYTES_PER_END
+    return int(np.sqrt(n_ends / np.mean(shape)))
 
 
 def bound_by_groups(star: Star, progress: Progress, settings: Settings, size: int) -> None:
@@ -146,16 +151,14 @@ def _matched_apart(problem: Problem[GraphCost]) -> PairDual:
     That is exact at the full mass, and otherwise about 6% below `_relaxed`, in a tenth of its time.
     """
     cost, weights = problem.cost, [np.minimum(r, AMPLE_WEIGHT) for r in problem.weights]
-    total, u, masses = sum(term.weight for term in cost.terms.values()), {}, []
+    total, u, levels = sum(term.weight for term in cost.terms.values()), {}, []
     for (i, j), term in cost.terms.items():
         price = problem.price and problem.price * term.weight / total
         found = match_dense(term, weights[i], weights[j], mass=1.0, price=price, allow_less=True)
         u[i, j], u[j, i] = found.f + found.price, found.g
-        masses.append(found.mass)
-    levels, mass = [], max(float(np.mean(masses)), MASS_TOLERANCE)
     for k, others in enumerate(cost.neighbours):
         minima = [(cost.term(k, j).rows(slice(None)) - u[j, k]).min(axis=1) for j in others]
-        shares, level = share_excess(minima, weights[k], mass)
+        shares, level = share_excess(minima, weights[k], 1.0)
         u |= {(k, j): share for j, share in zip(others, shares, strict=True)}
         levels.append(level)
     return PairDual(u, levels)

@@ -9,7 +9,7 @@ from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.settings import Settings
 
 from .alternation import alternate, most_atoms, place_atoms
-from .bounds import SMALLEST_GROUP, bound_by_boxes, bound_by_groups, group_size
+from .bounds import SMALLEST_GROUP, bound_by_boxes, bound_by_groups, group_size, largest_in_memory
 from .boxes import MOST_FEATURES
 from .cost import FEW_MEASURES, FreeSupportCost, centre_weights, lists_tuples
 from .refinement import OUT_OF_WORK, STALLED, is_fair, refine
@@ -44,15 +44,16 @@ def free_support(request: Request) -> Candidate | None:
 def _solve(
     problem: Problem[FreeSupportCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
-    """Where a list of tuples is small, slower methods that can close the gap go on."""
+    """With few measures, a stall hands the plan on to the router's fallback, to close the gap."""
     cost = problem.cost
     if settings.n_atoms:
         return _solve_on_atoms(problem, progress, settings, settings.n_atoms)
     can_close = len(cost.shape) <= FEW_MEASURES or settings.solver == "exact"
     if not cost.has_boxes:
         star, _ = alternate(problem, progress)
-        size = SMALLEST_GROUP if can_close else group_size(cost.shape, settings)
-        bound_by_groups(star, progress, settings, size)
+        if can_close and len(cost.shape) <= largest_in_memory(cost.shape, settings):
+            return Outcome(has_stalled=not progress.is_over)
+        bound_by_groups(star, progress, settings, group_size(cost.shape, settings))
         return Outcome(obstacle=_LOOSE_BOUND, has_stalled=can_close and not progress.is_over)
 
     if not lists_tuples(cost.shape):
