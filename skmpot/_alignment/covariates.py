@@ -68,7 +68,7 @@ def read_covariates(
             categories[name] = sorted(present, key=str) if is_categorical else None
             _check_categories(name, categories[name] or [], n_rows)
         if (known := categories[name]) is not None:
-            place = {entry: position for position, entry in enumerate(known)}
+            place = {entry: float(position) for position, entry in enumerate(known)}
         elif are_numbers and np.isfinite(numbers := list(map(_number, present))).all():
             place = dict(zip(present, numbers, strict=True))
         else:

@@ -29,8 +29,8 @@ class BatchAligner(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     Pairs of batches are matched by partial optimal transport, in which two points match only below
     a price. The plans fit a shift for each batch, smooth local shifts on top of it, and a gain
-    for each feature. Batches that show no effect beyond chance stay where they are. See
-    :doc:`/methods/alignment`.
+    for each feature. Batches that show no effect beyond chance and the shares of their
+    populations stay where they are. See :doc:`/methods/alignment`.
 
     Distances are Euclidean, so give features on comparable scales, such as principal components.
 

@@ -17,7 +17,7 @@ from sklearn.utils.extmath import randomized_svd
 from skmpot._utils.arrays import Array, weighted_quantile
 
 from .maps import nearest_centres, place_centres
-from .samples import Moments, Sample, thin
+from .samples import Moments, Sample
 
 # The numbers of populations that are tried. Among more, no single one decides the shift.
 COUNTS = (2, 3)
@@ -84,7 +84,7 @@ def balanced(samples: Sequence[Sample]) -> list[Sample] | None:
 
 
 def _weighted(sample: Sample, factors: Array) -> Sample:
-    _, weights = thin(sample.weights * factors, len(factors))
+    weights = sample.weights * factors / (sample.weights @ factors)
     return replace(
         sample, weights=weights, moments=Moments.of(sample.points, sample.core * factors)
     )
