@@ -16,7 +16,7 @@ from sklearn.metrics import adjusted_rand_score
 
 from skmpot import Measure, PartialBarycenter, pairwise_costs
 
-N_CLUSTERS, N_ATOMS, N_ROUNDS, N_SHOWN = 4, 40, 4, 8
+N_CLUSTERS, N_ATOMS, N_ROUNDS, N_SHOWN = 4, 40, 3, 8
 digits = load_digits()
 chosen = np.flatnonzero(np.isin(digits.target, [0, 1, 4, 7]))[:160]
 images = [Measure.from_grid(image / image.sum()) for image in digits.images[chosen]]

@@ -120,7 +120,7 @@ def thinned(means: Array, side: float, most: float) -> Array:
     while True:
         places = unique_rows(np.floor(means / side))[1]
         means = means[np.sort(np.unique(places, return_index=True)[1])]
-        if len(means) <= most:
+        if len(means) <= max(most, 2 ** means.shape[1]):  # so many cells meet at the origin
             return means
         side *= max(len(means) / most, 1.5) ** (1 / means.shape[1])
 

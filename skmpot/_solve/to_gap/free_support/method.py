@@ -16,6 +16,7 @@ from .refinement import OUT_OF_WORK, STALLED, is_fair, refine
 
 _POINT_BYTES = 350  # at the peak, for each point, and for each atom in each measure
 _FEATURE_BYTES = 32  # at the peak, for each coordinate of a point or an atom
+_MOST_HANDED_ON = 30_000  # points; on more, the fallback takes many minutes to narrow a fair gap
 _BOX_ROUNDS = 6  # at most; each gains less than the last
 
 _RESTLESS = "The atoms were still moving", "Raise max_iter"
@@ -48,7 +49,8 @@ def _solve(
     cost = problem.cost
     if settings.n_atoms:
         return _solve_on_atoms(problem, progress, settings, settings.n_atoms)
-    can_close = len(cost.shape) <= FEW_MEASURES or settings.solver == "exact"
+    is_exact = settings.solver == "exact"
+    can_close = len(cost.shape) <= FEW_MEASURES or is_exact
     if not cost.has_boxes:
         star, _ = alternate(problem, progress)
         if can_close and len(cost.shape) <= largest_in_memory(cost.shape, settings):
@@ -59,14 +61,16 @@ def _solve(
     if not lists_tuples(cost.shape):
         star, is_at_rest = alternate(problem, progress, may_give_up=True)
         bound_by_boxes(star, progress, _BOX_ROUNDS if is_at_rest else 0)
-        if progress.is_over or (is_fair(progress) and settings.max_iter <= Settings.max_iter):
+        wants_more = is_exact or settings.max_iter > Settings.max_iter
+        if progress.is_over or (is_fair(progress) and not wants_more):
             return Outcome(obstacle=OUT_OF_WORK)
     try:
         outcome = refine(problem, progress, settings)
     finally:
         progress.aim = 1.0
-    is_open = progress.gap > progress.promised(progress.cost)
-    return outcome._replace(has_stalled=can_close and is_open and outcome.obstacle == STALLED)
+    is_open = outcome.obstacle == STALLED and progress.gap > progress.promised(progress.cost)
+    is_too_slow = sum(cost.shape) > _MOST_HANDED_ON and is_fair(progress) and not is_exact
+    return outcome._replace(has_stalled=is_open and can_close and not is_too_slow)
 
 
 def _solve_on_atoms(
