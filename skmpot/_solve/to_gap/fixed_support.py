@@ -18,6 +18,7 @@ from .pair_relaxation.relaxation import PairRelaxation
 _BYTES_PER_END = 1000  # for each point of each term: its sampled arcs
 _LEAST_RTOL = 1e-3  # relative gap below which more sweeps no longer help
 _MOST_SOLVES = 4  # each of which halves the entropic bias and the marginal error
+_MOST_LP_POINTS = 10_000  # on all axes; beyond, an LP would take many minutes
 _MATCHING_TIME = 0.3  # share of a time limit that is kept for the matchings and the bound
 
 _STALLED = "Progress stalled", "Use solver='exact', which goes on by a linear program"
@@ -39,7 +40,10 @@ def _to_gap(
     relaxation, m = PairRelaxation(problem, progress, _LEAST_RTOL), len(problem.weights)
     for n_solved in range(_MOST_SOLVES):
         with keeping_time(_MATCHING_TIME):
-            relaxation.solve_again(progress.gap) if n_solved else relaxation.solve()
+            if n_solved:
+                relaxation.solve_again(progress.gap)
+            else:
+                relaxation.solve()
         dual = relaxation.dual()
         progress.offer_dual(dual.of_tuples(problem))
         if not progress.is_closed:
@@ -48,5 +52,7 @@ def _to_gap(
         progress.record_check()
         if progress.is_over or not progress.has_plan:
             break
-    # Forbidden pairs may leave no plan on these masses. The router's fallback then finds one.
-    return Outcome(relaxation.eta, obstacle=_STALLED, has_stalled=not progress.has_plan)
+    # The router's fallback ends in an LP. It is also needed if forbidden pairs have left no plan.
+    is_worth_an_lp = sum(problem.cost.axes) <= _MOST_LP_POINTS or not progress.has_plan
+    has_stalled = is_worth_an_lp and not progress.is_over
+    return Outcome(relaxation.eta, obstacle=_STALLED, has_stalled=has_stalled)

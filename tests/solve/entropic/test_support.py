@@ -15,8 +15,10 @@ from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import Measure, PartialBarycenter, stack_measures, transport_loss
 from skmpot.plotting import BarycenterDisplay
-from tests.checks import uneven_shares, using
+from tests.awkward import KINDS, far_clusters_apart
+from tests.checks import assert_certified, hub_minimum, random_problem, uneven_shares, using
 from tests.make_pickles import check_fixture
+from tests.oracle import full_lp
 
 PIXELS = np.indices((6, 5)).reshape(2, -1).T.astype(float)
 
@@ -259,6 +261,22 @@ def test_many_measures_with_forbidden_pairs_and_one_of_no_share(method):
     optimum = star_lp([M] * 7 + [np.zeros(M.shape)], [*H[1:], H[0]], [*shares[1:], 0], 0.7)
     assert fit.lower_bound_ - 1e-8 <= optimum <= fit.cost_ + 1e-8
     assert fit.gap_ <= 0.01 * abs(fit.cost_)
+
+
+@pytest.mark.parametrize("mode", ["fixed_support", "sampled_support", "separate"])
+@pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
+@pytest.mark.sampled
+def test_awkward_measures(kind, mode):
+    points, weights, s = kind(*random_problem("grid_support", 0))
+    support, shares = np.vstack([X[:2] for X in points]), uneven_shares(len(points))
+    C = hub_minimum(points, shares, support)
+    allowed = np.where(C > 1e6, np.inf, C) if kind is far_clusters_apart else C
+    fit = PartialBarycenter(s, support=support, measure_weights=shares)
+    if mode == "separate":
+        fit.set_params(eta=0.1 * (np.median(allowed[allowed < np.inf]) or 1.0), entropy=mode)
+    with using(mode):
+        fit.fit(list(map(Measure, points, weights)))
+    assert_certified(fit, C, weights, full_lp(allowed, weights, s)[0])
 
 
 @pytest.mark.parametrize("method", ["grid", "fixed_support"])

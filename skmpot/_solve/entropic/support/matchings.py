@@ -76,11 +76,13 @@ def _cheapest(masses: Array, term: PairCost, weights: Array, potential: Array) -
 
 def _offer_star(problem: Problem, progress: Progress, used: Array, matchings: list[Arcs]) -> None:
     """Join the matchings at the support. With a price, a point that does not pay is emptied."""
-    n, legs = len(used), [Leg(*arcs[:3]) for arcs in matchings]
+    n, legs = len(used), []
     masses, costs = np.full(n, np.inf), np.zeros(n)
-    for rows, _, matched, arc_costs in matchings:
+    for rows, columns, matched, arc_costs in matchings:
         if arc_costs.max(initial=0.0) >= FORBIDDEN:  # as a rough matching's may be
             return
+        order = np.argsort(matched)  # gluing rounds an atom's last entry up, so it is the heaviest
+        legs.append(Leg(rows[order], columns[order], matched[order]))
         filled = np.bincount(rows, matched, n)
         costs += ratio(np.bincount(rows, matched * arc_costs, n), filled)
         masses = np.minimum(masses, filled)  # they differ by rounding errors only

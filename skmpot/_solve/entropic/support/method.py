@@ -121,9 +121,10 @@ class SeparateMethod(FixedSupportMethod):
         assert isinstance(sinkhorn, SupportSinkhorn)
         problem, progress = sinkhorn.problem, sinkhorn.progress
         for _ in range(_STAGES_IN_A_ROUND):
-            if progress.remaining or not sinkhorn.has_swept:
-                sinkhorn.run_stage(eta, tol)
-            self._offer_limit(sinkhorn)
+            may_sweep = progress.remaining > 0 or not sinkhorn.has_swept
+            is_solved = may_sweep and sinkhorn.run_stage(eta, tol)
+            if progress.remaining:  # or the time that is left goes to the plan first
+                self._offer_limit(sinkhorn)
             potentials = sinkhorn.weighted(sinkhorn.potentials)
             if not progress.is_closed:
                 masses = sinkhorn.barycenter * sinkhorn.targets[0].sum()
@@ -131,7 +132,7 @@ class SeparateMethod(FixedSupportMethod):
             if not progress.is_closed:
                 self.bound(problem, progress, potentials, -np.inf)
             progress.record_check()
-            if progress.is_over or not progress.remaining:
+            if progress.is_over or not (is_solved and progress.remaining):
                 break
             eta, tol = eta / 2, tol / 2**0.5
         return progress.is_over
