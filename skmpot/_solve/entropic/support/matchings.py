@@ -3,18 +3,20 @@
 import numpy as np
 
 from skmpot._core.metric import PairCost
+from skmpot._core.parts import Part
 from skmpot._plan.star import Leg, StarPart
 from skmpot._primitives.c_transform import Matrix, Stored, c_transform, distinct_arcs
 from skmpot._primitives.network import NoMatchingError, match_arcs, match_dense
 from skmpot._primitives.north_west import staircase
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
-from skmpot._solve.common.rounding import fill_in_order
+from skmpot._solve.common.rounding import fill_in_order, trim
 from skmpot._utils.arrays import FORBIDDEN, Array, ratio
 from skmpot._utils.deadline import has_time_limit
 
 _LIGHT_SHARE = 1e-4  # of the mass, on the support's lightest points, which are left empty
 _ARCS_PER_POINT = 4  # more make the matching slower, and hardly cheaper
+_MOST_LISTED = 1 << 18  # indices in a plan's list of tuples, which grows as the measures squared
 _LARGEST_SCANNED = 1 << 19  # entries of a matrix, up to which a scan is quicker than a k-d tree
 
 # Points of the support, points of a measure, and the masses and the costs between them.
@@ -89,4 +91,13 @@ def _offer_star(problem: Problem, progress: Progress, used: Array, matchings: li
     masses *= costs < problem.highest_price
     if problem.is_whole(masses.sum()) or (problem.price is not None and masses.any()):
         star = StarPart.of(problem.cost.axes, [*legs, Leg(np.arange(n), used, masses)])
-        progress.offer_plan([star], float(masses @ costs))
+        progress.offer_plan([_listed_if_small(problem, star)], float(masses @ costs))
+
+
+def _listed_if_small(problem: Problem, star: StarPart) -> Part:
+    """Gluing rounds the tuples' masses. A list can be trimmed, to stay within tiny weights."""
+    if len(star.legs) * sum(len(leg.masses) for leg in star.legs) > _MOST_LISTED:
+        return star
+    listed = star.listed(range(len(star.legs)))
+    trim(listed, problem.weights)
+    return listed
