@@ -53,7 +53,7 @@ _PATIENCE = 30
 # Rounds in which a list grows, of two sweeps each, as far as the work allows.
 _ROUNDS = 20
 # Sweeps of the sampler before its tuples are kept. As many again make the sample.
-_BURN_IN = 6
+_BURN_IN = 10
 # The same where the work allows no more.
 _LEAST_BURN_IN = 2
 # Tuples for each chain, beyond which a list is given up for a sample.
@@ -62,6 +62,8 @@ _TUPLES_PER_CHAIN = 200
 _LEAST_ODDS = 1e-3
 # The most such tuples for one move of a chain.
 _MOST_NEIGHBOURS = 32
+# Arcs that each chain and each point sample in a step. Fewer bias the cost.
+_N_ARCS = 12
 # Relative gap of the unregularised plan from which the chains first start.
 _ROUGH_RTOL = 0.1
 # Terms read in growing a list, and again in drawing a sample: about ten seconds.
@@ -222,7 +224,8 @@ class _Sampler:
         matrix, eta = self._costs(chains, k), self._eta
         transforms = CTransform(matrix), CTransform(matrix.T)
         least = transforms[0](potential, slack=SLACK * eta).least
-        arcs, _ = sample_arcs(transforms, [potential, least], [np.inf] * 2, eta, self._rng, None)
+        potentials, limits = [potential, least], [np.inf] * 2
+        arcs, _ = sample_arcs(transforms, potentials, limits, eta, self._rng, None, _N_ARCS)
         pairs = np.column_stack([arcs.rows, arcs.columns])
         return ListedCost(matrix.shape, pairs, arcs.costs + eta * arcs.log_chances), least
 

@@ -53,6 +53,7 @@ def sample_arcs(
     eta: float,
     rng: np.random.Generator,
     kept: Arcs | None,
+    n_arcs: int = N_ARCS,
 ) -> tuple[Arcs, list[Array]]:
     """Sample from the rows and from the columns; also return the c-transforms of ``potentials``.
 
@@ -60,10 +61,10 @@ def sample_arcs(
     from a new sample, and their potentials would then drift apart without end.
     """
     forth, back = (
-        transform(potential, N_ARCS + 1, slack=SLACK * eta, below=limit, eta=eta, rng=rng)
+        transform(potential, n_arcs + 1, slack=SLACK * eta, below=limit, eta=eta, rng=rng)
         for transform, potential, limit in zip(transforms, potentials, limits, strict=True)
     )
-    of_rows, of_columns = (best.columns[:, :N_ARCS].copy() for best in (forth, back))
+    of_rows, of_columns = (best.columns[:, :n_arcs].copy() for best in (forth, back))
     rows, columns = distinct_arcs(of_rows, of_columns)
     costs, rates = transforms[0].at(rows, columns), np.zeros(len(rows))
     for best, potential, near, far in zip(

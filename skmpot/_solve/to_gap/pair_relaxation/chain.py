@@ -32,7 +32,7 @@ _FIRST_GAIN = 10.0
 # Tuples' costs that it gains afterwards. A costlier detour is left to the general method.
 _FULL_GAIN = 10.0
 # Measures, up to which the pairs are glued into a list of tuples. Its size grows as their square.
-_MOST_GLUED = 50
+MOST_GLUED = 50
 
 _Arcs = tuple[Array, Array, Array]  # rows, columns and reduced costs
 
@@ -46,7 +46,7 @@ class ChainFlow:
         self._problem, self._progress, self._dual = problem, progress, dual
         self._cost = problem.cost
         self._order, self._edges = self._cost.path, list(pairwise(self._cost.path))
-        self._lists_pairs = may_list_pairs and len(self._order) > _MOST_GLUED
+        self._lists_pairs = may_list_pairs and len(self._order) > MOST_GLUED
         weights = [np.minimum(problem.weights[k], AMPLE_WEIGHT) for k in self._order]
         moved = 1.0 if problem.price is None else 0.0
         first_spare, last_spare = (max(weights[end].sum() - moved, 0.0) for end in (0, -1))

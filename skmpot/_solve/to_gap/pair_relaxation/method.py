@@ -22,7 +22,7 @@ from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import share_of_limit
 
 from .budget import FEW_MEASURES, LEAST_RTOL, Budget
-from .chain import ChainFlow
+from .chain import MOST_GLUED, ChainFlow
 from .cost import GraphCost, n_entries
 from .groups import largest_cover
 from .narrow import close_narrow
@@ -57,8 +57,6 @@ _MOST_LP_POINTS = 10_000
 _MOST_NARROW_WORK = 5e8
 # Share of a time limit after which a spare plan is made. One more stage may take thrice as long.
 _FIRST_SPARE = 0.15
-# Factor by which the time spent grows before the next spare plan.
-_SPARE_SPACING = 2.0
 # Relative gap at which a spare plan is good enough.
 _SPARE_RTOL = 0.05
 # Rounds of pricing for a chain's spare plan.
@@ -220,13 +218,13 @@ class _Solve:
 
     def _keep_spare(self) -> None:
         """Round the unfinished relaxation while a time limit still allows it."""
-        if not share_of_limit() >= self._next_spare:  # an infinite limit gives NaN
+        if not (start := share_of_limit()) >= self._next_spare:  # an infinite limit gives NaN
             return
         problem, relaxation = self._problem, self._relaxation.on_points()
         dual, spare = relaxation.dual(), Progress(problem, _SPARE_RTOL, 0.0, _SPARE_ROUNDS)
         spare.offer_dual(dual.of_tuples(problem))
         try:
-            if self._cost.path:
+            if len(self._cost.path) > MOST_GLUED:  # a flow is slow to its first plan, but linear
                 ChainFlow(problem, spare, dual, True).close_gap(relaxation)
             if not (spare.parts or spare.is_closed):
                 placement = Placement(problem, spare)
@@ -235,7 +233,9 @@ class _Solve:
             self._progress.keep_spare_dual(spare.dual)
             if spare.parts:
                 self._progress.keep_spare(spare.parts, spare.transport_cost)
-        self._next_spare = _SPARE_SPACING * share_of_limit()
+        end = share_of_limit()
+        last_chance = 1 - 2 * (end - start)  # a later plan is better, but it must end in time
+        self._next_spare = last_chance if last_chance > end else np.inf
 
     def _sharpen_relaxation(self) -> None:
         """A lower eta raises the bound for far less work than a search does."""
