@@ -20,7 +20,7 @@ from skmpot._core.parts import SparsePart
 from skmpot._primitives.c_transform import CTransform, Matrix
 from skmpot._solve.common.problem import Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
-from skmpot._solve.common.request import BYTES_PER_ENTRY, Candidate, Request
+from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.rounding import cost_of
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.common.sinkhorn import Sinkhorn, eps_scaling
@@ -70,6 +70,8 @@ _ROUGH_RTOL = 0.1
 _MOST_READS = 1e9
 # Indices in a list.
 _MOST_INDICES = 2**24
+# Bytes for each of them at the peak, with the sweeps on the list and the relaxation beside it.
+_BYTES_PER_INDEX = 96
 # Share of the unregularised plan in a sample, so that its tuples surely hold a feasible plan.
 _SHARE_OF_FIRST_PLAN = 1e-3
 
@@ -139,7 +141,7 @@ class _Sampler:
         self._problem, self._eta, self._shape = problem, float(settings.eta), problem.cost.shape
         self._rng = np.random.default_rng(0)
         self._n_chains = max(_FEWEST_CHAINS, 2 * max(self._shape))
-        self._room = int(min(memory_limit(settings.max_memory) / BYTES_PER_ENTRY, _MOST_INDICES))
+        self._room = int(min(memory_limit(settings.max_memory) / _BYTES_PER_INDEX, _MOST_INDICES))
         n_terms = 1 if problem.cost.is_squared else max(map(len, problem.cost.neighbours))
         n_reads = _MOST_READS * max(1.0, settings.max_iter / Settings.max_iter)
         self._n_double_sweeps = int(n_reads / (2 * self._n_chains * sum(self._shape) * n_terms))
