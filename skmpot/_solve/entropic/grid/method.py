@@ -163,7 +163,7 @@ class GridRounding(Rounding):
 
 class GridMethod(Method):
     sinkhorn: type[Sinkhorn] = GridSinkhorn
-    rounding = GridRounding
+    rounding: type[Rounding] = GridRounding
     columns: type[Columns] = PairMethod.columns
 
     def at_eta(

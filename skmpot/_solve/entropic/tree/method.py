@@ -125,7 +125,7 @@ class TreeColumns(Columns):
 
 
 class TreeMethod(Method):
-    rounding = TreeRounding
+    rounding: type[Rounding] = TreeRounding
     columns = TreeColumns
 
 
