@@ -182,7 +182,7 @@ class Pairwise(_OnMetric):
     def _spread(self, tuples: Array, f: Array) -> Array:
         """``sum(f[i] f[j] |x_i - x_j|² for i < j) = sum(f) * sum(f[k] |x_k - mean|²)``."""
         means, costs = mean_at(self.points, f / f.sum(), tuples), np.zeros(len(tuples))
-        for k in np.flatnonzero(f):
+        for k in np.flatnonzero(f).tolist():
             costs += f[k] * self.metric.paired(self.points[k][tuples[:, k]], means)
         return f.sum() * costs
 
