@@ -21,7 +21,7 @@ from skmpot._primitives.c_transform import CTransform, Matrix
 from skmpot._solve.common.problem import Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Candidate, Request
-from skmpot._solve.common.rounding import cost_of
+from skmpot._solve.common.rounding import cost_of, round_onto
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.common.sinkhorn import Sinkhorn, eps_scaling
 from skmpot._solve.to_gap.pair_relaxation.arcs import SLACK, sample_arcs
@@ -98,10 +98,10 @@ def _sample_at_eta(
         if complete and not unregularised.is_closed:  # the chains may have missed better tuples
             plan, potentials = _solve_unregularised(problem, unregularised, settings)
             complete = sampler.complete_list(plan, potentials)
-        listed = Problem(complete or sampler.weighted_list(plan, potentials), problem.weights)
-        on_list = progress.for_surrogate(listed)
-        outcome = ListedMethod().at_eta(listed, on_list, settings, None)
-        progress.offer_plan(on_list.parts, sum(cost_of(problem, part) for part in on_list.parts))
+        if complete:
+            outcome = _solve_on_list(problem, progress, settings, complete)
+        else:
+            outcome = _round_sample(problem, progress, settings, *sampler.sample(plan, potentials))
     finally:  # max_time may end any of these steps
         progress.offer_dual(unregularised.dual)
         if not progress.has_plan:
@@ -119,6 +119,31 @@ def _solve_unregularised(
     (plan,) = progress.parts
     assert isinstance(plan, SparsePart)
     return plan, progress.dual.shifted()
+
+
+def _solve_on_list(
+    problem: Problem, progress: Progress, settings: Settings, tuples: ListedCost
+) -> Outcome:
+    listed = Problem(tuples, problem.weights)
+    on_list = progress.for_surrogate(listed)
+    outcome = ListedMethod().at_eta(listed, on_list, settings, None)
+    progress.offer_plan(on_list.parts, sum(cost_of(problem, part) for part in on_list.parts))
+    return outcome
+
+
+def _round_sample(
+    problem: Problem, progress: Progress, settings: Settings, sample: ListedCost, F: list[Array]
+) -> Outcome:
+    """Scale a sample to the weights. Any tuples may patch it, unless that shows in the cost."""
+    listed, eta = Problem(sample, problem.weights), float(settings.eta)
+    sinkhorn = Sinkhorn(listed, progress.for_surrogate(listed))
+    sinkhorn.restart([f - eta * m.log_weights for f, m in zip(F, sinkhorn.marginals, strict=True)])
+    sinkhorn.run_stage(eta, settings.tol)
+    rounded = round_onto(problem, sinkhorn.gibbs(), sinkhorn.targets)
+    if not abs(rounded.patch_cost) <= _MOST_MISSING * abs(rounded.core_cost):
+        return _solve_on_list(problem, progress, settings, sample)
+    progress.offer_plan(rounded.parts, rounded.cost)
+    return sinkhorn.outcome()
 
 
 def _obstacle(problem: Problem) -> tuple[str, str]:
@@ -175,8 +200,10 @@ class _Sampler:
             plan = listed.gibbs(potentials, eta)
         return None
 
-    def weighted_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost:
-        """A sample, with the costs at which its tuples' Gibbs masses are their frequencies.
+    def sample(
+        self, plan: SparsePart, potentials: Sequence[Array]
+    ) -> tuple[ListedCost, list[Array]]:
+        """A sample, with costs and potentials whose Gibbs masses are its tuples' frequencies.
 
         The potentials are not known. So each step solves a two-measure entropic problem, between
         the chains and the measure to be redrawn, on a sample of its arcs, and draws from its plan.
@@ -200,7 +227,7 @@ class _Sampler:
         sample = SparsePart(self._shape, tuples, np.full(len(tuples), 1 / len(tuples)))
         sample = sample.merged(replace(plan, masses=_SHARE_OF_FIRST_PLAN * plan.masses))
         costs = sum_at(potentials, sample.tuples) - eta * np.log(sample.masses)
-        return ListedCost(self._shape, sample.tuples, costs)
+        return ListedCost(self._shape, sample.tuples, costs), potentials
 
     def _likely_neighbours(
         self, chains: Array, potentials: Sequence[Array], most: int

@@ -64,6 +64,8 @@ class Budget:
 
     def precision(self, cost: GraphCost) -> tuple[float, float]:
         """The relative gap to which the relaxation is first solved, and its most potentials."""
+        if cost.path:  # the flow closes the rest
+            return _ROUGH_RTOL, np.inf
         if cost.is_tree or not self.is_rough:
             return LEAST_RTOL, np.inf
         most_ends = self.effort * _MOST_ROUGH_ENDS

@@ -239,7 +239,9 @@ class PairRelaxation:
         """The eta to end at."""
         problem, mass, transport = self._problem, self._mass, self._mass * self._mean_cost
         gap = self._progress.target(transport + problem.cost_of_unmatched(mass), mass)
-        gap = max(gap, min(self._least_rtol * abs(transport), problem.sharpness.gap * mass))
+        # A chain's flow is exact, and needs only each term by itself to be sharp.
+        sharp = problem.sharpness.gap * mass * max(len(problem.cost.path) - 1, 1)
+        gap = max(gap, min(self._least_rtol * abs(transport), sharp))
         eta = self._precision * _LAST_ETA * gap / mass / len(self._cost.terms)
         if self._cost.has_support:  # the barycenter's weights keep their entropic smoothing
             eta = min(eta, problem.sharpness.eta)
