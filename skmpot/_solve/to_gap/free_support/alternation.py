@@ -1,5 +1,7 @@
 """How long to alternate, and with how many atoms: each level rests, and is split into the next."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from skmpot._solve.common.problem import Problem
@@ -13,21 +15,22 @@ from .star import Star
 
 _GROWTH = 4  # of the atoms from level to level: more saves levels, but each needs more passes
 _FEWEST_ATOMS = 8  # on the first level; fewer would not make a pass any quicker
-_ATOMS_PER_POINT = 6  # of an average measure; twice as many lower the cost by under 1%
-_SPARE_ATOMS = 900  # beyond an average measure's points, at most; large measures gain less by them
-_LAST_GROWTH = 1.5  # of the atoms at the end, by a split that gains much even with no pass after it
+_ATOMS_PER_POINT = 4  # of an average measure; twice as many lower the cost by under 1%
+_SPARE_ATOMS = 600  # beyond an average measure's points, at most; large measures gain less by them
+_MORE_BY_BOXES = 1.5  # times both in few dimensions, where the bound is tight enough to show it
 _REST = 0.3  # share of the target gap that a pass must gain to be followed by another
+_REST_BY_BOXES = 0.1  # the same in few dimensions
 _SEED_REST = 3.0  # the same on the levels that only give `n_atoms` their start
-_LAST_REST = 0.03  # the same on the last level of `n_atoms`, since nothing follows it
-_MOST_PASSES = 10  # on a level that is not the last of `n_atoms`; two to five are usual
+_LAST_REST = 0.01  # the same on the last level of `n_atoms`, since nothing follows it
+_MOST_PASSES = 15  # on a level that is not the last of `n_atoms`; two to seven are usual
 _LEAST_RTOL = 1e-3  # relative gap; more passes alone never reach a smaller one
 _REGROWTHS = 3  # rounds of new atoms at a price; each takes most of what the last one left
 _SHED = (0.15, 0.05, 0.02)  # shares of the mass to try dropping at a price, each while it pays
 
 
-def most_atoms(shape: tuple[int, ...]) -> int:
-    n = sum(shape) / len(shape)
-    return int(min(_ATOMS_PER_POINT * n, n + _SPARE_ATOMS))
+def most_atoms(shape: Sequence[int], has_boxes: bool) -> int:
+    n, more = sum(shape) / len(shape), _MORE_BY_BOXES if has_boxes else 1.0
+    return int(min(more * _ATOMS_PER_POINT * n, n + more * _SPARE_ATOMS))
 
 
 def alternate(
@@ -38,13 +41,14 @@ def alternate(
     Where the measures overlap by nearly the mass, the atoms creep, and a level does not rest. The
     caller then ``may_give_up`` at once, for a method that moves mass and not atoms.
     """
-    star, most = Star.of_one_atom(problem), most_atoms(problem.cost.shape)
-    counts = _levels(int(most / _LAST_GROWTH))
+    cost, star = problem.cost, Star.of_one_atom(problem)
+    counts = _levels(most_atoms(cost.shape, cost.has_boxes))
+    rest = _REST_BY_BOXES if cost.has_boxes else _REST
     try:
         for count in counts:
             if progress.is_watching(problem):
                 progress.keep_spare(*star.paying().plan())
-            star, is_at_rest = _rested(star.split(count), progress, _REST, _MOST_PASSES)
+            star, is_at_rest = _rested(star.split(count), progress, rest, _MOST_PASSES)
             if not progress.remaining or (may_give_up and not is_at_rest):
                 break
             is_fine = star.scatters.sum() <= _REST * _tolerance(star, progress)
@@ -52,8 +56,6 @@ def alternate(
                 star = _regrown(_shed(star, progress), progress)
             if is_fine:
                 break
-        else:
-            star = star.split(most)
     finally:  # also once the time is up
         offer(star, progress)
     return star, is_at_rest

@@ -34,8 +34,8 @@ def free_support(request: Request) -> Candidate | None:
         return None
     if request.m < 3 and not request.settings.n_atoms:
         return None
-    n_atoms = request.settings.n_atoms or most_atoms(tuple(request.shape))
     n_points, d = sum(request.shape), request.n_features
+    n_atoms = request.settings.n_atoms or most_atoms(request.shape, d <= MOST_FEATURES)
     n_entries = n_points + request.m * n_atoms * (not lists_tuples(request.shape)) + n_atoms
     n_bytes = _POINT_BYTES * n_entries + _FEATURE_BYTES * d * (d > MOST_FEATURES) * n_points
     build = partial(FreeSupportCost.of, request.objective, strengths)
