@@ -62,7 +62,7 @@ class PartialBarycenter(BaseTransport):
         Give a free support so many atoms, of equal mass; at ``max_cost``, those that do not pay
         are dropped. As in :class:`~sklearn.cluster.KMeans` the result is a local optimum, and
         ``converged_`` says that the atoms came to rest: that matching all measures once more
-        gained under 3% of ``gap_rtol``. ``gap_`` then includes the price of having few atoms.
+        gained under 1% of ``gap_rtol``. ``gap_`` then includes the price of having few atoms.
     init : array-like of shape (n_atoms, n_features) or (n_atoms,), default=None
         The atoms to start from, which also give ``n_atoms``.
     metric : str or callable, default="sqeuclidean"
