@@ -23,7 +23,8 @@ _VISIBLY_SHRUNK = 0.6  # share of its effective number of points that a barycent
 _LARGEST_ERROR = 8e-3  # of a marginal; a larger one would show in the picture
 _ERROR_IN_GAPS = 4.0  # matchings mend an error for a quarter of what random partners would cost
 _MOST_ETA_IN_PRICES = 0.035  # at a larger eta, the entropy would set the mass
-_STAGES_IN_A_ROUND = 4  # each of which halves eta
+_SWEEPS_TO_CHECK = 60  # at least, before a stage is cut for a check, which takes about as long
+_STAGES_IN_A_ROUND = 5  # each with a check of the gap
 _MOST_IDLE = 3  # rounds in a row that gain under a tenth of the gap: Sinkhorn has stalled
 _LOWEST_ETA = 1e-11  # in usual costs; below it, their rounding errors would decide the masses
 
@@ -121,8 +122,10 @@ class SeparateMethod(FixedSupportMethod):
         assert isinstance(sinkhorn, SupportSinkhorn)
         problem, progress = sinkhorn.problem, sinkhorn.progress
         for _ in range(_STAGES_IN_A_ROUND):
+            # Matchings mend any error, so check a slow stage once it adds half to the sweeps.
+            reserve = max(progress.remaining - max(progress.n_iter // 2, _SWEEPS_TO_CHECK), 0)
             may_sweep = progress.remaining > 0 or not sinkhorn.has_swept
-            is_solved = may_sweep and sinkhorn.run_stage(eta, tol)
+            is_solved = may_sweep and sinkhorn.run_stage(eta, tol, reserve)
             if progress.remaining:  # or the time that is left goes to the plan first
                 self._offer_limit(sinkhorn)
             potentials = sinkhorn.weighted(sinkhorn.potentials)
@@ -132,9 +135,11 @@ class SeparateMethod(FixedSupportMethod):
             if not progress.is_closed:
                 self.bound(problem, progress, potentials, -np.inf)
             progress.record_check()
-            if progress.is_over or not (is_solved and progress.remaining):
+            has_stalled = not is_solved and progress.remaining > reserve
+            if progress.is_over or has_stalled or not progress.remaining:
                 break
-            eta, tol = eta / 2, tol / 2**0.5
+            if is_solved:
+                eta, tol = eta / 2, tol / 2**0.5
         return progress.is_over
 
     def _offer_limit(self, sinkhorn: Sinkhorn) -> None:
