@@ -49,7 +49,7 @@ class Arcs(NamedTuple):
 def sample_arcs(
     transforms: Sequence[CTransform],
     potentials: Sequence[Array],
-    limits: Sequence[Array],
+    limits: Sequence[Array | float],
     eta: float,
     rng: np.random.Generator,
     kept: Arcs | None,

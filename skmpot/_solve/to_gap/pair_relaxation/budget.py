@@ -73,10 +73,6 @@ class Budget:
             return _ROUGH_RTOL, np.inf
         return _ROUGHEST_RTOL, most_ends
 
-    def last_rtol(self, cost: GraphCost) -> float:
-        """The relative gap to which it is solved where the first is not tolerable."""
-        return LEAST_RTOL if self.precision(cost)[1] == np.inf else _ROUGH_RTOL
-
     @property
     def pass_work(self) -> int:
         """The work of matching each measure once with tuples of all the others."""

@@ -43,7 +43,7 @@ class Cover:
     def is_affordable(self) -> bool:
         search = self._new(self._members[0], self._shares, self._slack)
         potentials, longest = self._potentials(self._members[0]), _LONGEST * self._work
-        return search is not None and search.probe(potentials, longest) <= self._work
+        return search is not None and bool(search.probe(potentials, longest) <= self._work)
 
     def raise_bound(self, problem: Problem, progress: Progress) -> None:
         """Raise the potentials of one group after another, so that only one needs its table."""

@@ -240,7 +240,8 @@ class _Sum:
         return Stored(costs)
 
     def at(self, rows: Array, columns: Array) -> Array:
-        entries = zip(self._forms or self.terms, self.row_points, self.column_points, strict=True)
+        terms: Sequence[Coordinates | PairCost] = self._forms or self.terms
+        entries = zip(terms, self.row_points, self.column_points, strict=True)
         return np.sum([term.at(i[rows], j[columns]) for term, i, j in entries], axis=0)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> _Sum:

@@ -241,7 +241,7 @@ class _Solve:
         """A lower eta raises the bound for far less work than a search does."""
         budget = self._budget
         is_needed = not self._progress.is_over and budget.step < np.inf and budget.allows(np.inf)
-        if is_needed and self._relaxation.sharpen(budget.last_rtol(self._cost)):
+        if is_needed and self._relaxation.sharpen(LEAST_RTOL):
             self._offer_dual()
 
     def _rematch(self) -> None:

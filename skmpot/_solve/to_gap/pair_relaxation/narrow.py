@@ -4,8 +4,6 @@ Sinkhorn runs on all tuples, and their exact c-transform gives the bound. A samp
 made feasible by matching each measure again, which mends an error within that measure's terms.
 """
 
-from dataclasses import replace
-
 import numpy as np
 
 from skmpot._solve.common.certificate import certify
@@ -37,7 +35,7 @@ def close_narrow(problem: Problem[GraphCost], progress: Progress, placement: Pla
     """Go on from the best bound so far, until the gap closes or stalls; return the last eta."""
     m = len(problem.weights)
     cost = NarrowCost({pair: term.in_memory() for pair, term in problem.cost.terms.items()}, m)
-    eliminated: Problem = replace(problem, cost=cost)
+    eliminated: Problem = Problem(cost, problem.weights, problem.find_sharpness, problem.price)
     sinkhorn, gaps, tol = Sinkhorn(eliminated, progress), list[float](), _TOLERANCE * m
     sinkhorn.restart(progress.dual.shifted())
     # The entropic bias is about eta for each measure. It starts at the size of the gap.

@@ -110,6 +110,8 @@ class PairRelaxation:
         self._problem, self._progress, self._least_rtol = problem, progress, least_rtol
         self._neighbours, self._rng = problem.cost.neighbours, np.random.default_rng(0)
         self._hierarchies: dict[int, Hierarchy] = {}
+        self._arcs: dict[Pair, Arcs]
+        self._captured: float
         self._use_cells(_FIRST_CELLS)
         self._u = {
             (k, j): np.zeros(n) for k, n in enumerate(self._cost.axes) for j in self._neighbours[k]
@@ -295,7 +297,7 @@ class PairRelaxation:
         is_finest = tuple(map(len, self._points)) == cost.axes
         self._cost = cost if is_finest else cost.subset(self._points)
         self._log_weights = list(map(np.log, self._weights))
-        self._arcs: dict[Pair, Arcs] = {}
+        self._arcs = {}
         self._kept: dict[Pair, Arcs] = {}
         self._is_fresh, self._captured = False, 0.0
 
