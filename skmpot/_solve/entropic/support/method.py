@@ -22,6 +22,7 @@ _MOST_LP_POINTS = 3000  # on all axes; beyond, more sweeps end a stall sooner th
 _VISIBLY_SHRUNK = 0.6  # share of its effective number of points that a barycenter must keep
 _LARGEST_ERROR = 8e-3  # of a marginal; a larger one would show in the picture
 _ERROR_IN_GAPS = 4.0  # matchings mend an error for a quarter of what random partners would cost
+_ETA_IN_GAPS = 0.25  # at a smaller eta, matchings hardly gain
 _MOST_ETA_IN_PRICES = 0.035  # at a larger eta, the entropy would set the mass
 _SWEEPS_TO_CHECK = 60  # at least, before a stage is cut for a check, which takes about as long
 _STAGES_IN_A_ROUND = 5  # each with a check of the gap
@@ -103,10 +104,13 @@ class SeparateMethod(FixedSupportMethod):
         m = len(problem.weights)  # the goal and the limit are for terms with a share of 1 / m
         floor = min(self._least_first_eta(sinkhorn), m * problem.sharpness.eta)
         floor = min(floor, _MOST_ETA_IN_PRICES * (problem.highest_price - problem.least))
+        is_picture = floor > 0 or sinkhorn.cost.common_points is not None
 
         def aim(estimate: float) -> float:
             estimates.append(estimate)  # a coarser problem's, until this one has run
-            return max(m * goal(estimate), floor)
+            # Clouds make no picture that needs a tiny eta, at which errors are slow to mend.
+            of_gap = 0.0 if is_picture else _ETA_IN_GAPS * sinkhorn.progress.target(estimate, 1.0)
+            return max(m * goal(estimate), floor, of_gap)
 
         eta = eps_scaling(sinkhorn, aim, start) or sinkhorn.eta
         gap = max(sinkhorn.progress.target(estimates[-1], 1.0), eta / m)
