@@ -12,25 +12,31 @@ from skmpot._utils.compiled import kernel
 
 def glue(axes: tuple[int, ...], plans: Sequence[tuple[int, int, Array, Array]]) -> SparsePart:
     """Join ``(parent, child, pairs, masses)``, parents first, by the north-west corner rule."""
-    parent, child, pairs, masses = plans[0]
-    tuples = np.zeros((len(pairs), len(axes)), dtype=np.intp)
-    tuples[:, [parent, child]] = pairs
-    tuples, masses = tuples[masses > 0], masses[masses > 0]
-    for parent, child, pairs, leaving in plans[1:]:
+    root, child, pairs, masses = plans[0]
+    pairs, masses = pairs[masses > 0], masses[masses > 0]
+    last_use = {parent: step for step, (parent, *_) in enumerate(plans)}
+    # Only the axes that a later plan starts from are carried along, or a long chain would be cubic.
+    carried = {root: pairs[:, 0], child: pairs[:, 1]}
+    steps = [(axis, points, np.arange(len(masses))) for axis, points in carried.items()]
+    for step, (parent, child, pairs, leaving) in enumerate(plans[1:], 1):
+        at = carried[parent]
         # Equal sums at every point of the parent, or the two orders would drift apart.
-        sums = [
-            np.bincount(at, mass, axes[parent])
-            for at, mass in [(tuples[:, parent], masses), (pairs[:, 0], leaving)]
-        ]
-        masses = masses * ratio(sums[1], sums[0])[tuples[:, parent]]
-        leaving = leaving * (sums[0] > 0)[pairs[:, 0]]
-        left, right = np.argsort(tuples[:, parent], kind="stable"), np.lexsort(pairs.T[::-1])
+        arriving = np.bincount(at, masses, axes[parent])
+        masses = masses * ratio(np.bincount(pairs[:, 0], leaving, axes[parent]), arriving)[at]
+        leaving = leaving * (arriving > 0)[pairs[:, 0]]
+        left, right = np.argsort(at, kind="stable"), np.lexsort(pairs.T[::-1])
         (first, second), masses = staircase([masses[left], leaving[right]])
-        tuples, pairs = tuples[left[first]], pairs[right[second]]
-        tuples[:, child] = pairs[:, 1]
-        real = (tuples[:, parent] == pairs[:, 0]) & (masses > 1e-17)  # the rest is rounding error
-        tuples, masses = tuples[real], masses[real]
-    return SparsePart(axes, tuples, masses)
+        earlier, pairs = left[first], pairs[right[second]]
+        real = (at[earlier] == pairs[:, 0]) & (masses > 1e-17)  # the rest is rounding error
+        earlier, masses = earlier[real], masses[real]
+        carried = {k: carried[k][earlier] for k in carried if last_use.get(k, 0) > step}
+        carried[child] = pairs[real, 1]
+        steps.append((child, carried[child], earlier))
+
+    tuples, rows = np.zeros((len(masses), len(axes)), np.intp, order="F"), np.arange(len(masses))
+    for axis, points, earlier in reversed(steps):
+        tuples[:, axis], rows = points[rows], earlier[rows]
+    return SparsePart(axes, np.ascontiguousarray(tuples), masses)
 
 
 def staircase(masses: Sequence[Array]) -> tuple[list[Array], Array]:

@@ -329,8 +329,8 @@ class PartialBarycenter(BaseTransport):
 
     def _solve(self, objective: Any, measures: Measures) -> tuple[float, Solution]:
         if self.skip_cost is None:
-            s, atoms = self._mass_to_transport(measures), atom_settings(self, measures)
-            return self._solve_at(objective, measures.weights, s, self.max_cost, **atoms)
+            mass, atoms = self._mass_to_transport(measures), atom_settings(self, measures)
+            return self._solve_at(objective, measures.weights, mass, self.max_cost, **atoms)
         s, price, skip_cost = None, None, float(self.skip_cost)
         if self.s is not None:
             s = float(self.s) * (measures.smallest_total if self.relative_s else 1.0)

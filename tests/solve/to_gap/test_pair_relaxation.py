@@ -301,12 +301,17 @@ def test_a_chain_in_any_order_is_solved_exactly(params):
     assert estimator.gap_ <= 1e-7 * estimator.cost_
 
 
-def test_a_long_chain_costs_what_its_steps_do():
+@pytest.mark.parametrize("max_memory", ["auto", 2e6])
+def test_a_long_chain_costs_what_its_steps_do(max_memory):
     """Where all the mass moves, each step is an assignment by itself."""
     points, _ = batches([12] * 60, n_features=2)
     steps = [cdist(X, Y, "sqeuclidean") for X, Y in pairwise(points)]
     optimum = sum(C[linear_sum_assignment(C)].mean() for C in steps)
-    estimator = MultiMarginalPartialOT(cost="chain").fit(points)
+    estimator = MultiMarginalPartialOT(cost="chain", max_memory=max_memory).fit(points)
+    if max_memory == "auto":  # else only the pairs of each step fit
+        tuples, masses = estimator.plan_.tuples()
+        costs = sum(C[tuples[:, k], tuples[:, k + 1]] for k, C in enumerate(steps))
+        assert estimator.cost_ == pytest.approx(masses @ costs, rel=1e-9)
     paid = sum((estimator.plan_.pair(k, k + 1) * C).sum() for k, C in enumerate(steps))
     assert estimator.cost_ == pytest.approx(paid, rel=1e-9)
     assert 0.99 * optimum <= estimator.lower_bound_ <= optimum * (1 + 1e-9) <= 1.01 * optimum

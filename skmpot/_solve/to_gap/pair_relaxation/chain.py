@@ -31,8 +31,8 @@ _NEW_ARCS = 3
 _FIRST_GAIN = 10.0
 # Tuples' costs that it gains afterwards. A costlier detour is left to the general method.
 _FULL_GAIN = 10.0
-# Measures, up to which the pairs are glued into a list of tuples. Its size grows as their square.
-MOST_GLUED = 50
+# Bytes for each index of a list of tuples, while it is glued and an earlier one is held.
+_BYTES_PER_INDEX = 32
 
 _Arcs = tuple[Array, Array, Array]  # rows, columns and reduced costs
 
@@ -46,7 +46,8 @@ class ChainFlow:
         self._problem, self._progress, self._dual = problem, progress, dual
         self._cost = problem.cost
         self._order, self._edges = self._cost.path, list(pairwise(self._cost.path))
-        self._lists_pairs = may_list_pairs and len(self._order) > MOST_GLUED
+        list_bytes = _BYTES_PER_INDEX * len(self._order) * sum(self._cost.shape)
+        self._lists_pairs = may_list_pairs and list_bytes > self._cost.room
         weights = [np.minimum(problem.weights[k], AMPLE_WEIGHT) for k in self._order]
         moved = 1.0 if problem.price is None else 0.0
         first_spare, last_spare = (max(weights[end].sum() - moved, 0.0) for end in (0, -1))

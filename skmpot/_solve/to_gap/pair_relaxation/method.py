@@ -22,7 +22,7 @@ from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import share_of_limit
 
 from .budget import FEW_MEASURES, LEAST_RTOL, Budget
-from .chain import MOST_GLUED, ChainFlow
+from .chain import ChainFlow
 from .cost import GraphCost, n_entries
 from .groups import largest_cover
 from .narrow import close_narrow
@@ -51,6 +51,8 @@ _MOST_TABLE = 2e9
 _NEAR = 1.5
 # Further solves of a tree's relaxation, before an LP takes over.
 _MOST_SOLVES = 3
+# Measures, beyond which a flow gives a chain its first plan sooner than matchings do.
+_LONG_CHAIN = 50
 # Points in all measures, beyond which an LP would take many minutes.
 _MOST_LP_POINTS = 10_000
 # Multiply-adds of a pass over a narrow graph, up to which a thousand sweeps take a minute or two.
@@ -224,7 +226,7 @@ class _Solve:
         dual, spare = relaxation.dual(), Progress(problem, _SPARE_RTOL, 0.0, _SPARE_ROUNDS)
         spare.offer_dual(dual.of_tuples(problem))
         try:
-            if len(self._cost.path) > MOST_GLUED:  # a flow is slow to its first plan, but linear
+            if len(self._cost.path) > _LONG_CHAIN:
                 ChainFlow(problem, spare, dual, True).close_gap(relaxation)
             if not (spare.parts or spare.is_closed):
                 placement = Placement(problem, spare)
