@@ -11,7 +11,7 @@ from ._transport.pairwise.costs import pairwise_costs
 from ._transport.scoring.selection import NoSplit
 from ._validation.inputs import stack_measures
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 
 __all__ = [
     "BatchAligner",
