@@ -145,7 +145,8 @@ def assert_certified(estimator, C, weights, optimum):
         np.testing.assert_allclose(estimator.marginals_[k], sent, rtol=1e-8, atol=1e-12 * s)
 
     price, potentials = estimator.mass_price_, estimator.potentials_
-    size = abs(price) + sum(np.abs(f).max() for f in potentials)
+    # The dual is -inf if max_time ends before all of a callable's costs are known.
+    size = sum(np.abs(f).max(where=f > -np.inf, initial=0) for f in [np.array(price), *potentials])
     assert all(f.max() <= 0 for f in potentials)
     assert (price + reduce(np.add.outer, potentials) <= C + 1e-14 * size).all()
     proved = s * price + sum(f @ r for f, r in zip(potentials, weights, strict=True))

@@ -35,7 +35,7 @@ def point_costs(
         return SparseRowCosts(points, sizes, sparse_metric(function, options))
 
     def between_rows(i: Array, j: Array) -> Any:
-        return function(points[i.astype(int)], points[j.astype(int)], **options)
+        return function(points[i.astype(np.intp)], points[j.astype(np.intp)], **options)
 
     return PointCosts(np.arange(float(points.shape[0]))[:, None], sizes, Metric(between_rows))
 

@@ -176,7 +176,11 @@ def _add_block(norm: int, block: Any, rows: Array, columns: Array, *sides: Array
         _add_pairs(norm, block.ravel(), *all_pairs, *sides)
     else:  # dc/dx is a multiple of x - y, so matrix products can sum it
         X, Y = X[rows], Y[columns]
-        factors = ratio(block, cdist(X, Y)) if norm == EUCLIDEAN else 2 * block
+        if norm == EUCLIDEAN:
+            factors = cdist(X, Y)  # divided in place; coincident points keep a factor of 0
+            np.divide(block, factors, out=factors, where=factors > 0)
+        else:
+            factors = 2 * block
         gradient_X[rows] += factors.sum(axis=1)[:, None] * X - factors @ Y
         gradient_Y[columns] += factors.sum(axis=0)[:, None] * Y - factors.T @ X
 

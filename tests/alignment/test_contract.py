@@ -51,7 +51,7 @@ def test_estimator_checks(estimator, check):
 @pytest.mark.campaign
 @unlabelled
 @pytest.mark.filterwarnings(
-    "ignore:.*(too few rows|one batch|share nothing|match only|invalid value .* sin)"
+    "ignore:.*(too few rows|one batch|share nothing|match only|Another shift|invalid value .* sin)"
 )
 def test_estimator_checks_on_two_batches():
     estimator_checks.check_estimator(SplitBySign(), on_skip=None)

@@ -1,12 +1,13 @@
 """Awkward weights, masses and coordinates, on every route and solver."""
 
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from tests.awkward import KINDS, far_clusters_apart
+from tests.awkward import KINDS, far_clusters, far_clusters_apart
 from tests.checks import ROUTES, assert_certified, fit, random_problem, tensor_of
 from tests.oracle import full_lp
 
@@ -38,4 +39,7 @@ def check_kind(kind, route, mode, seed):
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
 @pytest.mark.sampled
 def test_awkward_measures(kind, route, mode):
-    check_kind(kind, route, mode, seed=0)
+    # Only an LP can show that such a plan is sharp, and a large problem is not given to one.
+    is_unproved = (kind, route, mode) == (far_clusters, "pooled", "auto")
+    with pytest.warns(match="small beside the cost") if is_unproved else nullcontext():
+        check_kind(kind, route, mode, seed=0)

@@ -50,11 +50,12 @@ def shifted_copies(m, d):
     ("m", "d"), [(21, 5), *(pytest.param(150, d, marks=pytest.mark.campaign) for d in (1, 2))]
 )
 def test_many_shifted_copies_lose_their_strays(m, d, aim):
-    points, weights, optimum = shifted_copies(m, d)
+    """On a line, objects lie close enough for a plan to undercut the true matching a little."""
+    points, weights, true_cost = shifted_copies(m, d)
     fitted = fit(PartialBarycenter(**aim), points, weights)
     assert fitted.s_ == pytest.approx(0.8)
-    assert 0.9 * optimum <= fitted.lower_bound_ <= optimum * (1 + 1e-9)
-    assert fitted.cost_ == pytest.approx(optimum, rel=1e-2)
+    assert 0.9 * fitted.cost_ <= fitted.lower_bound_ <= true_cost * (1 + 1e-9)
+    assert fitted.cost_ == pytest.approx(true_cost, rel=1e-2)
 
 
 @pytest.mark.parametrize(("m", "n", "d"), [(120, 22, 2), (21, 8, 5)])

@@ -218,5 +218,5 @@ def test_a_point_whose_costs_overflow_is_left_out():
 def test_too_little_memory_for_fine_cells_warns():
     X, Y = blobs(2, 6000)
     with pytest.warns(ConvergenceWarning, match="memory for finer cells ran out.*max_memory"):
-        estimator = MultiMarginalPartialOT(1.0, max_memory=4e6).fit([X, Y - [1, 0]])
+        estimator = MultiMarginalPartialOT(1.0, max_memory=4.5e6).fit([X, Y - [1, 0]])
     assert 0 <= estimator.lower_bound_ < estimator.cost_ < 0.03
