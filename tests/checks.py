@@ -33,6 +33,7 @@ ROUTES = {
     "callable": Route(3, "dense", "dense"),
     "precomputed": Route(3, "dense", "dense"),
     "free_hub": Route(4, "free_support", "elimination"),
+    "tight_triangle": Route(3, "small_triangle", "triangle"),
     "pooled": Route(3, "free_support", "triangle", as_if_large=True),
     "free_support": Route(3, "pair_relaxation", "triangle"),
     "fixed_support": Route(4, "pair_relaxation", "fixed_support"),

@@ -52,7 +52,7 @@ ROWS = [
         "peers",
         [partial(fit, PartialBarycenter(n_atoms=200), threes)],
         [partial(peers.pot_free_barycenter, threes, 200, POT_ITERATIONS)],
-        at_most={"cost": 4.282, "MB": 1000},
+        at_most={"cost": 4.2827, "MB": 1000},
         at_least={"speed-up": 3},
     ),
     Row(

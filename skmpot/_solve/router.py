@@ -15,7 +15,7 @@ from skmpot._primitives.c_transform import coordinates
 from .common.request import Candidate, Request, require_room
 from .entropic.approx_mpot import papers_algorithm
 from .entropic.dense import dense, dense_pair
-from .entropic.elimination import MOST_WORK, elimination, elimination_work, triangle
+from .entropic.elimination import MOST_WORK, elimination, elimination_work, small_triangle, triangle
 from .entropic.grid.method import grid
 from .entropic.narrow import narrow_graph
 from .entropic.quadrature import QuadratureLattice, quadrature
@@ -148,6 +148,7 @@ TO_GAP = [
     Route(free_support, _free_support_is_quickest, fallback=pair_relaxation),
     Route(fixed_support, _whole_matrices_are_quickest),
     Route(sampled_support, lambda request: request.m > _FEW_MEASURES, fallback=pair_relaxation),
+    Route(small_triangle, lambda request: _is_tight(request) and request.n_tuples <= _SMALL_TENSOR),
     Route(pair_relaxation),
     Route(dense),
     Route(all_tuples),

@@ -29,6 +29,7 @@ from skmpot._primitives.scalings import logs_of, scaling
 from skmpot._solve.common.interfaces import Update, matters
 from skmpot._solve.common.pair_sum import Terms, row_means
 from skmpot._solve.common.request import BYTES_PER_ENTRY, Candidate, Request
+from skmpot._solve.common.strategies import TensorMethod
 from skmpot._utils.arrays import FORBIDDEN, Array, along, expectation, row_blocks, soft_min
 from skmpot._utils.compiled import kernel
 
@@ -54,6 +55,12 @@ def triangle(request: Request) -> Candidate | None:
         lambda: TriangleCost({pair: terms.term(*pair).in_memory() for pair in pairs}),
         CoarseningMethod().at_eta,
     )
+
+
+def small_triangle(request: Request) -> Candidate | None:
+    """The same to a gap: Sinkhorn finds a start, and column generation goes on from it."""
+    candidate = triangle(request)
+    return candidate and candidate._replace(strategy=TensorMethod().strategy_for(request.settings))
 
 
 def elimination(request: Request) -> Candidate | None:
