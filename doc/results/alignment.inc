@@ -8,6 +8,7 @@
      - Times as long
      - Memory
      - Quality
+     - Machine
    * - | **cell_lines.csv**
        | ``align-cell_lines``
      - | skmpot
@@ -20,6 +21,8 @@
        | 188 MB
      - | mixing 1.791, neighbours 0.977, accuracy 1.000
        | mixing 1.776, neighbours 0.967, accuracy 1.000
+     - | B
+       | B
    * - | **pbmc_3500.csv**
        | ``align-pbmc_3500``
      - | skmpot
@@ -32,6 +35,8 @@
        | 190 MB
      - | mixing 2.415, neighbours 0.979
        | mixing 2.404, neighbours 0.947
+     - | B
+       | B
    * - | **office.csv**
        | ``align-office``
      - | skmpot
@@ -44,6 +49,8 @@
        | 188 MB
      - | mixing 2.263, neighbours 0.974, accuracy 0.489
        | mixing 2.861, neighbours 0.789, accuracy 0.466
+     - | B
+       | B
    * - | **cell_mixtures.csv**
        | ``align-cell_mixtures``
      - | skmpot
@@ -61,6 +68,9 @@
      - | mixing 3.461, accuracy 1.000, neighbours 0.978
        | mixing 2.572, accuracy 1.000, neighbours 0.962
        | mixing 2.546, accuracy 0.994, neighbours 0.911
+     - | B
+       | B
+       | B
    * - | **gas.csv**
        | ``align-gas``
      - | skmpot
@@ -78,6 +88,9 @@
      - | mixing 1.534, accuracy 0.780, neighbours 0.964
        | mixing 1.471, accuracy 0.791, neighbours 0.919
        | mixing 1.274, accuracy 0.745, neighbours 0.909
+     - | B
+       | B
+       | B
    * - | **cortex.csv, standardised, keeping the age**
        | ``align-cortex``
      - | skmpot
@@ -95,6 +108,9 @@
      - | mixing 7.303, accuracy 0.670
        | mixing 10.420, accuracy 0.525
        | mixing 8.063, accuracy 0.632
+     - | B
+       | B
+       | B
    * - | **skewed labs**
        | ``align-skewed``
      - | skmpot
@@ -107,6 +123,8 @@
        | 193 MB
      - | mixing 2.591, neighbours 0.971, accuracy 0.939
        | mixing 2.133, neighbours 0.996, accuracy 0.887
+     - | B
+       | B
    * - | **8 sites of different ages, under ComBat's model**
        | ``align-sites-gains``
      - | skmpot
@@ -119,6 +137,8 @@
        | 193 MB
      - | error 0.166
        | error 0.162
+     - | B
+       | B
    * - | **2 batches of 200,000 rows, d=30**
        | ``align-rows``
      - | skmpot
@@ -131,3 +151,5 @@
        | 938 MB
      - | mixing 1.894
        | mixing 1.889
+     - | B
+       | B

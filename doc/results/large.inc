@@ -5,34 +5,69 @@
    * - Problem
      - Solver
      - Time
+     - Times as long
      - Memory
      - Cost
      - Gap
+     - Machine
+   * - | **2 × 6,000 places: transport, beside their unit vectors**
+       | ``transport-haversine``
+     - | skmpot, haversine
+       | skmpot, euclidean
+     - | 322 ms
+       | 329 ms
+     - | –
+       | 1.02
+     - | 276 MB
+       | 276 MB
+     - | 0.0188323
+       | 0.0188315
+     - | exact
+       | exact
+     - | A
+       | A
    * - | **m=3, n=1,000**
        | ``billion``
      - skmpot
      - 185 ms, once
+     - –
      - 302 MB
      - 3.79656
      - 0.31%
+     - B
    * - | **chain, m=20, n=500**
        | ``chain``
      - skmpot
      - 589 ms, once
+     - –
      - 312 MB
      - 11.217
      - 0.04%
+     - B
    * - | **m=2, n=10⁶**
        | ``million``
      - skmpot
-     - 7.49 s, once
-     - 892 MB
+     - 15.5 s, once
+     - –
+     - 836 MB
      - 0.645133
      - 0.80%
+     - A
+   * - | **line, m=2, n=10⁶, overlapping by just s**
+       | ``line-just-overlap``
+     - skmpot
+     - 37.7 s, once
+     - –
+     - 1,574 MB
+     - 2.50199e-09
+     - 1.54%
+     - A
    * - | **barycenter of 4 images of 64 × 64, s=0.9**
        | ``rings-64``
      - skmpot
      - 365 ms, once
+     - –
      - 307 MB
      - 0.0077822
      - 0.89%
+     - B

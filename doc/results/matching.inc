@@ -9,6 +9,50 @@
      - Memory
      - Gap
      - Quality
+     - Machine
+   * - | **products.csv**
+       | ``match-products``
+     - skmpot, auto
+     - 562 ms
+     - –
+     - 347 MB
+     - exact
+     - F1 0.936
+     - A
+   * - | **gc_peaks.csv**
+       | ``match-gc_peaks``
+     - skmpot, auto
+     - 392 ms
+     - –
+     - 340 MB
+     - 0.77%
+     - F1 0.978
+     - A
+   * - | **200 families of five similar objects in 50-D**
+       | ``match-look-alikes``
+     - skmpot, auto
+     - 110 ms
+     - –
+     - 271 MB
+     - –
+     - found 1.000
+     - A
+   * - | **2 × 6,000 places: match, beside their unit vectors**
+       | ``match-haversine``
+     - | skmpot, haversine
+       | skmpot, euclidean
+     - | 217 ms
+       | 155 ms
+     - | –
+       | 0.712
+     - | 268 MB
+       | 267 MB
+     - | –
+       | –
+     - | –
+       | –
+     - | A
+       | A
    * - | **places.csv**
        | ``match-places``
      - | skmpot
@@ -23,6 +67,8 @@
        | 0.12%
      - | F1 0.982
        | F1 0.968
+     - | B
+       | B
    * - | **lcms_proteins.csv**
        | ``match-lcms_proteins``
      - | skmpot
@@ -49,6 +95,10 @@
        | F1 0.714
        | F1 0.719
        | F1 0.721
+     - | B
+       | B
+       | B
+       | B
    * - | **lcms_metabolites.csv**
        | ``match-lcms_metabolites``
      - | skmpot
@@ -75,24 +125,28 @@
        | F1 0.995
        | F1 0.995
        | F1 0.995
+     - | B
+       | B
+       | B
+       | B
    * - | **lcms_glycans.csv**
        | ``match-lcms_glycans``
      - | skmpot
        | skmpot, auto
        | OpenMS, KD
        | OpenMS, QT
-     - | 590 ms
-       | 719 ms
-       | 237 ms
-       | 198 ms
+     - | 2.26 s
+       | 2.53 s
+       | 655 ms
+       | 743 ms
      - | –
-       | 1.22
-       | 0.402
-       | 0.336
-     - | 333 MB
-       | 333 MB
-       | 243 MB
-       | 243 MB
+       | 1.12
+       | 0.29
+       | 0.329
+     - | 380 MB
+       | 379 MB
+       | 304 MB
+       | 305 MB
      - | 0.98%
        | 0.99%
        | –
@@ -101,17 +155,23 @@
        | F1 0.788
        | F1 0.610
        | F1 0.612
+     - | A
+       | A
+       | A
+       | A
    * - | **cell_tracks.csv**
        | ``match-tracks``
      - | skmpot
        | trackpy
-     - | 40.3 ms, once
-       | 93.7 ms, once
+     - | 263 ms
+       | 505 ms
      - | –
-       | 2.33
-     - | 297 MB
-       | 299 MB
+       | 1.92
+     - | 339 MB
+       | 340 MB
      - | exact
        | –
      - | F1 0.973
        | F1 0.973
+     - | A
+       | A

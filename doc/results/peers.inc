@@ -9,34 +9,103 @@
      - Memory
      - Cost
      - Gap
+     - Machine
+   * - | **a loss and its gradient, m=2, n=512, d=3**
+       | ``loss-step``
+     - | skmpot
+       | POT solve_sample
+     - | 43.9 ms
+       | 157 ms
+     - | –
+       | 3.59
+     - | 942 MB
+       | 717 MB
+     - | 3.06263
+       | 3.06263
+     - | –
+       | –
+     - | A
+       | A
+   * - | **500 threes, 200 atoms**
+       | ``atoms-threes``
+     - | skmpot
+       | POT free_support_barycenter, 200 atoms
+     - | 12.6 s, once
+       | 55 s, once
+     - | –
+       | 4.38
+     - | 353 MB
+       | 182 MB
+     - | 4.28236
+       | 4.28271
+     - | 23.75%
+       | –
+     - | A
+       | A
+   * - | **17 blood samples, 300 atoms**
+       | ``atoms-cytometry``
+     - | skmpot
+       | POT free_support_barycenter, 300 atoms
+     - | 8.14 s, once
+       | 46.8 s, once
+     - | –
+       | 5.75
+     - | 293 MB
+       | 248 MB
+     - | 9.17641
+       | 9.20489
+     - | 32.96%
+       | –
+     - | A
+       | A
+   * - | **Euler flow, m=8, n=50, η=0.005**
+       | ``euler-eta``
+     - | skmpot
+       | Sinkhorn in NumPy
+     - | 323 ms
+       | 945 ms
+     - | –
+       | 2.92
+     - | 261 MB
+       | 152 MB
+     - | 0.129675
+       | 0.129454
+     - | 13.94%
+       | –
+     - | A
+       | A
    * - | **m=3, n=200, s=1, η=0.45**
        | ``ott-3``
      - | skmpot
        | OTT-JAX MMSinkhorn
-     - | 77.7 ms, once
-       | 10 s, once
+     - | 196 ms
+       | 28.4 s, once
      - | –
-       | 129
-     - | 293 MB
-       | 722 MB
-     - | 19.1609
+       | 145
+     - | 266 MB
+       | 793 MB
+     - | 19.1578
        | 19.1498
-     - | 4.12%
+     - | 4.10%
        | –
+     - | A
+       | A
    * - | **m=3, n=100, exact**
        | ``lp-exact``
      - | skmpot
        | SciPy linprog
-     - | 45.3 ms, once
-       | 30.9 s, once
+     - | 329 ms
+       | 60.1 s, once
      - | –
-       | 682
-     - | 296 MB
-       | 1,433 MB
+       | 183
+     - | 272 MB
+       | 1,403 MB
      - | 3.63884
        | 3.63884
      - | exact
        | –
+     - | A
+       | A
    * - | **m=2, n=30, exact**
        | ``pair-30``
      - | skmpot
@@ -51,34 +120,40 @@
        | 1.05388
      - | exact
        | –
+     - | B
+       | B
    * - | **m=2, n=5,000, exact**
        | ``pair-5000``
      - | skmpot
        | POT partial_wasserstein
-     - | 145 ms, once
-       | 29.3 s, once
+     - | 447 ms
+       | 106 s, once
      - | –
-       | 202
-     - | 306 MB
-       | 1,607 MB
+       | 238
+     - | 277 MB
+       | 1,391 MB
      - | 0.654136
        | 0.654136
      - | exact
        | –
+     - | A
+       | A
    * - | **all pairs of 200 clouds of 30 points**
        | ``matrix-clouds``
      - | skmpot, n_jobs=1
        | a loop over POT partial_wasserstein2
-     - | 916 ms, once
-       | 5.17 s, once
+     - | 2.8 s
+       | 17 s, once
      - | –
-       | 5.64
-     - | 287 MB
-       | 384 MB
+       | 6.07
+     - | 262 MB
+       | 169 MB
      - | 0.624484
        | 0.624484
      - | –
        | –
+     - | A
+       | A
    * - | **barycenter of ellipses.csv, s=1**
        | ``ellipses``
      - | skmpot
@@ -93,20 +168,24 @@
        | 0.0266684
      - | 0.09%
        | –
+     - | B
+       | B
    * - | **barycenter of 4 images of 128 × 128, s=1, η=0.001**
        | ``rings-pot``
      - | skmpot
        | POT convolutional_barycenter2d
-     - | 501 ms, once
-       | 1.44 s, once
+     - | 1.28 s
+       | 5.76 s
      - | –
-       | 2.87
-     - | 341 MB
-       | 388 MB
+       | 4.51
+     - | 327 MB
+       | 173 MB
      - | 0.0157312
        | –
      - | 19.99%
        | –
+     - | A
+       | A
    * - | **line, m=2, n=10⁶, s=1, exact**
        | ``line-pot``
      - | skmpot
@@ -121,6 +200,8 @@
        | 2.4154
      - | exact
        | –
+     - | B
+       | B
    * - | **line, m=2, n=10⁶, overlapping by more than s, cityblock**
        | ``line-overlap-pot``
      - | skmpot
@@ -135,3 +216,5 @@
        | 2.247e-06
      - | <0.01%
        | –
+     - | B
+       | B

@@ -6,6 +6,7 @@
      - Solver
      - Time
      - Times as long
+     - Machine
    * - | **a first fit's extra time, m=4, n=200, d=30**
        | ``start-graph``
      - | empty cache
@@ -14,3 +15,5 @@
        | 1 s, once
      - | –
        | 0.061
+     - | B
+       | B

@@ -8,7 +8,12 @@
      - Within 1,500 G
      - Machine
    * - ordinary
-     - 5000 to 5199
-     - 95%
-     - 98%
-     - AMD EPYC, 2 cores, Linux; Python 3.11.7. G = 28 ms.
+     - 9000 to 9069
+     - 93%
+     - 97%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 39.1 ms.
+   * - wide
+     - 9000 to 9069
+     - 84%
+     - 96%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 81.4 ms.
