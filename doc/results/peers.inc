@@ -94,11 +94,11 @@
        | ``lp-exact``
      - | skmpot
        | SciPy linprog
-     - | 329 ms
-       | 60.1 s, once
+     - | 167 ms
+       | 58.2 s, once
      - | –
-       | 183
-     - | 272 MB
+       | 348
+     - | 266 MB
        | 1,403 MB
      - | 3.63884
        | 3.63884

@@ -11,9 +11,9 @@
        | ``start-graph``
      - | empty cache
        | warm cache
-     - | 16.4 s, once
-       | 1 s, once
+     - | 26.9 s, once
+       | 971 ms, once
      - | –
-       | 0.061
-     - | B
-       | B
+       | 0.036
+     - | A
+       | A

@@ -14,6 +14,6 @@
      - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 39.1 ms.
    * - wide
      - 9000 to 9069
-     - 84%
-     - 96%
-     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 81.4 ms.
+     - 74%
+     - 93%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 39.1 ms.

@@ -61,9 +61,10 @@ def attempt(problem: Problem, seconds: float) -> Trial:
         process.join()
 
 
-def times_in_g(kind: type[Problem], seeds: range) -> Iterator[tuple[int, float | None]]:
+def times_in_g(
+    kind: type[Problem], seeds: range, unit: float
+) -> Iterator[tuple[int, float | None]]:
     """Each seed with its time, or None if its fit does not count."""
-    unit = matrix_product_seconds()
     for problem in map(kind.draw, seeds):
         trial = attempt(problem, LONGEST * unit + _SPARE_SECONDS)
         verdict = f"| {trial.seconds / unit:.0f} G, {trial.remark}"
@@ -75,11 +76,11 @@ def share_within(limit: float, times: dict[Any, float | None]) -> float:
     return sum(each is not None and each <= limit for each in times.values()) / len(times)
 
 
-def update_page(doc: Path, name: str, times: dict[int, float | None]) -> None:
+def update_page(doc: Path, name: str, times: dict[int, float | None], unit: float) -> None:
     """Store one survey's times, and rewrite the table and the figure of all that are stored."""
     path = doc / "results" / "surveys.json"
     stored = json.loads(path.read_text("utf-8")) if path.exists() else {}
-    machine = f"{page.describe_machine(())}. G = {page.duration(matrix_product_seconds())}."
+    machine = f"{page.describe_machine(())}. G = {page.duration(unit)}."
     stored[name] = {"machine": machine, "times": times}
     stored = {name: stored[name] for name in SURVEYS if name in stored}
     path.write_text(json.dumps(stored, indent=1) + "\n", "utf-8")
@@ -125,14 +126,15 @@ def main() -> None:
     if arguments.doc and not (arguments.doc / "results").is_dir():
         parser.error(f"--doc {arguments.doc} has no folder named results")
     seeds, times = range(arguments.first, arguments.last + 1), {}
+    unit = matrix_product_seconds()
     with suppress(KeyboardInterrupt):
-        times.update(times_in_g(SURVEYS[arguments.survey], seeds))
+        times.update(times_in_g(SURVEYS[arguments.survey], seeds, unit))
     if not times:
         parser.error("no seed was run")
     shares = [f"{share_within(limit, times):.1%} within {limit} G" for limit in (QUICK, LONGEST)]
-    print(f"G = {page.duration(matrix_product_seconds())}. Solved: {', '.join(shares)}")
+    print(f"G = {page.duration(unit)}. Solved: {', '.join(shares)}")
     if arguments.doc:
-        update_page(arguments.doc, arguments.survey, times)
+        update_page(arguments.doc, arguments.survey, times, unit)
 
 
 if __name__ == "__main__":
