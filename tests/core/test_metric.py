@@ -187,6 +187,7 @@ def test_a_matrix_of_several_blocks_is_scipys(shape):
 @pytest.mark.parametrize("function", ["sqeuclidean", "minkowski", lambda x, y: 0.0])
 def test_the_time_limit_interrupts_a_large_matrix(function, monkeypatch):
     monkeypatch.setattr(deadline, "monotonic", count().__next__)  # a second for each reading
+    monkeypatch.setattr("skmpot._utils.threads.monotonic", lambda: 0.0)  # compiling takes no time
     X, costs = np.zeros((1000, 30)), None
     with deadline.time_limit(2), deadline.interruptible():
         costs = Metric(function).matrix(X, X)

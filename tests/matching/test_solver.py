@@ -125,10 +125,11 @@ def test_the_program_branches_where_half_of_each_pair_would_be_best():
 def test_a_time_limit_ends_a_search_between_two_lists_and_keeps_its_pairs(monkeypatch):
     rows = np.random.default_rng(0).normal(size=(4000, 8))
     seconds = iter(np.arange(10**5) * 1e-6)
-    is_over = iter([False] * 3)  # the limit passes during the first part of the search
-    monkeypatch.setattr(_deadline, "monotonic", lambda: next(seconds) + next(is_over, True))
+    # The limit passes during the first part of the search, by far more than compiling takes.
+    jumps = iter([0.0] * 3)
+    monkeypatch.setattr(_deadline, "monotonic", lambda: next(seconds) + next(jumps, 1e6))
     with pytest.warns(ConvergenceWarning, match="max_time"):
-        cut = MultiwayMatcher(1e-3, max_time=0.9).fit([rows, rows])
+        cut = MultiwayMatcher(1e-3, max_time=0.95e6).fit([rows, rows])
     assert 0 < len(cut.groups_) < len(rows)
     assert (cut.groups_[:, 0] == cut.groups_[:, 1]).all()
     assert cut.lower_bound_ <= -1e-3 * len(rows)
@@ -147,6 +148,7 @@ def test_a_time_limit_leaves_true_groups_and_a_true_bound(ticks, cost, monkeypat
     whole = MultiwayMatcher(0.7, cost=cost, gap_rtol=0.5).fit(X, sample_measure=measure)
     clock = iter(range(10**9))  # a second passes at each look
     monkeypatch.setattr(_deadline, "monotonic", lambda: next(clock))
+    monkeypatch.setattr("skmpot._utils.threads.monotonic", lambda: 0.0)  # compiling takes no time
     with pytest.warns(ConvergenceWarning, match="max_time"):
         cut = MultiwayMatcher(0.7, cost=cost, gap_rtol=0, max_time=ticks)
         cut.fit(X, sample_measure=measure)

@@ -174,13 +174,14 @@ def test_without_them_numbas_own_cache_steps_in_and_stays_fresh(run, tmp_path, m
 
 def test_a_time_limit_leaves_out_what_another_thread_was_already_compiling(monkeypatch):
     now, has_begun, may_end = [0.0], threading.Event(), threading.Event()
+    inner = kernel(lambda: 1)  # Numba holds it only weakly
 
     class Slow:  # a constant whose type Numba must wait for
         @property
         def _numba_type_(self):
             has_begun.set()
             may_end.wait()
-            return kernel(lambda: 1)._numba_type_
+            return inner._numba_type_
 
     for module in ("deadline", "threads"):
         monkeypatch.setattr(f"skmpot._utils.{module}.monotonic", lambda: now[0])

@@ -170,6 +170,7 @@ def test_what_does_not_go_with_n_atoms_is_refused(params, message):
 def test_max_time_leaves_many_measures_a_feasible_plan(estimator, looks, monkeypatch):
     (points, weights), clock = clouds(120, 22, 2), count()
     monkeypatch.setattr("skmpot._utils.deadline.monotonic", lambda: next(clock))
+    monkeypatch.setattr("skmpot._utils.threads.monotonic", lambda: 0.0)  # compiling takes no time
     with pytest.warns(ConvergenceWarning, match="max_time"):
         fitted = fit(estimator.set_params(max_time=looks - 0.5), points, weights)
     for sent, r in zip(fitted.marginals_, weights, strict=True):
