@@ -13,9 +13,8 @@ from skmpot._solve.entropic.support.matchings import offer_matchings
 from skmpot._utils.deadline import keeping_time
 
 from .pair_relaxation.cost import GraphCost
-from .pair_relaxation.relaxation import PairRelaxation
+from .pair_relaxation.relaxation import BYTES_PER_END, PairRelaxation
 
-_BYTES_PER_END = 1000  # for each point of each term: its sampled arcs
 _LEAST_RTOL = 1e-3  # relative gap below which more sweeps no longer help
 _MOST_SOLVES = 4  # each of which halves the entropic bias and the marginal error
 _MOST_LP_POINTS = 10_000  # on all axes; beyond, an LP would take many minutes
@@ -30,7 +29,7 @@ def sampled_support(request: Request) -> Candidate | None:
     if not isinstance(objective, Barycentric) or objective.support is None or request.is_exact:
         return None
     terms = {(m, k): term for k, term in enumerate(objective.support_terms())}
-    n_bytes = _BYTES_PER_END * sum(sum(term.shape) for term in terms.values())
+    n_bytes = BYTES_PER_END * sum(sum(term.shape) for term in terms.values())
     return Candidate(n_bytes, lambda: GraphCost(terms, m, request.limit - n_bytes), _to_gap)
 
 

@@ -13,7 +13,12 @@ from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
-from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual, PairRelaxation, share_excess
+from skmpot._solve.to_gap.pair_relaxation.relaxation import (
+    BYTES_PER_END,
+    PairDual,
+    PairRelaxation,
+    share_excess,
+)
 from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.deadline import interruptible
 from skmpot._utils.memory import memory_limit
@@ -30,7 +35,6 @@ SMALLEST_GROUP = 3  # measures; such groups prove two thirds of the cost, with o
 _USUAL_GROUP = 6  # measures, however many there are in all: it loses a sixth of the bound
 _TERM_POINTS = 100  # points whose relaxation takes as long as the overhead of a term
 _GROUP_WORK = 18.0  # points of all terms, for each unit of max_iter, that larger groups may have
-_BYTES_PER_END = 1000  # for each point of each term of a group
 _MOST_MATCHED = 200  # points of a measure, up to which the simplex is far quicker on a term
 _MATCHED_GROWTH = 3  # of small groups if the simplex solves their terms, in less time still
 _GROUP_RTOL = 5e-2  # relative gap of a group's relaxation, small beside what the groups lose
@@ -76,7 +80,7 @@ def group_size(shape: Sequence[int], settings: Settings) -> int:
 
 def largest_in_memory(shape: Sequence[int], settings: Settings) -> int:
     """The size of a group whose terms take half of the memory."""
-    n_ends = min(memory_limit(settings.max_memory), FORBIDDEN) / 2 / _BYTES_PER_END
+    n_ends = min(memory_limit(settings.max_memory), FORBIDDEN) / 2 / BYTES_PER_END
     return int(np.sqrt(n_ends / np.mean(shape)))
 
 

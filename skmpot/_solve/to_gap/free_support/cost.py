@@ -20,7 +20,8 @@ from .boxes import MOST_FEATURES, Violations, search_boxes
 
 _VISITS_PER_POINT = 3000  # in a search over boxes, before it starts again with a wider tolerance
 _FEWEST_VISITS = 20_000_000  # the same in all, about 0.2 seconds, however few the points
-FEW_MEASURES = 20  # up to which work and memory that grow with their square are affordable
+# Measures, up to which work and memory that grow with their square are affordable.
+MOST_QUADRATIC = 20
 _SMALL_LIST = 300_000  # indices that are affordable, however few the points
 
 
@@ -48,7 +49,7 @@ def squared(X: Array, Y: Array) -> PairCost:
 
 def lists_tuples(shape: Sequence[int]) -> bool:
     """Whether a plan may be a list, which has an index in each measure for about each point."""
-    return len(shape) <= FEW_MEASURES or len(shape) * sum(shape) <= _SMALL_LIST
+    return len(shape) <= MOST_QUADRATIC or len(shape) * sum(shape) <= _SMALL_LIST
 
 
 class FreeSupportCost(Cost):

@@ -11,7 +11,7 @@ from skmpot._solve.common.settings import Settings
 from .alternation import alternate, most_atoms, place_atoms
 from .bounds import SMALLEST_GROUP, bound_by_boxes, bound_by_groups, group_size, largest_in_memory
 from .boxes import MOST_FEATURES
-from .cost import FEW_MEASURES, FreeSupportCost, centre_weights, lists_tuples
+from .cost import MOST_QUADRATIC, FreeSupportCost, centre_weights, lists_tuples
 from .refinement import OUT_OF_WORK, STALLED, is_fair, refine
 
 _POINT_BYTES = 350  # at the peak, for each point, and for each atom in each measure
@@ -50,7 +50,7 @@ def _solve(
     if settings.n_atoms:
         return _solve_on_atoms(problem, progress, settings, settings.n_atoms)
     is_exact = settings.solver == "exact"
-    can_close = len(cost.shape) <= FEW_MEASURES or is_exact
+    can_close = len(cost.shape) <= MOST_QUADRATIC or is_exact
     if not cost.has_boxes:
         star, _ = alternate(problem, progress)
         if can_close and len(cost.shape) <= largest_in_memory(cost.shape, settings):

@@ -27,12 +27,10 @@ from .cost import GraphCost, n_entries
 from .groups import largest_cover
 from .narrow import close_narrow
 from .placement import Placement
-from .relaxation import PairDual, PairRelaxation
+from .relaxation import BYTES_PER_END, PairDual, PairRelaxation
 from .rounds import FoundTuples, Rounds, SearchingColumns
 from .search import ReducedTerms, Search
 
-# Bytes for each point of each term: its sampled arcs, and its tuples.
-_BYTES_PER_END = 1000
 # Multiple of the mean work of a search, which a point may take in the trial that estimates it.
 _LONGEST_PROBE = 4.0
 # The same multiple for a point in the search itself.
@@ -88,7 +86,7 @@ def pair_relaxation(request: Request) -> Candidate | None:
         n_ends = sum(sum(term.shape) for term in terms.values())
     else:
         return None
-    n_bytes = _BYTES_PER_END * n_ends
+    n_bytes = BYTES_PER_END * n_ends
     return Candidate(
         n_bytes,  # stored terms and the search's table adapt to the memory that is left
         lambda: GraphCost(_terms(request), m, request.limit - n_bytes),

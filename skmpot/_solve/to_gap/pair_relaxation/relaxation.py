@@ -27,6 +27,8 @@ from .arcs import SLACK, Arcs, sample_arcs
 from .cost import GraphCost, Pair
 from .sweeps import Node, Sweeps
 
+# Bytes at the peak for each point of each term: its sampled arcs, and its tuples.
+BYTES_PER_END = 1000
 # At (k, j), the potential of node k in its term with node j.
 PairPotentials = dict[Pair, Array]
 
