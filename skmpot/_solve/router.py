@@ -51,8 +51,8 @@ _SMALL_LP_ITERATIONS = 100
 _FEW_POINTS = 2000
 # Measures, up to which the pair relaxation can search all tuples.
 _FEW_MEASURES = 6
-# Measures, beyond which sweeps on a fixed support beat the line, whose work grows as their cube.
-_MANY_ON_A_LINE = 100
+# Measures, beyond which sweeps beat the line at a partial mass: its work is not linear in them.
+_MANY_ON_A_LINE = 50
 # Relative gap, below which only a linear program is quick.
 _TIGHT_RTOL = 1e-3
 # Multiply-adds of elimination that take as long as one matrix entry of the quadrature.
@@ -75,11 +75,16 @@ def _is_tight(request: Request) -> bool:
     return request.is_exact or request.settings.gap_rtol < _TIGHT_RTOL
 
 
+def _may_skip(request: Request) -> bool:
+    objective = request.objective
+    return isinstance(objective, Barycentric) and objective.metric.skip_cost is not None
+
+
 def _line_is_quickest(request: Request) -> bool:
     """Sorting solves a balanced problem. At a partial mass the line needs a linear program."""
     if request.is_balanced:
         return True
-    if request.terms is None and request.m > _MANY_ON_A_LINE:
+    if request.m > _MANY_ON_A_LINE:
         return request.is_exact
     if request.m == 2 and request.terms and coordinates(request.terms.term(0, 1)):
         return sum(request.shape) > _FEW_POINTS
@@ -94,8 +99,7 @@ def _grid_is_quickest(request: Request) -> bool:
     if support is None and not request.is_at_eta:
         return False
     sizes = request.shape if support is None else [len(support), *request.shape]
-    may_skip = isinstance(objective, Barycentric) and objective.metric.skip_cost is not None
-    n_axes = request.n_features - may_skip  # one feature then marks the dummies
+    n_axes = request.n_features - _may_skip(request)  # one feature then marks the dummies
     is_one_pass = n_axes == 1 and min(sizes) ** 2 < _LARGE_GRID  # nothing to separate
     return sizes[0] * sum(sizes[1:]) >= (_LARGE_MATRIX if is_one_pass else _LARGE_GRID)
 
@@ -106,7 +110,8 @@ def _whole_matrices_are_quickest(request: Request) -> bool:
     if support is None or request.m <= _FEW_MEASURES:
         return False
     n_entries = len(support) * sum(request.shape) / request.m
-    return n_entries <= _SMALL_MATRIX or has_common_points(request)
+    # Sweeps on sampled arcs stall on the dummies, which take mass from all over the support.
+    return n_entries <= _SMALL_MATRIX or _may_skip(request) or has_common_points(request)
 
 
 def _lp_is_small(request: Request) -> bool:

@@ -142,4 +142,5 @@ def likely_tuples(problem: Problem, part: Part, n: int) -> Array:
     cost, m = problem.cost, len(problem.weights)
     if not part.marginals()[0].sum() > 0:
         return np.empty((0, len(cost.axes)), dtype=np.intp)
-    return cost.with_support_point(part.sample(n, np.random.default_rng(0))[:, :m])
+    tuples = part.sample(n, np.random.default_rng(0))
+    return tuples if tuples.shape[1] == len(cost.axes) else cost.with_support_point(tuples[:, :m])

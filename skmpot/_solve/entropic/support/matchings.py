@@ -68,6 +68,9 @@ def _cheapest(masses: Array, term: PairCost, weights: Array, potential: Array) -
     back = c_transform(matrix.T, np.minimum(forth.least, FORBIDDEN), _ARCS_PER_POINT)
     feasible = _in_order(masses, term, weights, potential)[:2]
     rows, columns = map(np.append, distinct_arcs(forth.columns, back.columns), feasible)
+    if term.metric.skip_cost is not None:  # the dummy makes up whatever any point lacks
+        rows = np.append(rows, np.arange(len(masses)))
+        columns = np.append(columns, np.full(len(masses), len(weights) - 1))
     costs, mass = matrix.at(rows, columns), float(masses.sum())
     if costs.max() < FORBIDDEN:
         found = match_arcs(rows, columns, costs, masses, weights, mass=mass, allow_less=True)

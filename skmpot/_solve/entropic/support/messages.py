@@ -3,6 +3,7 @@
 Measures on common points, such as images on one grid or histograms on the same bins, have one
 kernel. Their scalings then form a stack, and matrix products serve the whole stack. Where those
 underflow at a point that matters, that measure's own `Edge` gives the message in their place.
+Other measures each have a stored matrix, and `TruncatedKernels` serves them all.
 """
 
 from collections.abc import Callable, Sequence
@@ -11,20 +12,55 @@ from itertools import pairwise
 import numpy as np
 
 from skmpot._primitives.scalings import Lift
+from skmpot._primitives.truncated import TruncatedKernels
 from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._utils.arrays import LOG_NEGLIGIBLE, Array, row_blocks
 
 _STACK_ENTRIES = 1 << 15  # in one product: with its temporaries it stays in the processor's cache
 
 
+class StoredMessages:
+    """For the costs ``scales[k] * matrices[k]``, each with a row for each point of the support.
+
+    Values on the measures' points lie end to end; on the support each measure has a row.
+    """
+
+    def __init__(self, matrices: Sequence[Array], scales: Sequence[float]) -> None:
+        self._up = TruncatedKernels(matrices, scales, transposed=False)
+        self._down = TruncatedKernels(matrices, scales, transposed=True)
+        self._m, self.rtol = len(matrices), 0.0  # the relative error that a mass may have
+
+    def to_support(
+        self, potentials: Array, eta: float, log_masses_of: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        """Each measure's soft minima of ``C - potential``, and the log masses that they give."""
+        minima = self._up(potentials, eta, self.rtol).reshape(self._m, -1)
+        return minima, log_masses_of(minima)
+
+    def to_measures(
+        self, minima: Array, log_masses: Array, eta: float, levels: Sequence[float]
+    ) -> Array:
+        """Each point's soft minimum of ``C - G``, where ``G = minima + eta * log_masses``."""
+        return self._down((minima + eta * log_masses).ravel(), eta, self.rtol)
+
+
+def messages_for(cost: FixedSupportCost, swept: FixedSupportCost) -> Messages | StoredMessages:
+    """The messages of ``swept``, which differs from ``cost`` at most in its terms' weights."""
+    matrices = [term.stored for term in cost.support_terms if term.stored is not None]
+    if not matrices or not cost.shares.all() or swept.common_points:
+        return Messages(swept)
+    return StoredMessages(matrices, (swept.shares / cost.shares).tolist())
+
+
 class Messages:
-    """Values on the measures' points lie end to end; on the support each measure has a row."""
+    """The same for measures on common points."""
 
     def __init__(self, cost: FixedSupportCost) -> None:
         self._cost, self._common = cost, cost.common_points
         self._starts = np.cumsum([0, *cost.shape])
         self._pieces = [slice(*ends) for ends in pairwise(self._starts.tolist())]
         self._owners = np.repeat(np.arange(len(cost.shape)), cost.shape)
+        self.rtol = 0.0  # as in `StoredMessages`, but these are exact at any value
         self._failed_up = self._failed_down = 0.0  # an eta at which most products underflowed
 
     def to_support(

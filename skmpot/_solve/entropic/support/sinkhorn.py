@@ -26,7 +26,7 @@ from skmpot._solve.common.sinkhorn import Sinkhorn, State
 from skmpot._solve.entropic.extrapolation import ExtrapolatingSinkhorn
 from skmpot._utils.arrays import Array, ratio, to_mass
 
-from .messages import Messages
+from .messages import messages_for
 
 _LOG_EMPTY = -100.0  # floor of a remembered log mass: negligible, and yet quick to recover from
 _TOLERATED_RISE = 2.0  # factor by which the error may grow before an extrapolation is taken back
@@ -59,7 +59,7 @@ class SupportSinkhorn(ExtrapolatingSinkhorn):
     def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
         super().__init__(problem, progress, as_if_large)
         self._choose_entropy()
-        self._messages = Messages(self.cost)
+        self._messages = messages_for(problem.cost, self.cost)
         self._log_masses = np.zeros(self.cost.axes[-1])
 
     def _choose_entropy(self) -> None:
@@ -93,6 +93,7 @@ class SupportSinkhorn(ExtrapolatingSinkhorn):
         self.run(eta, 0.0, patience=0)
 
     def run(self, eta: float, tol: float, *, patience: float, reserve: int = 0) -> bool:
+        self._messages.rtol = tol * self._n_errors / len(self.marginals)
         is_solved = super().run(eta, tol, patience=patience, reserve=reserve)
         if isinstance(self.state, _SupportState):
             self._log_masses = self.state.potentials[self._pieces[-1].stop :] / eta

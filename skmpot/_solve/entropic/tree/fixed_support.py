@@ -142,7 +142,8 @@ class FixedSupportCost(TreeCost):
 
 
 def without_weight(term: PairCost) -> PairCost:
-    is_kept = term.stored is not None and term.weight > 0
+    """A stored matrix is copied only where computing it again would be slow."""
+    is_kept = term.stored is not None and term.weight > 0 and not term.metric.is_named
     return replace(
         term, weight=1.0, stored=term.rows(slice(None)) / term.weight if is_kept else None
     )

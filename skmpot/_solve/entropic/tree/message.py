@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property
+from math import prod
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from skmpot._core.metric import PairCost
 from skmpot._plan.tree import LEAST_SHARE, Link, StreamedLink
 from skmpot._primitives.c_transform import CTransform
 from skmpot._primitives.scalings import logs_of, scaling
-from skmpot._utils.arrays import FORBIDDEN, Array, expectation, gibbs_rows, soft_min
+from skmpot._utils.arrays import BLOCK_SIZE, FORBIDDEN, Array, expectation, gibbs_rows, soft_min
 
 _LEAST_SUM = 1e-65  # of a kernel's row; below it, the floor on its entries could show in the sum
 
@@ -53,7 +54,7 @@ class Message(Edge):
     def __call__(self, h: Array, eta: float) -> Array:
         if eta > 0 and (found := self._multiply(h, eta)) is not None:
             return found[2]
-        if eta == 0:
+        if eta == 0 and prod(self.cost.shape) > BLOCK_SIZE:
             return self._transform(h).least
         return np.concatenate([soft_min(C - h, eta) for _, C in self.cost.blocks()])
 
@@ -94,14 +95,14 @@ class Message(Edge):
         return None
 
     def _build(self, h: Array, eta: float) -> None:
-        self._kernel, self._absorbed, self._eta = None, h, eta
-        n_rows, n_columns = self.cost.shape
-        if 8 * n_rows * n_columns > self._memory:
+        if 8 * prod(self.cost.shape) > self._memory:
             return
-        self._least = np.empty(n_rows)
-        self._kernel = np.empty_like(self.cost.stored, shape=self.cost.shape, dtype=float)
+        if self._kernel is None:  # fresh memory takes longer to touch than a kernel to compute
+            self._kernel, self._least = np.empty(self.cost.shape), np.empty(self.cost.shape[0])
+        self._eta = 0.0  # in case the time runs out
         for rows, C in self.cost.blocks():
-            values = C - h
+            values = np.subtract(C, h, order="C")
             self._least[rows] = values.min(axis=1)
             self._kernel[rows] = gibbs_rows(values, eta, self._least[rows])
         np.minimum(self._least, FORBIDDEN, out=self._least)
+        self._absorbed, self._eta = h, eta
