@@ -1,6 +1,7 @@
 """How long to alternate, and with how many atoms: each level rests, and is split into the next."""
 
 from collections.abc import Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -20,6 +21,8 @@ _SPARE_ATOMS = 600  # beyond an average measure's points, at most; large measure
 _MORE_BY_BOXES = 1.5  # times both in few dimensions, where the bound is tight enough to show it
 _REST = 0.3  # share of the target gap that a pass must gain to be followed by another
 _REST_BY_BOXES = 0.1  # the same in few dimensions
+_REST_BY_SCATTER = 0.01  # the same before the last level, as a share of the scatter that it splits
+_MOMENTUM = 0.5  # share of the atoms' last move that the next pass anticipates; 0.9 overshoots
 _SEED_REST = 3.0  # the same on the levels that only give `n_atoms` their start
 _LAST_REST = 0.01  # the same on the last level of `n_atoms`, since nothing follows it
 _MOST_PASSES = 15  # on a level that is not the last of `n_atoms`; two to seven are usual
@@ -48,7 +51,8 @@ def alternate(
         for count in counts:
             if progress.is_watching(problem):
                 progress.keep_spare(*star.paying().plan())
-            star, is_at_rest = _rested(star.split(count), progress, rest, _MOST_PASSES)
+            least_gain = _REST_BY_SCATTER * star.scatters.sum() if count < counts[-1] else 0.0
+            star, is_at_rest = _rested(star.split(count), progress, rest, _MOST_PASSES, least_gain)
             if not progress.remaining or (may_give_up and not is_at_rest):
                 break
             is_fine = star.scatters.sum() <= _REST * _tolerance(star, progress)
@@ -56,8 +60,9 @@ def alternate(
                 star = _regrown(_shed(star, progress), progress)
             if is_fine:
                 break
-    finally:  # also once the time is up
-        offer(star, progress)
+    finally:
+        with interruptible(grace=np.inf):  # also once the time is up
+            offer(star, progress)
     return star, is_at_rest
 
 
@@ -78,7 +83,8 @@ def place_atoms(
         star = _shed(_regrown(_shed(star, progress, unit), progress, unit), progress, unit)
         star, is_at_rest = _rested(star, progress, _LAST_REST, progress.remaining, leaves_out=False)
     finally:
-        offer(star.halved(unit, n_atoms), progress)  # the time may end on a level of fewer
+        with interruptible(grace=np.inf):  # the time may end on a level of fewer atoms
+            offer(star.halved(unit, n_atoms), progress)
     return star, is_at_rest
 
 
@@ -101,23 +107,31 @@ def _tolerance(star: Star, progress: Progress) -> float:
     return max(target / strength, _LEAST_RTOL * star.cost)
 
 
-def _pass(star: Star, progress: Progress, leaves_out: bool) -> Star:
+def _pass(star: Star, progress: Progress, leaves_out: bool, lead: Array | float = 0.0) -> Star:
     if not progress.remaining:
         return star
-    star = star.rematched(leaves_out)
+    star = star.rematched(leaves_out, lead)
     progress.count(0.0, 0.0)
     return star
 
 
 def _rested(
-    star: Star, progress: Progress, share: float, most_passes: int, leaves_out: bool = True
+    star: Star,
+    progress: Progress,
+    share: float,
+    most_passes: int,
+    least_gain: float = 0.0,
+    leaves_out: bool = True,
 ) -> tuple[Star, bool]:
-    """Pass over the measures until that gains less than this share of the target gap."""
+    """Make passes until one gains less than this share of the target gap, or ``least_gain``."""
+    lead: Array | float = 0.0
     for _ in range(most_passes):
         if not progress.remaining:
             break
-        before, star = star.cost, _pass(star, progress, leaves_out)
-        if before - star.cost <= share * _tolerance(star, progress):
+        before, star = star, _pass(star, progress, leaves_out, lead)
+        lead = _MOMENTUM * leaves_out * (star.atoms - before.atoms)
+        if before.cost - star.cost <= max(share * _tolerance(star, progress), least_gain):
+            star = min(star, before, key=attrgetter("cost"))  # the lead may overshoot
             return star, True
     return star, False
 

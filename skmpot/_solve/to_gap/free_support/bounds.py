@@ -1,8 +1,7 @@
 """Lower bounds at a cost linear in the measures: by boxes in few dimensions, else by groups."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import combinations
-from operator import attrgetter
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from skmpot._solve.common.certificate import dual_of
 from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
+from skmpot._solve.to_gap.limits import is_fair
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.relaxation import (
     BYTES_PER_END,
@@ -90,19 +90,31 @@ def bound_by_groups(star: Star, progress: Progress, settings: Settings, size: in
     So potentials that are feasible for each of some disjoint groups are feasible for the whole.
     That loses the spread between the groups, about ``1 / size`` of the cost.
     """
-    problem, potentials = star.problem, [np.zeros(n) for n in star.problem.cost.shape]
-    solvers = [_relaxed]
-    if max(problem.cost.shape) <= _MOST_MATCHED:
-        solvers.append(_matched_apart)  # it is the better one where the costs span a wide range
+    shape = star.problem.cost.shape
+    if max(shape) <= _MOST_MATCHED:
         if size <= _USUAL_GROUP:
-            solvers, size = [_matched_apart], _MATCHED_GROWTH * size
+            return _offer_groups(star, progress, settings, _MATCHED_GROWTH * size, _matched_apart)
+        _offer_groups(star, progress, settings, size, _matched_apart)
+        may_settle = size < len(shape) and settings.max_iter <= Settings.max_iter
+        if may_settle and is_fair(progress, len(shape)):
+            return None
+    return _offer_groups(star, progress, settings, size, _relaxed)
+
+
+def _offer_groups(
+    star: Star,
+    progress: Progress,
+    settings: Settings,
+    size: int,
+    solve: Callable[[Problem[GraphCost]], PairDual],
+) -> None:
+    problem, potentials = star.problem, [np.zeros(n) for n in star.problem.cost.shape]
     with interruptible():  # the groups that the time allows still count
         for group in _groups(star, size):
             if not progress.remaining or progress.is_closed:
                 break
             part = _of_group(problem, group, settings)
-            dual = max((solve(part).of_tuples(part) for solve in solvers), key=attrgetter("bound"))
-            for k, f in zip(group, dual.shifted(), strict=True):
+            for k, f in zip(group, solve(part).of_tuples(part).shifted(), strict=True):
                 potentials[k] = f
             progress.count(0.0, 0.0)
     with interruptible(grace=np.inf):

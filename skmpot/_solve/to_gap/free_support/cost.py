@@ -13,6 +13,7 @@ from skmpot._primitives.norms import ROUNDING
 from skmpot._solve.common.certificate import Dual, best_levels, dual_of
 from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost
 from skmpot._solve.common.problem import Problem
+from skmpot._solve.to_gap.limits import MOST_QUADRATIC
 from skmpot._utils.arrays import Array, mean_at, row_blocks
 from skmpot._utils.sampling import draw
 
@@ -20,8 +21,6 @@ from .boxes import MOST_FEATURES, Violations, search_boxes
 
 _VISITS_PER_POINT = 3000  # in a search over boxes, before it starts again with a wider tolerance
 _FEWEST_VISITS = 20_000_000  # the same in all, about 0.2 seconds, however few the points
-# Measures, up to which work and memory that grow with their square are affordable.
-MOST_QUADRATIC = 20
 _SMALL_LIST = 300_000  # indices that are affordable, however few the points
 
 

@@ -7,12 +7,13 @@ from skmpot._solve.common.problem import Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.settings import Settings
+from skmpot._solve.to_gap.limits import MOST_QUADRATIC, is_fair
 
 from .alternation import alternate, most_atoms, place_atoms
 from .bounds import SMALLEST_GROUP, bound_by_boxes, bound_by_groups, group_size, largest_in_memory
 from .boxes import MOST_FEATURES
-from .cost import MOST_QUADRATIC, FreeSupportCost, centre_weights, lists_tuples
-from .refinement import OUT_OF_WORK, STALLED, is_fair, refine
+from .cost import FreeSupportCost, centre_weights, lists_tuples
+from .refinement import OUT_OF_WORK, STALLED, refine
 
 _POINT_BYTES = 350  # at the peak, for each point, and for each atom in each measure
 _FEATURE_BYTES = 32  # at the peak, for each coordinate of a point or an atom
@@ -46,14 +47,14 @@ def _solve(
     problem: Problem[FreeSupportCost], progress: Progress, settings: Settings, start: Start | None
 ) -> Outcome:
     """With few measures, a stall hands the plan on to the router's fallback, to close the gap."""
-    cost = problem.cost
+    cost, m = problem.cost, len(problem.weights)
     if settings.n_atoms:
         return _solve_on_atoms(problem, progress, settings, settings.n_atoms)
     is_exact = settings.solver == "exact"
-    can_close = len(cost.shape) <= MOST_QUADRATIC or is_exact
+    can_close = m <= MOST_QUADRATIC or is_exact
     if not cost.has_boxes:
         star, _ = alternate(problem, progress)
-        if can_close and len(cost.shape) <= largest_in_memory(cost.shape, settings):
+        if can_close and m <= largest_in_memory(cost.shape, settings):
             return Outcome(has_stalled=not progress.is_over)
         bound_by_groups(star, progress, settings, group_size(cost.shape, settings))
         return Outcome(obstacle=_LOOSE_BOUND, has_stalled=can_close and not progress.is_over)
@@ -62,14 +63,14 @@ def _solve(
         star, is_at_rest = alternate(problem, progress, may_give_up=True)
         bound_by_boxes(star, progress, _BOX_ROUNDS if is_at_rest else 0)
         wants_more = is_exact or settings.max_iter > Settings.max_iter
-        if progress.is_over or (is_fair(progress) and not wants_more):
+        if progress.is_over or (is_fair(progress, m) and not wants_more):
             return Outcome(obstacle=OUT_OF_WORK)
     try:
         outcome = refine(problem, progress, settings)
     finally:
         progress.aim = 1.0
     is_open = outcome.obstacle == STALLED and progress.gap > progress.promised(progress.cost)
-    is_too_slow = sum(cost.shape) > _MOST_HANDED_ON and is_fair(progress) and not is_exact
+    is_too_slow = sum(cost.shape) > _MOST_HANDED_ON and is_fair(progress, m) and not is_exact
     return outcome._replace(has_stalled=is_open and can_close and not is_too_slow)
 
 

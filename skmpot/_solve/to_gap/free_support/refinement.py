@@ -15,6 +15,7 @@ from skmpot._solve.common.problem import AMPLE_WEIGHT, Outcome, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import obstacle_to_finer_cells
 from skmpot._solve.common.settings import Settings
+from skmpot._solve.to_gap.limits import FEW_MEASURES, fair_rtol
 from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import has_time_limit, is_late, keeping_time
 
@@ -39,17 +40,10 @@ _LEAST_GAIN = 0.9  # a check that leaves this share of the gap has stalled; two 
 _LEAST_RTOL = 1e-3  # relative gap, below which column generation is quicker than a lower eta
 _MOST_LP_POINTS = 3000  # in all measures, for column generation to take over unasked
 _WORK_PER_ITERATION = 4e6  # arcs visited, for each unit of max_iter
-_WORK_FOR_MANY = 5e4  # the same for over six measures, once the gap is within _FAIR_RTOL
-_FAIR_RTOL = 0.1  # relative gap that a long fit of many measures settles for
+_WORK_FOR_MANY = 5e4  # the same for over six measures, once the gap is fair
 
 OUT_OF_WORK = "The work budget for so many measures ran out", "Raise max_iter"
 STALLED = "The costs in use span too wide a range; progress ended", "Use solver='exact'"
-
-
-def is_fair(progress: Progress) -> bool:
-    """Whether many measures may settle for this gap, unless the user asks for less than usual."""
-    is_within = progress.gap <= _FAIR_RTOL * progress.transport_cost
-    return is_within and progress.rtol >= Settings.gap_rtol
 
 
 def refine(problem: Problem[FreeSupportCost], progress: Progress, settings: Settings) -> Outcome:
@@ -106,6 +100,7 @@ class _Schedule:
         is_small = sum(problem.cost.shape) <= _MOST_LP_POINTS and not settings.as_if_large
         self._has_lp = is_small or settings.solver == "exact"
         self._gap_per_eta = 0.65 * len(problem.weights) ** 0.2  # measured on Gaussian clouds
+        self._fair_rtol = fair_rtol(len(problem.weights))
         self._tolerance, self._n_stalls, self._bias = _TOLERANCE, 0, 0.0
 
     def tolerance(self, barycenter: Barycenter, eta: float) -> float:
@@ -135,11 +130,12 @@ class _Schedule:
             progress.aim = 0.1  # sharpness sets the gap, and a few bad tuples could hide in it
         target = max(progress.target(cost, mass), self._has_lp * _LEAST_RTOL * barycenter.cost)
         if self._is_long(barycenter):  # the divisor takes the entropic bias out of the cost
-            return max(target, _FAIR_RTOL * barycenter.cost / (1 + 3 * _FAIR_RTOL))
+            return max(target, self._fair_rtol * barycenter.cost / (1 + 3 * self._fair_rtol))
         return target
 
     def _is_long(self, barycenter: Barycenter) -> bool:
-        may_settle = len(self._problem.weights) > 6 and self._progress.rtol >= Settings.gap_rtol
+        may_settle = len(self._problem.weights) > FEW_MEASURES
+        may_settle &= self._progress.rtol >= Settings.gap_rtol
         return may_settle and barycenter.work > _WORK_FOR_MANY * self._settings.max_iter
 
     def learn(self, best_gap_before: float, stage_gap: float) -> None:
@@ -148,7 +144,7 @@ class _Schedule:
         self._n_stalls = self._n_stalls + 1 if has_stalled else 0
 
     def reason_to_stop(self, barycenter: Barycenter) -> tuple[str, str] | None:
-        if self._is_long(barycenter) and self._is_within(_FAIR_RTOL):
+        if self._is_long(barycenter) and self._is_within(self._fair_rtol):
             return OUT_OF_WORK
         return STALLED if self._n_stalls == 2 else None
 

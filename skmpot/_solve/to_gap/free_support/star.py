@@ -19,7 +19,8 @@ from skmpot._primitives.network import match_arcs, match_dense
 from skmpot._primitives.norms import SQUARED, distances_at
 from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.rounding import fill_greedily, fill_in_order
-from skmpot._utils.arrays import Array, ratio, weighted_quantile
+from skmpot._utils.arrays import Array, weighted_quantile
+from skmpot._utils.compiled import kernel
 from skmpot._utils.deadline import is_late
 
 from .arcs import promising_arcs
@@ -73,8 +74,7 @@ class Star:
         """Of a unit of each atom's mass."""
         cost, totals = self.problem.cost, np.zeros(len(self.masses))
         for X, w, (atoms, points, masses) in zip(cost.points, cost.shares, self.legs, strict=True):
-            offsets = X[points] - self.atoms[atoms]
-            squares = np.einsum("ij,ij->i", offsets, offsets)
+            squares = distances_at(SQUARED, self.atoms, X, atoms, points)
             totals += w * np.bincount(atoms, masses * squares, len(totals))
         return totals / self.masses
 
@@ -88,11 +88,11 @@ class Star:
 
         More atoms can remove this part. The rest is the spread between the legs' means.
         """
-        entries, cost = Entries(self.problem.cost.shape, self.legs), self.problem.cost
-        weights = cost.shares[entries.legs] * entries.masses
-        squares = (np.square(entries.deviations(x[entries.points])) for x in cost.pooled.T)
-        n_atoms = len(self.masses)
-        return np.column_stack([np.bincount(entries.atoms, weights * x, n_atoms) for x in squares])
+        cost, totals = self.problem.cost, np.zeros(self.atoms.shape)
+        for k, (atoms, points, masses) in enumerate(self.legs):
+            squares = np.square(cost.points[k][points] - self._means(k, self.legs[k])[atoms])
+            _add_rows(totals, atoms, cost.shares[k] * masses, squares, np.arange(len(atoms)))
+        return totals
 
     def marginal_costs(self) -> Array:
         """What a little more of each atom would cost: its own cost, and what others would lose."""
@@ -101,14 +101,14 @@ class Star:
             totals -= w * np.bincount(leg.atoms, leg.masses * f[leg.points], len(totals))
         return self.costs + totals / self.masses
 
-    def rematched(self, leaves_out: bool) -> Star:
+    def rematched(self, leaves_out: bool, lead: Array | float = 0.0) -> Star:
         """Match each measure in turn with the atoms, which follow.
 
         A measure's part in an atom draws it to its old points. If it ``leaves_out`` that part, and
         meets the mean ``z`` of the others, the passes are fewer and end lower. A point then adds
-        ``w * (1 - w) * |x - z|**2`` to the cost.
+        ``w * (1 - w) * |x - z|**2`` to the cost. The measures aim ahead of the atoms by ``lead``.
         """
-        atoms, shares = self.atoms, self.problem.cost.shares
+        atoms, shares = self.atoms + lead, self.problem.cost.shares
         legs, potentials, matchings = list(self.legs), list(self.potentials), dict(self.matchings)
         for k, (w, weights) in enumerate(zip(shares, _ample(self.problem), strict=True)):
             if is_late():
@@ -211,10 +211,10 @@ class Star:
 
     def _means(self, k: int, leg: Leg) -> Array:
         """Of what each atom receives from one measure."""
-        received = leg.masses[:, None] * self.problem.cost.points[k][leg.points]
-        n, d = len(self.masses), received.shape[1]
-        sums = np.bincount((leg.atoms[:, None] * d + np.arange(d)).ravel(), received.ravel(), n * d)
-        return ratio(sums.reshape(n, d), np.bincount(leg.atoms, leg.masses, n)[:, None])
+        X, (atoms, points, masses) = self.problem.cost.points[k], leg
+        means = np.zeros((len(self.masses), X.shape[1]))
+        _add_rows(means, atoms, masses / np.bincount(atoms, masses)[atoms], X, points)
+        return means
 
     def _sorted(self) -> tuple[Entries, Array]:
         """The entries with each run in the order of its atom's widest feature, and that feature."""
@@ -250,3 +250,12 @@ class Star:
 def _ample(problem: Problem) -> Iterator[Array]:
     """The weights, with none so heavy that it would cost the simplex its digits."""
     return (np.minimum(r, AMPLE_WEIGHT) for r in problem.weights)
+
+
+@kernel
+def _add_rows(totals: Array, atoms: Array, masses: Array, X: Array, points: Array) -> None:
+    """``totals[atoms] += masses * X[points]``, where an atom may occur many times."""
+    for entry in range(len(atoms)):
+        total, x, mass = totals[atoms[entry]], X[points[entry]], masses[entry]
+        for axis in range(len(x)):
+            total[axis] += mass * x[axis]

@@ -6,18 +6,17 @@ import numpy as np
 
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
+from skmpot._solve.to_gap.limits import FEW_MEASURES, MOST_QUADRATIC, fair_rtol, tolerated_multiple
 
 from .cost import GraphCost
 
-# Measures, up to which the gap can be closed, so that no step is skipped.
-FEW_MEASURES = 6
 # Reads for one step among more measures: about a second.
 _STEP_WORK = 2e8
-# Multiple of the gap asked for, which is tolerated rather than exceed that work.
-_TOLERATED_GAP = 10.0
-# Points in all measures, beyond which a step that exceeds it takes a minute or more.
+# Reads for a search among few measures: about a minute.
+_MOST_SEARCH_WORK = 1e10
+# Points in all measures, beyond which a step that exceeds its work takes a minute or more.
 _MANY_POINTS = 30_000
-# The multiple that is tolerated then.
+# The least multiple of the gap asked for that is tolerated then.
 _TOLERATED_GAP_OF_MANY = 15.0
 # Potentials in a stage of a rough relaxation, which then takes a few seconds.
 _MOST_ROUGH_ENDS = 2e5
@@ -25,8 +24,9 @@ _MOST_ROUGH_ENDS = 2e5
 LEAST_RTOL = 3e-3
 # Relative gap to which the relaxation is solved where a wide gap will remain anyway.
 _ROUGH_RTOL = 3e-2
-# The same where a stage on all points exceeds those potentials. It loses a quarter of this.
-_ROUGHEST_RTOL = 8e-2
+# The same as a share of the tolerated gap, where a stage on all points exceeds those potentials.
+# The bound loses a quarter of it.
+_ROUGHEST_SHARE = 0.8
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,12 @@ class Budget:
     def allows(self, work: float) -> bool:
         return work <= self.step or not self.is_tolerable
 
+    def allows_search(self, work: float) -> bool:
+        """Even among few measures a search must end. Among many, its groups gain too little."""
+        if len(self.shape) > MOST_QUADRATIC and self.effort == 1:
+            return not self.is_tolerable
+        return work <= min(self.step, self.effort * _MOST_SEARCH_WORK) or not self.is_tolerable
+
     @property
     def effort(self) -> float:
         """All work grows in proportion to ``max_iter``, above its default."""
@@ -54,7 +60,9 @@ class Budget:
     @property
     def is_tolerable(self) -> bool:
         progress = self.progress
-        multiple = _TOLERATED_GAP_OF_MANY if sum(self.shape) > _MANY_POINTS else _TOLERATED_GAP
+        multiple = tolerated_multiple(len(self.shape))
+        if sum(self.shape) > _MANY_POINTS:
+            multiple = max(multiple, _TOLERATED_GAP_OF_MANY)
         return progress.has_plan and progress.gap <= multiple * progress.promised(progress.cost)
 
     @property
@@ -71,7 +79,7 @@ class Budget:
         most_ends = self.effort * _MOST_ROUGH_ENDS
         if sum(sum(term.shape) for term in cost.terms.values()) <= most_ends:
             return _ROUGH_RTOL, np.inf
-        return _ROUGHEST_RTOL, most_ends
+        return _ROUGHEST_SHARE * fair_rtol(len(self.shape)), most_ends
 
     @property
     def pass_work(self) -> int:

@@ -1,20 +1,37 @@
 """A sum of pair terms on a connected graph, whose nodes are the measures and any fixed support."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
 from skmpot._core.metric import PairCost
-from skmpot._primitives.c_transform import MOST_TREE_FEATURES, CTransform, coordinates
+from skmpot._primitives.c_transform import (
+    MOST_TREE_FEATURES,
+    Coordinates,
+    CTransform,
+    Matrix,
+    Stored,
+    coordinates,
+)
+from skmpot._primitives.norms import EUCLIDEAN, SQUARED, distances_at
 from skmpot._solve.common.pair_sum import PairSum, Terms
 from skmpot._solve.common.problem import AMPLE_WEIGHT
-from skmpot._utils.arrays import Array
+from skmpot._utils.arrays import Array, row_blocks
 
 Pair = tuple[int, int]
 
 # Entries of a term, up to which a scan ends before a k-d tree is set up.
 _SMALL_TERM = 1 << 16
+# The same in many dimensions, where the alternative is to compute a term anew for each scan.
+_SMALL_TERM_OF_MANY_FEATURES = 1 << 19
+# Features, beyond which computing a term takes several times as long as scanning it.
+_VERY_MANY_FEATURES = 100
+# Entries of all terms, up to which they are then stored at any size: 400 MB.
+_FEW_ENTRIES = 5e7
+# Share of ``|x|**2 + |y|**2``, below which a squared distance would lose over two digits by it.
+_CANCELLED = 0.01
 
 
 class GraphCost(PairSum):
@@ -25,8 +42,8 @@ class GraphCost(PairSum):
     """
 
     def __init__(self, terms: Terms, n_measures: int, room: float) -> None:
-        if 16 * n_entries(terms) <= room:
-            terms = {pair: _stored_if_quicker(term) for pair, term in terms.items()}
+        if 16 * (size := n_entries(terms)) <= room:
+            terms = {pair: _stored_if_quicker(term, size) for pair, term in terms.items()}
         super().__init__(terms, n_measures)
         self.room = room
         self.neighbours: list[list[int]] = [[] for _ in self.points]
@@ -53,6 +70,11 @@ class GraphCost(PairSum):
         """The term between ``k`` and ``j``, with a row for each point of ``k``."""
         return self.terms[k, j] if (k, j) in self.terms else self.terms[j, k].T
 
+    def submatrix(self, k: int, j: int, rows: Array, columns: Array) -> Matrix:
+        """A part of a term, which is not computed again if the term is stored."""
+        term = self.term(k, j)
+        return (term if term.stored is None else Stored(term.stored)).subset(rows, columns)
+
     def transform(self, k: int, j: int) -> CTransform:
         """The c-transform from a potential on ``j`` to one on ``k``."""
         if (k, j) not in self._transforms:
@@ -72,7 +94,28 @@ def n_entries(terms: Terms) -> int:
     return sum(len(term.X) * len(term.Y) for term in terms.values())
 
 
-def _stored_if_quicker(term: PairCost) -> PairCost:
-    most = _SMALL_TERM * (8 if term.X.shape[1] > MOST_TREE_FEATURES else 1)
-    is_scanned = len(term.X) * len(term.Y) <= most
-    return term.in_memory() if is_scanned or coordinates(term) is None else term
+def _stored_if_quicker(term: PairCost, n_all_entries: int) -> PairCost:
+    size = len(term.X) * len(term.Y)
+    if (form := coordinates(term)) is None:
+        return term.in_memory()
+    if term.X.shape[1] <= MOST_TREE_FEATURES:
+        return term.in_memory() if size <= _SMALL_TERM else term
+    is_small = size <= _SMALL_TERM_OF_MANY_FEATURES
+    if term.weight and form.norm in (SQUARED, EUCLIDEAN) and not form.error:
+        is_small |= term.X.shape[1] > _VERY_MANY_FEATURES and n_all_entries <= _FEW_ENTRIES
+        return replace(term, stored=_by_product(form)) if is_small else term
+    return term.in_memory() if is_small else term
+
+
+def _by_product(form: Coordinates) -> Array:
+    """From ``|x|**2 + |y|**2 - 2 * x @ y``, but from differences where that would lose digits."""
+    X, Y = form.X - (centre := form.Y.mean(axis=0)), form.Y - centre
+    x_squares, y_squares = np.einsum("ij,ij->i", X, X), np.einsum("ij,ij->i", Y, Y)
+    costs = X @ (-2 * Y.T)
+    for block in row_blocks(*costs.shape, _SMALL_TERM):
+        squares, sizes = costs[block], x_squares[block, None] + y_squares
+        squares += sizes
+        rows, columns = np.divmod(np.flatnonzero(squares <= _CANCELLED * sizes), len(Y))
+        squares[rows, columns] = distances_at(SQUARED, form.X, form.Y, block.start + rows, columns)
+        squares[:] = form.weight * (np.sqrt(squares) if form.norm == EUCLIDEAN else squares)
+    return costs

@@ -18,10 +18,11 @@ from skmpot._solve.entropic.narrow import work_and_bytes
 from skmpot._solve.entropic.tree.cost import TreeCost
 from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._solve.entropic.tree.method import TreeColumns
+from skmpot._solve.to_gap.limits import FEW_MEASURES
 from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import share_of_limit
 
-from .budget import FEW_MEASURES, LEAST_RTOL, Budget
+from .budget import LEAST_RTOL, Budget
 from .chain import ChainFlow
 from .cost import GraphCost, n_entries
 from .groups import largest_cover
@@ -165,6 +166,8 @@ class _Solve:
         progress = self._progress
         if not self._keeps_plan:
             self._round()
+        if self._budget.step < np.inf and not self._budget.is_tolerable:
+            self._rematch()  # it gains more for its work than any step on the bound
         self._sharpen_relaxation()
         if self._keeps_plan and not self._budget.is_tolerable:
             self._replace_plan()
@@ -187,7 +190,7 @@ class _Solve:
 
     def _search_within_budget(self) -> tuple[str, str] | None:
         progress, budget = self._progress, self._budget
-        if not budget.allows(n_entries(self._cost.terms)):  # a search reads every term
+        if not budget.allows_search(n_entries(self._cost.terms)):  # it reads every term
             return _OVER_BUDGET
 
         limit = budget.step / sum(self._cost.shape)  # of the work for one point
@@ -300,12 +303,12 @@ class _Solve:
 
         rounds = Rounds(problem, progress, found, self._placement)
         with suppress(InfeasibleError):  # perhaps only on the list; the LP will tell
-            rounds.run(LEAST_RTOL * has_lp, lambda: not budget.allows(search.total_work / 2))
+            rounds.run(LEAST_RTOL * has_lp, lambda: not budget.allows_search(search.total_work / 2))
         self.eta = rounds.eta
         if not budget.is_tolerable:  # the list was too poor to give a good plan
             self._rematch()
 
-        if not budget.allows(4 * search.total_work):  # an LP takes many more searches
+        if not budget.allows_search(4 * search.total_work):  # an LP takes many more searches
             return _OVER_BUDGET
         if progress.has_plan and progress.gap <= progress.promised(progress.cost):
             has_lp &= 4 * sum(self._cost.shape) <= _MOST_LP_POINTS  # it would only sharpen the plan

@@ -170,7 +170,7 @@ class Placement:
             later = self._later_terms(k, stand_ins)[points]
             places[k] = Places(k, points, spare[k][points], np.zeros(len(points)), later, -later)
             for j in earlier:
-                term = self._cost.term(j, k).subset(available[j], points)
+                term = self._cost.submatrix(j, k, available[j], points)
                 stand_ins[j, k] = np.zeros(len(spare[j]))
                 least = c_transform(term, later / -len(earlier)).least
                 stand_ins[j, k][available[j]] = np.minimum(least, self._big_m)

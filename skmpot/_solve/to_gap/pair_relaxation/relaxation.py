@@ -21,6 +21,7 @@ from skmpot._primitives.multiscale import Hierarchy
 from skmpot._solve.common.certificate import Dual, dual_of
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.settings import Settings
 from skmpot._utils.arrays import Array, weighted_quantile
 
 from .arcs import SLACK, Arcs, sample_arcs
@@ -245,6 +246,8 @@ class PairRelaxation:
         gap = self._progress.target(transport + problem.cost_of_unmatched(mass), mass)
         # A chain's flow is exact, and needs only each term by itself to be sharp.
         sharp = problem.sharpness.gap * mass * max(len(problem.cost.path) - 1, 1)
+        if not problem.cost.is_tree:  # a rough solve relaxes both limits alike
+            sharp *= max(self._least_rtol / Settings.gap_rtol, 1.0)
         gap = max(gap, min(self._least_rtol * abs(transport), sharp))
         eta = self._precision * _LAST_ETA * gap / mass / len(self._cost.terms)
         if self._cost.has_support:  # the barycenter's weights keep their entropic smoothing
