@@ -36,7 +36,7 @@ def cases():
     }
 
 
-# The scores in these files were stored at these automatic prices, which release 0.3 gives.
+# The scores in these files were stored at these automatic prices, which earlier rules gave.
 _STORED_PRICES = {
     "format_1_line": 23.298648082490857,
     "format_1_mahalanobis": 3.160349830205838,
@@ -48,6 +48,9 @@ _STORED_PRICES = {
     "format_3_copies": 3.25,
     "format_3_elimination": 80.70470589985992,
     "format_3_quadrature": 80.70470589985992,
+    "format_4_narrow_graph": 9.287845216042209,
+    "format_4_separate_entropy": 2.910963917212497,
+    "format_4_star": 6.729983671282056,
 }
 
 

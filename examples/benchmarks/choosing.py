@@ -3,7 +3,7 @@
     python examples/benchmarks/choosing.py --data DIR --seeds 0 59
 
 The problems are digits, blood cells from cytometry.csv, and Gaussian blobs in turn. The outliers of
-a measure are one population that no other holds. discard_cost="auto" was tuned on seeds from 1000.
+a measure are one population that no other holds. discard_cost="auto" was tuned on seeds 300-434.
 """
 
 import argparse

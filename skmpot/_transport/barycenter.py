@@ -409,11 +409,11 @@ class PartialBarycenter(BaseTransport):
             costs[rows] = np.min(sum(term.T.rows(points) for term, points in by_measure), axis=1)
         return costs
 
-    def _inlier_weight(self) -> float:
-        # A scored point pays its whole distance to an atom, while a random tuple costs only
-        # (m - 1) / m of the points' variance.
+    def _held_out_factor(self) -> float:
+        # The mean of m points of variance v has variance v / m. Its squared distance is
+        # v (1 - 1 / m) to those points, and v (1 + 1 / m) to a new one.
         m = len(self._measures.labels)
-        return 0.4 * m / (m - 1)
+        return (m + 1) / (m - 1)
 
     def _centres(self) -> AtomCentres:
         used = self.weights_ > 0

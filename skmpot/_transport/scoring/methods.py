@@ -133,20 +133,20 @@ class ScoreMethods(FittedTransport):
         ]
         return -new.in_input_order(costs)
 
-    def _inlier_weight(self) -> float:
-        """The weight of random tuples in `automatic_discard_cost`.
+    def _held_out_factor(self) -> float:
+        """What `score` charges a held-out inlier, over the cost of a tuple of inliers.
 
-        A scored point replaces one member of a tuple, so a poor fit raises only part of its cost.
+        Put in the place of one member of a tuple, the point makes another such tuple.
         """
-        return 0.25
+        return 1.0
 
     def _discard_price(self) -> float:
         if not isinstance(self.discard_cost, str):
             return float(self.discard_cost)
         if self._may_skip:
             return self._problem["skip_cost"] / 2
-        weight = self._inlier_weight()
-        price = partial(automatic_discard_cost, self._measures, self._tuple_cost, weight)
+        factor = self._held_out_factor()
+        price = partial(automatic_discard_cost, self._measures, self._tuple_cost, factor)
         return self._cached("price", price)
 
 

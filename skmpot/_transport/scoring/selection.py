@@ -13,59 +13,74 @@ from skmpot._utils.sampling import draw
 from skmpot._validation.inputs import Measures
 
 _N_POINTS = 300  # drawn from each measure; more give a steadier price, and are slower to match
-_N_TUPLES = 2000  # random tuples, enough for a steady quantile of their costs
+_N_TUPLES = 2000  # random tuples, enough for a steady median of their costs
 # Other measures with which each is compared, so that the time is linear in their number.
 _N_COMPARED = 3
-# A point's distance to a measure is that within which it finds this share of it. Less would let a
-# few outliers vouch for each other; more would make outliers of small populations.
-_NEIGHBOUR_SHARE = 0.025
-# An outlier's distance to the other measures exceeds the median by this many median deviations.
-_CLIP = 4.0
-# The weights in the price were tuned on seeds 1000 to 1209 of examples/benchmarks/choosing.py, and
-# on clouds like those of model_selection.py.
-_MATCHED_WEIGHT = 0.6
-_OUTLIER_WEIGHT = 0.25
-# At this share of outliers, random tuples of inliers no longer count in the price.
+# A point's distance to a sample is the mean over this many nearest points, 5% of it. Fewer would
+# let a few outliers vouch for each other; more would make outliers of small populations.
+_N_NEIGHBOURS = 15
+# An outlier's isolation exceeds its measure's median by this many median absolute deviations.
+_CLIP = 3.0
+# The least share of each measure that stands for its outliers, lest one point set the price.
+_FEW_OUTLIERS = 0.1
+
+# The constants of the price were tuned on seeds 300 to 434 of examples/benchmarks/choosing.py, and
+# on simulated clouds in up to 300 dimensions.
+# The weight of a tuple of outliers. Below 1, so that such a tuple is not worth its price.
+_OUTLIER_WEIGHT = 1 / 3
+# The weight of a random tuple of inliers, on data without outliers.
+_INLIER_WEIGHT = 0.75
+# At this share of outliers, random tuples of inliers no longer count.
 _MANY_OUTLIERS = 0.4
+# The least price, over the held-out cost of a median match. The last inliers cost a little more.
+_MARGIN = 1.2
 
 
 def automatic_discard_cost(
-    measures: Measures, tuple_cost: Callable[[Array], Array], inlier_weight: float
+    measures: Measures, tuple_cost: Callable[[Array], Array], held_out_factor: float
 ) -> float:
     """A price between the costliest matches of inliers and the cheapest matches of outliers.
 
-    A search raises ``s`` while one more unit of mass costs less than this price. So it is::
+    A search raises ``s`` while one more unit of mass costs less than this price. It is::
 
-        0.6 * (median cost of matched tuples)
-        + 0.25 * (median cost of random tuples of outliers)
-        + inlier_weight * (upper decile of the cost of random tuples of inliers) * (1 - q / 0.4)
+        outliers / 3 + 0.75 * inliers * (1 - q / 0.4),    and at least 1.2 * matched
 
-    An outlier is a point that lies far from the *other* measures, and ``q`` is their share. The
-    first two terms lie between a good match and a bad one. The third is for cross-validation: by
-    chance a fold holds too little of some population, so its last inliers match as if at random.
-    Among several populations that can cost as much as an outlier does, so the term fades as
-    outliers show.
+    ``outliers`` and ``inliers`` are the median costs of random tuples of such points, ``matched``
+    is that of well matched tuples, and ``q`` is the largest share of outliers in a measure.
+    ``inliers`` and ``matched`` are taken as held-out points pay them: times ``held_out_factor``.
 
-    No term depends on ``s`` or ``eta``, so all candidates of a search pay the same price.
+    The second term is for cross-validation: by chance a fold holds too little of some population,
+    so its last inliers match as if at random. Among several populations that can cost as much as
+    an outlier does, so the term fades as outliers show. The floor acts in many dimensions, where
+    all tuples cost nearly the same and a third of an outlier's cost would buy no match at all.
+
+    Nothing depends on ``s`` or ``eta``, so all candidates of a search pay the same price.
     """
     rng = np.random.default_rng(0)
     drawn = [draw(weights, _N_POINTS, rng) for weights in measures.weights]
     samples = [points[rows] for points, rows in zip(measures.points, drawn, strict=True)]
 
-    def quantile(places: Iterable[Array], level: float) -> float:
+    def median_cost(places: Iterable[Array]) -> float:
         costs = tuple_cost(np.column_stack(list(map(np.take, drawn, places))))
         allowed = costs[np.isfinite(costs)]
-        return float(np.quantile(allowed, level)) if len(allowed) else 0.0
+        return float(np.median(allowed)) if len(allowed) else 0.0
 
-    is_outlier = np.array([_is_outlier(samples, k) for k in range(len(samples))])
+    isolation = np.array([_isolation(samples, k) for k in range(len(samples))])
+    excess = isolation - np.median(isolation, axis=1, keepdims=True)
+    is_outlier = excess > _CLIP * np.median(np.abs(excess), axis=1, keepdims=True)
+    q = float(is_outlier.mean(axis=1).max())
+    # A plan leaves out the same share of every measure, be it outliers or not.
+    n_left_out = round(max(q, _FEW_OUTLIERS) * _N_POINTS)
+    most_isolated = np.argsort(-isolation, kind="stable")[:, :n_left_out]
+
+    outliers = median_cost(rng.choice(places, _N_TUPLES) for places in most_isolated)
+    inliers = median_cost(rng.choice(np.flatnonzero(row), _N_TUPLES) for row in ~is_outlier)
     # Under a concave cost the outliers do not displace the inliers from their partners.
-    partners = (linear_sum_assignment(np.sqrt(cdist(samples[0], X)))[1] for X in samples)
-    matched = quantile(partners, 0.5)
-    outliers = quantile((draw(w, _N_TUPLES, rng) for w in _outlier_weights(is_outlier)), 0.5)
-    inliers = quantile((draw(w, _N_TUPLES, rng) for w in 1.0 - is_outlier), 0.9)
-    fading = max(1 - float(is_outlier.mean()) / _MANY_OUTLIERS, 0.0)
-    price = _MATCHED_WEIGHT * matched + _OUTLIER_WEIGHT * outliers
-    price += inlier_weight * fading * inliers
+    matched = median_cost(linear_sum_assignment(np.sqrt(cdist(samples[0], X)))[1] for X in samples)
+
+    fading = max(1 - q / _MANY_OUTLIERS, 0.0)
+    price = _OUTLIER_WEIGHT * outliers + _INLIER_WEIGHT * held_out_factor * inliers * fading
+    price = max(price, _MARGIN * held_out_factor * matched)
     if not price > 0:
         raise ValueError(
             "discard_cost='auto' found no positive price for the mass left out, because typical "
@@ -75,22 +90,18 @@ def automatic_discard_cost(
     return price
 
 
-def _is_outlier(samples: list[Array], k: int) -> Array:
-    """Which points of the ``k``-th sample lie unusually far from the next few samples."""
-    others = (samples[k + 1 :] + samples[:k])[:_N_COMPARED]
-    rank = round(_NEIGHBOUR_SHARE * _N_POINTS)
-    distances = np.mean([np.partition(cdist(samples[k], X), rank)[:, rank] for X in others], axis=0)
-    excess = distances - np.median(distances)
-    return excess > _CLIP * np.median(np.abs(excess))
+def _isolation(samples: list[Array], k: int) -> Array:
+    """How much farther each point of the ``k``-th sample is from the next few than from that one.
 
-
-def _outlier_weights(is_outlier: Array) -> Array:
-    """Each measure's outliers, topped up with inliers to the largest share of outliers.
-
-    Otherwise a measure's only outlier, however remote, would be in every tuple and set the price.
+    The difference keeps a sparse population that all measures hold from passing for outliers.
     """
-    shares = is_outlier.mean(axis=1, keepdims=True)
-    return np.where(is_outlier, 1.0, ((shares.max() or 1.0) - shares) / (1 - shares))
+
+    def distance_to(X: Array) -> Array:
+        distances = np.partition(cdist(samples[k], X), _N_NEIGHBOURS)
+        return distances[:, :_N_NEIGHBOURS].mean(axis=1)
+
+    others = (samples[k + 1 :] + samples[:k])[:_N_COMPARED]
+    return np.mean([distance_to(X) for X in others], axis=0) - distance_to(samples[k])
 
 
 class NoSplit(BaseCrossValidator):

@@ -73,6 +73,25 @@ def test_outliers_as_far_away_as_the_inliers_are_from_each_other(Estimator, n_ou
     assert steps_off(found.best_params_["s"], 1 - n_outliers / 150) <= 1
 
 
+@both_estimators
+@pytest.mark.parametrize("n_outliers", [0, 24])
+def test_many_dimensions_where_all_matches_cost_nearly_the_same(Estimator, n_outliers):
+    measures = np.random.default_rng(205).normal(size=(2, 120, 200))
+    measures[0, :n_outliers, 0] += 20
+    measures[1, :n_outliers, 1] += 20
+    X, y, _ = stack_measures(list(measures))
+    found = search(Estimator(), refit=False).fit(X, y)
+    assert steps_off(found.best_params_["s"], 1 - n_outliers / 120) <= 1
+
+
+@both_estimators
+def test_outliers_in_one_measure_only(Estimator):
+    measures = np.random.default_rng(206).normal(size=(2, 120, 3))
+    measures[1, :36] += 6
+    X, y, _ = stack_measures(list(measures))
+    assert steps_off(search(Estimator(), refit=False).fit(X, y).best_params_["s"], 0.7) <= 1
+
+
 def test_no_split_says_what_to_do_with_a_dict():
     with pytest.raises(TypeError, match="stack_measures"):
         search(PartialBarycenter(), cv=NoSplit()).fit(dict(zip("abc", clouds(), strict=True)))
