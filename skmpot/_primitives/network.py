@@ -14,7 +14,7 @@ from functools import partial
 import numpy as np
 
 from skmpot._core.parts import SparsePart
-from skmpot._utils.arrays import Array, weighted_quantile
+from skmpot._utils.arrays import FORBIDDEN, Array, weighted_quantile
 
 from . import simplex
 from .basis import Basis, Matching, read_off, solve_on_arcs, trial_near
@@ -98,6 +98,18 @@ def match_dense(
     for depth in range(n_levels, 0, -1):
         level = scales.match_cells(scales.cells(max(matrix.shape) / GROWTH**depth), level)
     return scales.match_points(level, is_done, allow_less)
+
+
+def match_near(
+    matrix: Matrix, a: Array, b: Array, g: Array, *, mass: float, is_done: IsDone
+) -> Matching:
+    """As `match_dense`, from the best arcs under a guess ``g`` of the columns' potential."""
+    forth = c_transform(matrix, g, _NEW_ARCS)
+    f = np.minimum(forth.least, FORBIDDEN)
+    arcs = np.column_stack(
+        distinct_arcs(forth.columns, c_transform(matrix.T, f, _NEW_ARCS).columns)
+    )
+    return _match(matrix, Basis(a, b, mass), None, None, (f, g), arcs, is_done, allow_less=False)
 
 
 @dataclass(frozen=True)

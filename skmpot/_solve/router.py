@@ -100,18 +100,22 @@ def _grid_is_quickest(request: Request) -> bool:
         return False
     sizes = request.shape if support is None else [len(support), *request.shape]
     n_axes = request.n_features - _may_skip(request)  # one feature then marks the dummies
-    is_one_pass = n_axes == 1 and min(sizes) ** 2 < _LARGE_GRID  # nothing to separate
+    # One axis has nothing to separate, but long bands beat whole kernels, which a tree stores.
+    is_one_pass = n_axes == 1 and (support is not None or min(sizes) ** 2 < _LARGE_GRID)
     return sizes[0] * sum(sizes[1:]) >= (_LARGE_MATRIX if is_one_pass else _LARGE_GRID)
 
 
 def _whole_matrices_are_quickest(request: Request) -> bool:
     """For a fixed support. Few measures are left to the pair relaxation, which lists tuples."""
     support = getattr(request.objective, "support", None)
-    if support is None or request.m <= _FEW_MEASURES:
+    if support is None:
+        return False
+    if _may_skip(request):  # sampled arcs stall on a dummy, which takes mass from everywhere
+        return True
+    if request.m <= _FEW_MEASURES:
         return False
     n_entries = len(support) * sum(request.shape) / request.m
-    # Sweeps on sampled arcs stall on the dummies, which take mass from all over the support.
-    return n_entries <= _SMALL_MATRIX or _may_skip(request) or has_common_points(request)
+    return n_entries <= _SMALL_MATRIX or has_common_points(request)
 
 
 def _lp_is_small(request: Request) -> bool:

@@ -5,8 +5,9 @@ import numpy as np
 from skmpot._core.metric import PairCost
 from skmpot._core.parts import Part
 from skmpot._plan.star import Leg, StarPart
-from skmpot._primitives.c_transform import Matrix, Stored, c_transform, distinct_arcs
-from skmpot._primitives.network import NoMatchingError, match_arcs, match_dense
+from skmpot._primitives.basis import Matching
+from skmpot._primitives.c_transform import Matrix, Stored
+from skmpot._primitives.network import NoMatchingError, match_near
 from skmpot._primitives.north_west import staircase
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
@@ -15,7 +16,7 @@ from skmpot._utils.arrays import FORBIDDEN, Array, ratio
 from skmpot._utils.deadline import has_time_limit
 
 _LIGHT_SHARE = 1e-4  # of the mass, on the support's lightest points, which are left empty
-_ARCS_PER_POINT = 4  # more make the matching slower, and hardly cheaper
+_MATCHING_GAP = 0.5  # share of the target gap that the matchings may leave; the true loss is less
 _MOST_LISTED = 1 << 18  # indices in a plan's list of tuples, which grows as the measures squared
 _LARGEST_SCANNED = 1 << 19  # entries of a matrix, up to which a scan is quicker than a k-d tree
 
@@ -26,7 +27,7 @@ Arcs = tuple[Array, Array, Array, Array]
 def offer_matchings(
     problem: Problem, progress: Progress, masses: Array, potentials: list[Array]
 ) -> None:
-    """Offer a plan that gives the support these ``masses``, on the arcs that the potentials favour.
+    """Offer a plan that gives the support these ``masses``. The potentials guide the matchings.
 
     Without a price, the masses are scaled to sum to 1.
     """
@@ -36,16 +37,16 @@ def offer_matchings(
     if not len(used):
         return
     masses = masses[used] * (mass / masses[used].sum())
-    terms = [term.subset(used, slice(None)) for term in problem.cost.terms.values()]
-    measures = list(zip(terms, problem.weights, potentials, strict=True))
+    measures = list(zip(problem.cost.terms.values(), problem.weights, potentials, strict=True))
+    gap = _MATCHING_GAP * progress.target(progress.dual.bound, mass)
 
     # Should the time run out, the measures that are left keep a rough matching.
     matchings = {}
     if has_time_limit():
-        matchings = {k: _in_order(masses, *measure) for k, measure in enumerate(measures)}
+        matchings = {k: _in_order(used, masses, *measure) for k, measure in enumerate(measures)}
     try:
         for k, measure in enumerate(measures):
-            matchings[k] = _cheapest(masses, *measure)
+            matchings[k] = _cheapest(used, masses, *measure, gap)
     except NoMatchingError:  # forbidden pairs leave some of these masses out of a measure's reach
         matchings = {}
     finally:
@@ -53,29 +54,25 @@ def offer_matchings(
             _offer_star(problem, progress, used, list(matchings.values()))
 
 
-def _in_order(masses: Array, term: PairCost, weights: Array, potential: Array) -> Arcs:
+def _in_order(used: Array, masses: Array, term: PairCost, weights: Array, potential: Array) -> Arcs:
     """The north-west corner rule, on the points of lowest potential."""
     sent = fill_in_order(weights, potential, float(masses.sum()))
     (rows, columns), matched = staircase([masses, sent])
-    return rows, columns, matched, term.at(rows, columns)
+    return rows, columns, matched, term.at(used[rows], columns)
 
 
-def _cheapest(masses: Array, term: PairCost, weights: Array, potential: Array) -> Arcs:
-    """The best matching on each point's best few arcs, and on those of a feasible one."""
-    is_scanned = len(term.X) * len(term.Y) <= _LARGEST_SCANNED
-    matrix: Matrix = Stored(term.rows(slice(None))) if is_scanned else term
-    forth = c_transform(matrix, potential, _ARCS_PER_POINT)
-    back = c_transform(matrix.T, np.minimum(forth.least, FORBIDDEN), _ARCS_PER_POINT)
-    feasible = _in_order(masses, term, weights, potential)[:2]
-    rows, columns = map(np.append, distinct_arcs(forth.columns, back.columns), feasible)
-    if term.metric.skip_cost is not None:  # the dummy makes up whatever any point lacks
-        rows = np.append(rows, np.arange(len(masses)))
-        columns = np.append(columns, np.full(len(masses), len(weights) - 1))
-    costs, mass = matrix.at(rows, columns), float(masses.sum())
-    if costs.max() < FORBIDDEN:
-        found = match_arcs(rows, columns, costs, masses, weights, mass=mass, allow_less=True)
-    else:
-        found = match_dense(matrix, masses, weights, mass=mass)
+def _cheapest(
+    used: Array, masses: Array, term: PairCost, weights: Array, potential: Array, gap: float
+) -> Arcs:
+    """A matching that is within the term's share of this ``gap`` of the best."""
+    is_scanned = term.stored is not None or len(used) * len(weights) <= _LARGEST_SCANNED
+    matrix: Matrix = Stored(term.rows(used)) if is_scanned else term.subset(used, slice(None))
+
+    def is_done(matching: Matching) -> bool:
+        return matching.gap <= term.weight * gap
+
+    mass = float(masses.sum())
+    found = match_near(matrix, masses, weights, potential, mass=mass, is_done=is_done)
     return found.rows, found.columns, found.masses, found.costs
 
 

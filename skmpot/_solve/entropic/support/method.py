@@ -3,6 +3,7 @@
 import numpy as np
 
 from skmpot._core.objectives import Barycentric
+from skmpot._primitives.eps_scaling import next_eta
 from skmpot._solve.common.problem import Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.repair import Rounding
@@ -26,6 +27,8 @@ _ETA_IN_GAPS = 0.25  # at a smaller eta, matchings hardly gain
 _MOST_ETA_IN_PRICES = 0.035  # at a larger eta, the entropy would set the mass
 _SWEEPS_TO_CHECK = 60  # at least, before a stage is cut for a check, which takes about as long
 _STAGES_IN_A_ROUND = 5  # each with a check of the gap
+_STUCK = 0.7  # share of the error that is left by sweeps which are not worth going on with
+_REACH = 10.0  # in eta: how far a stage moves a potential
 _MOST_IDLE = 3  # rounds in a row that gain under a tenth of the gap: Sinkhorn has stalled
 _LOWEST_ETA = 1e-11  # in usual costs; below it, their rounding errors would decide the masses
 
@@ -129,6 +132,7 @@ class SeparateMethod(FixedSupportMethod):
             # Matchings mend any error, so check a slow stage once it adds half to the sweeps.
             reserve = max(progress.remaining - max(progress.n_iter // 2, _SWEEPS_TO_CHECK), 0)
             may_sweep = progress.remaining > 0 or not sinkhorn.has_swept
+            error = sinkhorn.error if sinkhorn.has_swept and sinkhorn.eta == eta else np.inf
             is_solved = may_sweep and sinkhorn.run_stage(eta, tol, reserve)
             if progress.remaining:  # or the time that is left goes to the plan first
                 self._offer_limit(sinkhorn)
@@ -144,7 +148,21 @@ class SeparateMethod(FixedSupportMethod):
                 break
             if is_solved:
                 eta, tol = eta / 2, tol / 2**0.5
+            elif sinkhorn.error > _STUCK * error:
+                self._anneal_again(sinkhorn, tol)
         return progress.is_over
+
+    def _anneal_again(self, sinkhorn: Sinkhorn, tol: float) -> None:
+        """An error that sweeps do not reduce is mass that waits for a potential to move far.
+
+        It adds error * distance to the gap, so eta restarts where a stage covers that distance.
+        """
+        progress, last = sinkhorn.progress, sinkhorn.eta
+        distance = progress.gap / (progress.mass or 1.0) / sinkhorn.error
+        eta = min(distance / _REACH, sinkhorn.largest_eta)
+        while eta > last and progress.remaining:
+            sinkhorn.run_stage(eta, tol, max(progress.remaining - progress.n_iter, 0))
+            eta = next_eta(eta, last)
 
     def _offer_limit(self, sinkhorn: Sinkhorn) -> None:
         """The bound from the potentials extrapolated to eta = 0."""
