@@ -117,6 +117,8 @@ class SeparateMethod(FixedSupportMethod):
 
         eta = eps_scaling(sinkhorn, aim, start) or sinkhorn.eta
         gap = max(sinkhorn.progress.target(estimates[-1], 1.0), eta / m)
+        if problem.price is not None:  # the target needs the gain, which the estimate cannot tell
+            gap = max(gap, sinkhorn.progress.rtol * abs(estimates[-1]))
         return eta, min(_ERROR_IN_GAPS * gap / problem.scale.random, _LARGEST_ERROR)
 
     def _least_first_eta(self, sinkhorn: Sinkhorn) -> float:
