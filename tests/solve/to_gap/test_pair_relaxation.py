@@ -102,6 +102,27 @@ def test_awkward_metrics(name, s, mode):
     check_against_lp(mode, lambda: fit(estimator, points, weights), C, weights, s)
 
 
+@pytest.mark.parametrize("s", [0.5, 1.0])
+@pytest.mark.parametrize("name", [name for name in METRICS if name != "huge"])
+def test_many_small_terms_under_awkward_metrics(name, s):
+    """They are swept on all pairs, in single precision."""
+    points, weights = batches([3, 4, 3, 2, 3, 4, 3], n_features=2)
+    weights, metric = [r / r.sum() for r in weights], METRICS[name]
+    estimator, C = MultiMarginalPartialOT(s, metric=metric), pair_sum(points, metric=metric)
+    check_against_lp("auto", lambda: fit(estimator, points, weights), C, weights, s)
+
+
+@pytest.mark.parametrize("metric", ["sqeuclidean", "euclidean"])
+def test_near_copies_in_many_dimensions_keep_their_digits(metric):
+    """A matrix product alone would leave their distances few correct digits."""
+    rng = np.random.default_rng(0)
+    objects = 30 * rng.normal(size=(9, 40))
+    points = [objects + 1e-3 * rng.normal(size=objects.shape) for _ in range(3)]
+    optimum = sum(cdist(X, Y, metric).diagonal().mean() for X, Y in combinations(points, 2))
+    estimator = fit(MultiMarginalPartialOT(metric=metric), points, [np.full(9, 1 / 9)] * 3)
+    assert estimator.cost_ == pytest.approx(optimum, rel=1e-10, abs=0)
+
+
 def test_measures_that_no_term_joins():
     points, weights = batches([5, 4, 5, 4, 3, 4])
     pair_weights = np.zeros((6, 6))

@@ -33,11 +33,11 @@ _LEAST_VIOLATION = 0.3  # share of the gap; another round could not gain more th
 
 SMALLEST_GROUP = 3  # measures; such groups prove two thirds of the cost, with one term for each
 _USUAL_GROUP = 6  # measures, however many there are in all: it loses a sixth of the bound
-_TERM_POINTS = 100  # points whose relaxation takes as long as the overhead of a term
-_GROUP_WORK = 18.0  # points of all terms, for each unit of max_iter, that larger groups may have
+_TERM_POINTS = 20  # points whose relaxation takes as long as the overhead of a term
+_GROUP_WORK = 13.2  # points of all terms, for each unit of max_iter, that larger groups may have
 _MOST_MATCHED = 200  # points of a measure, up to which the simplex is far quicker on a term
 _MATCHED_GROWTH = 3  # of small groups if the simplex solves their terms, in less time still
-_GROUP_RTOL = 5e-2  # relative gap of a group's relaxation, small beside what the groups lose
+_GROUP_RTOL = 8e-2  # relative gap of a group's relaxation, small beside what the groups lose
 
 
 def bound_by_boxes(star: Star, progress: Progress, most_rounds: int) -> None:
@@ -91,14 +91,13 @@ def bound_by_groups(star: Star, progress: Progress, settings: Settings, size: in
     That loses the spread between the groups, about ``1 / size`` of the cost.
     """
     shape = star.problem.cost.shape
-    if max(shape) <= _MOST_MATCHED:
-        if size <= _USUAL_GROUP:
-            return _offer_groups(star, progress, settings, _MATCHED_GROWTH * size, _matched_apart)
+    can_match = max(shape) <= _MOST_MATCHED
+    if can_match and size <= _USUAL_GROUP:
+        size *= _MATCHED_GROWTH
+    else:
+        _offer_groups(star, progress, settings, size, _relaxed)
+    if can_match and not is_fair(progress, len(shape)):  # better where the costs span a wide range
         _offer_groups(star, progress, settings, size, _matched_apart)
-        may_settle = size < len(shape) and settings.max_iter <= Settings.max_iter
-        if may_settle and is_fair(progress, len(shape)):
-            return None
-    return _offer_groups(star, progress, settings, size, _relaxed)
 
 
 def _offer_groups(
@@ -164,7 +163,7 @@ def _relaxed(problem: Problem[GraphCost]) -> PairDual:
 def _matched_apart(problem: Problem[GraphCost]) -> PairDual:
     """Solve each term alone, and then let each measure choose one set of points for all its terms.
 
-    That is exact at the full mass, and otherwise about 6% below `_relaxed`, in a tenth of its time.
+    That is exact at the full mass, and otherwise about 6% below `_relaxed`, in a third of its time.
     """
     cost, weights = problem.cost, [np.minimum(r, AMPLE_WEIGHT) for r in problem.weights]
     total, u, levels = sum(term.weight for term in cost.terms.values()), {}, []

@@ -6,7 +6,8 @@ The sums ``F[k] = sum(u[k, j] over j)`` are then feasible for the tuples. On a t
 Sinkhorn solves it with eps-scaling, from coarse cells to the points, and on a few arcs for each
 point that are renewed by a c-transform (Schmitzer 2019, "Stabilized sparse scaling algorithms for
 entropy regularized transport problems"). The arcs are a weighted sample, not a truncation, so that
-they stay few where the kernel is wide.
+they stay few where the kernel is wide. Among many small terms, sampling would take longer than the
+sweeps, which then run on all pairs.
 """
 
 from collections.abc import Callable, Sequence
@@ -22,10 +23,11 @@ from skmpot._solve.common.certificate import Dual, dual_of
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
+from skmpot._solve.to_gap.limits import MOST_QUADRATIC
 from skmpot._utils.arrays import Array, weighted_quantile
 
 from .arcs import SLACK, Arcs, sample_arcs
-from .cost import GraphCost, Pair
+from .cost import GraphCost, Pair, n_entries
 from .sweeps import Node, Sweeps
 
 # Bytes at the peak for each point of each term: its sampled arcs, and its tuples.
@@ -33,6 +35,14 @@ BYTES_PER_END = 1000
 # At (k, j), the potential of node k in its term with node j.
 PairPotentials = dict[Pair, Array]
 
+# Entries of an average term, up to which sweeps on all pairs end sooner than those on a sample.
+_DENSE_TERM = 50_000
+# Entries of all terms, up to which that is done.
+_MOST_DENSE = 5e7
+# Bytes for each: 16 for its kernel both ways while that is copied, in half of the room.
+_DENSE_BYTES = 32
+# Terms from which the cost and the entropy of all are then estimated.
+_WEIGHED_TERMS = 12
 # Cells of a node on the coarsest level. Each further level has four times as many.
 _FIRST_CELLS = 200
 # Share of the mass on arcs that were likely to be sampled, above which the cells are divided.
@@ -225,10 +235,12 @@ class PairRelaxation:
         self.eta = eta
         is_current = self._captured > _CAPTURED and self._error < _TOLERANCE / 2
         self._is_fresh = not (self._is_fresh and is_current)
-        if self._is_fresh:
-            self._arcs = {pair: self._sample(*pair) for pair in self._cost.terms}
+        pairs, is_dense = list(self._cost.terms), self._is_dense
+        if self._is_fresh and not is_dense:
+            self._arcs = {pair: self._sample(*pair) for pair in pairs}
         places = dict(zip(self._u, np.cumsum([0, *map(len, self._u.values())]), strict=False))
-        nodes = (self._node(k, places) for k in range(len(self._weights)))
+        node = self._dense_node if is_dense else self._node
+        nodes = (node(k, places) for k in range(len(self._weights)))
         sweeps = Sweeps(nodes, eta, self._levels(), _REACH)
         most = int(_SWEEPS / self._precision)
         self._error = sweeps.run(self._progress, self._tolerance, most)
@@ -237,6 +249,9 @@ class PairRelaxation:
         self.targets = sweeps.targets()
         if self._problem.price is not None:
             self._mass = float(np.clip(np.mean([t.sum() for t in self.targets]), 1e-9, 1.0))
+        if is_dense:
+            some = np.random.default_rng(0).choice(len(pairs), _WEIGHED_TERMS, replace=False)
+            self._arcs = {pairs[t]: self._sample(*pairs[t]) for t in some}
         self._weigh_arcs()
         self._last_eta = self._goal()
 
@@ -246,7 +261,7 @@ class PairRelaxation:
         gap = self._progress.target(transport + problem.cost_of_unmatched(mass), mass)
         # A chain's flow is exact, and needs only each term by itself to be sharp.
         sharp = problem.sharpness.gap * mass * max(len(problem.cost.path) - 1, 1)
-        if not problem.cost.is_tree:  # a rough solve relaxes both limits alike
+        if len(problem.weights) > MOST_QUADRATIC and not problem.cost.is_tree:  # both are rough
             sharp *= max(self._least_rtol / Settings.gap_rtol, 1.0)
         gap = max(gap, min(self._least_rtol * abs(transport), sharp))
         eta = self._precision * _LAST_ETA * gap / mass / len(self._cost.terms)
@@ -277,6 +292,14 @@ class PairRelaxation:
     @property
     def _is_coarse(self) -> bool:
         return self._cost is not self._problem.cost
+
+    @property
+    def _is_dense(self) -> bool:
+        """Negative costs need the sampling, which lowers the first potentials to meet them."""
+        cost, size = self._cost, n_entries(self._cost.terms)
+        has_many_terms = len(cost.terms) >= len(cost.axes) + _WEIGHED_TERMS
+        most = min(_DENSE_TERM * len(cost.terms), _MOST_DENSE, cost.room / _DENSE_BYTES)
+        return has_many_terms and size <= most and self._problem.least >= 0
 
     def _n_ends(self, n_cells: float) -> float:
         """The number of potentials with so many cells, to which a stage's work is proportional."""
@@ -348,15 +371,26 @@ class PairRelaxation:
         rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
         return Node(self._weights[k], u, u + self._highest_rise, rows, columns, values)
 
+    def _dense_node(self, k: int, places: dict[Pair, int]) -> Node:
+        others, n = self._neighbours[k], len(self._weights[k])
+        values = np.vstack([self._cost.term(j, k).rows(slice(None)) for j in others])
+        potentials = [self._u[j, k] + self.eta * self._log_weights[j] for j in others]
+        values -= np.concatenate(potentials)[:, None]
+        rows = np.repeat(n * np.arange(len(others)), list(map(len, potentials)))
+        columns = np.concatenate([places[j, k] + np.arange(len(self._weights[j])) for j in others])
+        u = np.array([self._u[k, j] for j in others])
+        return Node(self._weights[k], u, u + self._highest_rise, rows, columns, values)
+
     def _weigh_arcs(self) -> None:
         """Find the plans' mean cost and relative entropy, and keep their heavy arcs."""
         self._mean_cost = self._entropy = self._captured = 0.0
+        n_terms = len(self._cost.terms) / len(self._arcs)  # that each of these stands for
         for (i, j), arcs in self._arcs.items():
             logs = (self._u[i, j][arcs.rows] + self._u[j, i][arcs.columns] - arcs.costs) / self.eta
             weights = self._log_weights[i][arcs.rows], self._log_weights[j][arcs.columns]
             masses = arcs.shares(logs + weights[0] + weights[1])
-            self._mean_cost += float(masses @ arcs.costs)
-            self._entropy += float(masses @ logs)
+            self._mean_cost += n_terms * float(masses @ arcs.costs)
+            self._entropy += n_terms * float(masses @ logs)
             self._captured += float(masses @ (arcs.log_chances > -1)) / len(self._arcs)
             of_points = self._mass * masses / np.exp(np.minimum(*weights))
             self._kept[i, j] = arcs.thinned(of_points, self._rng)

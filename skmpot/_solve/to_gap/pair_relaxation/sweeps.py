@@ -34,6 +34,7 @@ class Node(NamedTuple):
     """A measure or a fixed support, with a row of potentials for each of its terms.
 
     Its arcs' ``rows`` index these, and their ``columns`` all the nodes' potentials, end to end.
+    A *dense* node lists all pairs: each arc has a value for every point, from its row on.
     """
 
     weights: Array
@@ -65,17 +66,15 @@ class Sweeps:
     def _absorb(self, k: int, node: Node) -> tuple[Array, ...]:
         """The arrays of `_sweep` for one node. An *end* is a point in one of its terms."""
         self._absorbed.append(node.potentials)
-        least: Array = node.highest.flatten()
-        np.minimum.at(least, node.rows, node.values)
-        entries = np.exp(np.maximum((least[node.rows] - node.values) / self._eta, -DEPTH))
-        least = least.reshape(node.potentials.shape)
+        make_kernel = _dense_kernel if node.values.ndim > 1 else _kernel
+        least, entries, lines = make_kernel(node, self._eta)
         total = least.sum(axis=0)
         level = self._levels[k] if self._levels else weighted_quantile(total, node.weights, 1.0)
         excess = (total - level) / (self._eta * len(least))
         logs = (least - node.potentials) / self._eta - np.maximum(excess - DEPTH, 0.0)
         odds, factors = np.exp(excess.clip(-DEPTH, DEPTH)), np.exp(logs.clip(-DEPTH, 2 * DEPTH))
         rows, columns = node.rows.astype(np.uint32), node.columns.astype(np.uint32)
-        return odds, factors.ravel(), entries, rows, columns, node.weights
+        return odds, factors.ravel(), rows, columns, entries, lines, node.weights
 
     def run(self, progress: Progress, tolerance: float, most: int) -> float:
         """Sweep until so small a share of the mass moves, or ``most`` times; return that share."""
@@ -102,15 +101,36 @@ class Sweeps:
         return np.split(self._weights * self._shares, self._starts[1:-1, 0])
 
 
+def _kernel(node: Node, eta: float) -> tuple[Array, Array, Array]:
+    """Each end's least value, and the arcs' ``exp((least - value) / eta)``."""
+    least: Array = node.highest.flatten()
+    np.minimum.at(least, node.rows, node.values)
+    entries = np.exp(np.maximum((least[node.rows] - node.values) / eta, -DEPTH))
+    return least.reshape(node.highest.shape), entries, np.empty(0, np.float32)
+
+
+def _dense_kernel(node: Node, eta: float) -> tuple[Array, Array, Array]:
+    """The same in single precision, since reading so many entries is most of a sweep."""
+    least, lines = node.highest.copy(), np.empty(node.values.shape, np.float32)
+    firsts = np.flatnonzero(np.diff(node.rows)) + 1
+    terms = zip(least, np.split(node.values, firsts), np.split(lines, firsts), strict=True)
+    with np.errstate(over="ignore"):  # at a forbidden pair
+        for low, values, logs in terms:
+            np.minimum(low, values.min(axis=0), out=low)
+            np.multiply(low - values, 1 / eta, out=logs)
+    return least, np.empty(0), np.exp(lines, out=lines).ravel()
+
+
 @kernel
 def _sweep(
     starts: Array,
     weights: Array,
     odds: Array,
     factors: Array,
-    entries: Array,
     rows: Array,
     columns: Array,
+    entries: Array,
+    lines: Array,
     scalings: Array,
     ceilings: Array,
     sums: Array,
@@ -118,15 +138,26 @@ def _sweep(
     seeks_levels: bool,
     boost: float,
 ) -> float:
-    """Update each node in turn. ``starts[k]`` holds its first point, end and arc."""
-    error = 0.0
+    """Update each node in turn. ``starts[k]`` holds its first point, end and arc.
+
+    The kernel is in ``entries``, or in ``lines`` if the nodes are dense.
+    """
+    error, n_read = 0.0, 0
     for k in range(len(starts) - 1):
         points, ends = slice(starts[k, 0], starts[k + 1, 0]), slice(starts[k, 1], starts[k + 1, 1])
         r, t, sent = weights[points], shares[points], sums[ends]
         for end in range(len(sent)):
             sent[end] = _TINY
-        for arc in range(np.uint64(starts[k, 2]), np.uint64(starts[k + 1, 2])):
-            sent[rows[arc]] += entries[arc] * scalings[columns[arc]]
+        arcs = range(np.uint64(starts[k, 2]), np.uint64(starts[k + 1, 2]))
+        if len(lines):
+            for arc in arcs:
+                row, scaling = np.uint64(rows[arc]), scalings[columns[arc]]
+                for i in range(np.uint64(len(r))):
+                    sent[row + i] += lines[np.uint64(n_read) + i] * scaling
+                n_read += len(r)
+        else:
+            for arc in arcs:
+                sent[rows[arc]] += entries[arc] * scalings[columns[arc]]
         total = _divide_by_mean(odds[points], sent, r, t)
         shift = np.inf if seeks_levels else 0.0
         if seeks_levels and total > 1 + 1e-9:
