@@ -60,6 +60,12 @@ def images(m: int) -> list[Any]:
     return [image for seed in range(m // 4) for image in rings(28, seed)]
 
 
+def uneven(m: int, n: int, d: int) -> list[tuple[np.ndarray, np.ndarray]]:
+    """Return mixtures with random weights, whose plans have a tuple for each point of all."""
+    rng = np.random.default_rng(0)
+    return [(X, rng.dirichlet(np.ones(len(X)))) for X in mix(m, n, d)]
+
+
 SUPPORT = mix(1, 1000, 10, seed=1)[0]
 CASES = {
     "line": Case(OT(), partial(two_samples, 10**6, 1.0)),
@@ -77,6 +83,7 @@ CASES = {
     "sparse": Case(OT(S / 2, cost="precomputed"), partial(clouds, 3, 20_000), banded),
     "sparse-pair": Case(OT(S / 2, cost="precomputed"), partial(clouds, 2, 50_000), banded),
     "chain": Case(OT(S, cost="chain"), partial(mix, 10, 3000, 10)),
+    "chain-long": Case(OT(S, cost="chain"), partial(uneven, 500, 30, 300)),
     "chain-eta": Case(OT(S, cost="chain", eta=0.5), partial(mix, 5, 1500, 10)),
     "all-pairs": Case(OT(S, metric="euclidean"), partial(mix, 5, 2000, 10)),
     "all-pairs-many": Case(OT(S, metric="euclidean"), partial(mix, 300, 20, 10)),

@@ -65,10 +65,10 @@ class TruncatedKernels:
         least, absorbed, lengths = self._least[rows], self._absorbed[columns], self._lengths[lines]
         least[:], absorbed[:] = FORBIDDEN, potentials[columns]
         of_lines, of_places = (absorbed, least) if self._transposed else (least, absorbed)
-        for block in row_blocks(*C.shape, _BLOCK_SIZE):
+        for block in row_blocks(len(C), C.shape[1], _BLOCK_SIZE):
             _lower(C[block], scale, of_lines[block], of_places, self._transposed)
         depth, start = _DRIFT + log(len(absorbed) / max(rtol, float_info.epsilon)), kept.start
-        for block in row_blocks(*C.shape, _BLOCK_SIZE):
+        for block in row_blocks(len(C), C.shape[1], _BLOCK_SIZE):
             reduced = C[block], scale, of_lines[block], of_places, self._transposed
             out = lengths[block], self._places[start:], entries[start:]
             exponents = entries[start : start + _keep_exponents(*reduced, eta, depth, *out)]

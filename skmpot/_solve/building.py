@@ -17,6 +17,7 @@ from .common.request import Candidate, Request
 from .sharpness import find_sharpness
 
 _GRACE_TO_BUILD = 0.5  # share of the deadline's grace; the rest is for a plan without the costs
+_SAMPLED_TERMS = 4  # at most, since the time is already up
 
 
 def build_in_time(request: Request, candidate: Candidate) -> Problem:
@@ -66,5 +67,10 @@ class UnbuiltCost(Cost):
         return 0.0 if self._objective.is_non_negative else -np.inf
 
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        if terms := pair_terms(self._objective):  # whole tuples would take every term
+            return [
+                terms.term(i, j).at(*(draw(weights[k], SAMPLE_SIZE, rng) for k in (i, j)))
+                for i, j in terms.graph.spaced_pairs(1 + terms.graph.n_pairs // _SAMPLED_TERMS)
+            ]
         masses = [*weights, *map(np.ones, self.axes[len(weights) :])]
         return [self.at(np.column_stack([draw(r, SAMPLE_SIZE, rng) for r in masses]))]

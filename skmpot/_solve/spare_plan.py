@@ -4,6 +4,7 @@ It is a star of one atom, so its memory is linear in the input.
 """
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
@@ -21,6 +22,7 @@ from .to_gap.free_support.star import Star
 
 _SAMPLE = 1000  # points of each measure, from which to judge the centre and the principal axis
 _SUPPORT_WORK = 1 << 20  # terms evaluated in choosing the one point of a fixed support
+_MANY_RUNS = 4  # tuples for each point, beyond which a term's repeated values are worth skipping
 _BLOCK_SIZE = 1 << 22  # indices of tuples that are listed at once: 32 MB
 
 
@@ -76,6 +78,8 @@ def _paying_tuples(
     masses, m = star.tuple_masses(), len(star.shape)
     places, highest = np.arange(len(masses)), min(problem.highest_price, FORBIDDEN)
     cost_at = objective.at if isinstance(objective, Pairwise) else problem.cost.at
+    if isinstance(objective, Pairwise) and len(masses) > _MANY_RUNS * max(star.shape):
+        cost_at = partial(_costs_by_runs, objective)
     if lists_tuples(star.shape):
         costs = cost_at(tuples := star.tuples_at(places))
         plan = SparsePart(star.shape, tuples[costs < highest], masses[costs < highest])
@@ -87,6 +91,17 @@ def _paying_tuples(
         return [], 0.0
     star.scale_tuples(1.0 * pays)
     return [star], float(masses[pays] @ costs[pays])
+
+
+def _costs_by_runs(objective: Pairwise, tuples: Array) -> Array:
+    """Each tuple differs from the last in about one point, so a term has long runs of one value."""
+    points, costs = np.ascontiguousarray(tuples.T), np.zeros(len(tuples))
+    changes = np.diff(points, prepend=-1) != 0
+    for i, j in objective.pairs():
+        starts = np.flatnonzero(changes[i] | changes[j])
+        values = objective.term(i, j).at(points[i, starts], points[j, starts])
+        costs += values.repeat(np.diff(starts, append=len(costs)))
+    return costs
 
 
 def _on_one_point(

@@ -85,6 +85,21 @@ def test_against_the_whole_lp(params, metric, d, solver):
         assert -1e-7 <= excess <= rtol * estimator.cost_
 
 
+@pytest.mark.campaign
+@pytest.mark.parametrize(("m", "n", "d"), [(5, 1000, 1), (30, 700, 2), (60, 200, 1)])
+def test_large_samples_of_one_mixture_close_the_gap(m, n, d):
+    rng = np.random.default_rng(0)
+    centres = 2 * rng.normal(size=(8, d))
+    points = centres[rng.integers(8, size=(m, n))] + rng.normal(size=(m, n, d))
+    support = rng.permutation(np.vstack(points))[:n]
+    fit = PartialBarycenter(support=support, skip_cost=SKIP).fit(points)
+    sides = zip(points, fit.potentials_, strict=True)
+    least = [(cdist(support, X, "sqeuclidean") / m - f).min(axis=1) for X, f in sides]
+    assert np.minimum(least, SKIP / m).sum(axis=0).min() >= fit.mass_price_ - 1e-9
+    bound = fit.s_ * fit.mass_price_ + sum(map(np.mean, fit.potentials_))
+    assert 0.99 * fit.cost_ <= bound <= fit.cost_
+
+
 def on_grid(seed):
     """Three measures and a support on the nodes of a grid."""
     rng = np.random.default_rng(seed)

@@ -4,7 +4,7 @@ import sys
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
-from itertools import count
+from itertools import combinations, count, pairwise
 
 import numpy as np
 import pytest
@@ -124,6 +124,21 @@ def test_max_time_cuts_a_callable_metric_short(support, monkeypatch):
         estimator.set_params(metric=metric, max_time=1.0).fit(points)
     assert len(calls) < 400**2 / 2
     np.testing.assert_allclose(estimator.kept_fraction_, 1)
+
+
+@pytest.mark.parametrize("cost", ["chain", "pairwise"])
+def test_a_rough_plan_of_many_measures_reads_each_term_on_few_pairs(cost, monkeypatch):
+    rng, m, n = np.random.default_rng(0), 30, 10
+    points, weights = rng.normal(size=(m, n, 1)), rng.dirichlet(np.ones(n), m)
+    calls, metric = counted(lambda x, y: abs(x[0] - y[0]))
+    monkeypatch.setattr(CLOCK, calls.__len__)
+    estimator = MultiMarginalPartialOT(cost=cost, metric=metric, max_time=1.0)
+    with pytest.warns(ConvergenceWarning, match="before all the costs were computed"):
+        estimator.fit(list(zip(points, weights, strict=True)))
+    pairs = list(pairwise(range(m)) if cost == "chain" else combinations(range(m), 2))
+    assert len(calls) < 2 * n * len(pairs) + 5000  # the tuples are m times as many as the pairs
+    costs = (estimator.plan_.pair(i, j) * cdist(points[i], points[j]) for i, j in pairs)
+    assert estimator.cost_ == pytest.approx(sum(map(np.sum, costs)))
 
 
 def stop_after(n_iterations, monkeypatch):
