@@ -15,6 +15,8 @@ from skmpot._utils.sampling import draw, draw_given
 
 # Entries of all the messages for a block of a joint plan.
 _MOST_ENTRIES = 1 << 23
+# Log odds against the likeliest point, beyond which one is never drawn: it may be forbidden.
+_DRAWN_DEPTH = 37.0
 
 
 @dataclass
@@ -104,7 +106,7 @@ def _draw_hidden(tuples: Array, longest: int, rng: np.random.Generator, table: T
 
     def masses_of(chosen: Array) -> Array:
         values = table.rows(tuples[chosen])
-        masses = gibbs_rows(values, 1.0, values.min(axis=1), depth=40.0)
-        return np.where(masses > 1e-16, masses, 0.0)
+        masses = gibbs_rows(values, 1.0, values.min(axis=1), depth=2 * _DRAWN_DEPTH)
+        return np.where(masses > np.exp(-_DRAWN_DEPTH), masses, 0.0)
 
     return draw_given(firsts[place], masses_of, longest, rng)

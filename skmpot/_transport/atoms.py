@@ -1,4 +1,4 @@
-"""Reading a barycenter's ``n_atoms`` and ``init``."""
+"""Reading a barycenter's ``support``, ``n_atoms`` and ``init``."""
 
 from typing import Any
 
@@ -33,7 +33,8 @@ def refuse_atoms_with_others(estimator: Any) -> None:
 def atom_settings(estimator: Any, measures: Measures) -> dict[str, Any]:
     """The solver's ``n_atoms`` and ``init``."""
     n_atoms, d = estimator.n_atoms, measures.points[0].shape[1] if measures.points else 0
-    init = None if estimator.init is None else _checked(estimator.init, n_atoms, measures)
+    if (init := estimator.init) is not None:
+        init = read_atoms(init, "init", n_atoms or "n_atoms", measures)
     if not (n_atoms := n_atoms if init is None else len(init)):
         return {}
     if not is_in_range(*measures.points) or (init is not None and np.abs(init).max() >= 1e60):
@@ -47,16 +48,17 @@ def atom_settings(estimator: Any, measures: Measures) -> dict[str, Any]:
     return {"n_atoms": int(n_atoms), "init": init}
 
 
-def _checked(given: Any, n_atoms: int | None, measures: Measures) -> Array:
-    check_same_columns(given, "init", measures.columns)
-    init, d = as_points(given, "init", line=True), measures.points[0].shape[1]
-    if init.shape != (n_atoms or len(init) or 1, d):
+def read_atoms(given: Any, name: str, rows: int | str, measures: Measures) -> Array:
+    """Finite points in the measures' space. ``rows`` is their number, or a name for any above 0."""
+    check_same_columns(given, name, measures.columns)
+    atoms, d = as_points(given, name, line=True), measures.points[0].shape[1]
+    if atoms.shape != (max(len(atoms), 1) if isinstance(rows, str) else rows, d):
         raise ValueError(
-            f"init has shape {init.shape}, but needs a row for each of {n_atoms or 'the'} atoms, "
-            f"and a column for each of the {d} features."
+            f"{name} has shape {atoms.shape}, but needs a row for each of {rows} atoms and a "
+            f"column for each feature. Give it shape ({rows}, {d}), with at least one row."
         )
-    if fault := first_fault(init, signed=True):
+    if fault := first_fault(atoms, signed=True):
         raise ValueError(
-            f"init has a coordinate that is {fault[1]}, in row {fault[0]}. Replace it."
+            f"{name} has a coordinate that is {fault[1]}, in row {fault[0]}. Replace or drop it."
         )
-    return init
+    return atoms

@@ -14,12 +14,12 @@ from skmpot._solve.skipping import add_dummies, remove_dummies
 from skmpot._solve.solve import Solution
 from skmpot._utils.arrays import Array, mean_at, row_blocks
 from skmpot._utils.sklearn_private import Interval, StrOptions
-from skmpot._validation.conversion import as_points, as_vector, check_same_columns, first_fault
+from skmpot._validation.conversion import as_vector, first_fault
 from skmpot._validation.inputs import Measures, is_table, read_for_fit
 from skmpot._validation.labels import STRATIFY, quoted, spelled_as_fitted
 from skmpot._validation.precomputed import read_ground_costs, read_weights
 
-from .atoms import atom_settings, refuse_atoms_with_others
+from .atoms import atom_settings, read_atoms, refuse_atoms_with_others
 from .base import BaseTransport, refuse_mass_and_price
 from .scoring.centres import AtomCentres
 
@@ -276,7 +276,9 @@ class PartialBarycenter(BaseTransport):
                 f"A free support needs metric='sqeuclidean', not {metric.function!r}. For another "
                 "metric, give candidate points with support=, such as the measures' own."
             )
-        shares, support = self._shares(measures), self._candidates(measures)
+        shares, support = self._shares(measures), self.support
+        if support is not None:
+            support = read_atoms(support, "support", "n_candidates", measures)
         problem.update(shares=shares, fixed_support=support is not None)
         return measures, problem, Barycentric(measures.points, metric, shares, support)
 
@@ -370,22 +372,6 @@ class PartialBarycenter(BaseTransport):
             raise ValueError("measure_weights are all zero. Make at least one positive.")
         shares /= shares.max()  # their sum cannot overflow then
         return shares / shares.sum()
-
-    def _candidates(self, measures: Measures) -> Array | None:
-        if self.support is None:
-            return None
-        check_same_columns(self.support, "support", measures.columns)
-        support, d = as_points(self.support, "support", line=True), measures.points[0].shape[1]
-        if not len(support) or support.shape[1] != d:
-            raise ValueError(
-                f"support has {len(support)} points of {support.shape[1]} features, but the "
-                f"measures have {d}. Give it shape (n_candidates, {d}), with at least one row."
-            )
-        if fault := first_fault(support, signed=True):
-            raise ValueError(
-                f"support has a coordinate that is {fault[1]}, in row {fault[0]}. Drop that row."
-            )
-        return support
 
     def _objective(self) -> Barycentric:
         support = self.support_ if self._problem["fixed_support"] else None
