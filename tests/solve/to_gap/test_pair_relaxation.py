@@ -19,9 +19,10 @@ from skmpot._solve.common.request import Request
 from skmpot._solve.common.settings import Settings, override_settings
 from skmpot._solve.to_gap.pair_relaxation.arcs import sample_arcs
 from skmpot._solve.to_gap.pair_relaxation.budget import Budget
+from skmpot._solve.to_gap.pair_relaxation.cell_plan import keep_cell_plan
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.method import close_gap, pair_relaxation
-from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual
+from skmpot._solve.to_gap.pair_relaxation.relaxation import PairDual, PairRelaxation
 from skmpot._solve.to_gap.pair_relaxation.rounds import FoundTuples
 from skmpot._solve.to_gap.pair_relaxation.search import ReducedTerms, Search
 from tests.awkward import METRICS, check_against_lp
@@ -320,6 +321,25 @@ def test_a_chain_in_any_order_is_solved_exactly(params):
     assert s > 0
     assert_certified(estimator, C, weights, full_lp(C, weights, s)[0])
     assert estimator.gap_ <= 1e-7 * estimator.cost_
+
+
+def test_the_plan_from_the_cells_of_a_chain_is_feasible_and_near_the_optimum():
+    points, _ = batches([500] * 3, n_features=2)
+    points = [X + 2 * k for k, X in enumerate(points)]
+    steps = [cdist(X, Y, "sqeuclidean") for X, Y in pairwise(points)]
+    optimum = sum(C[linear_sum_assignment(C)].mean() for C in steps)
+    weights, chain = [np.full(500, 1 / 500)] * 3, np.eye(3, k=1) + np.eye(3, k=-1)
+    problem = Problem(offer(points, weights, pair_weights=chain).build(), weights)
+    progress = Progress(problem, 1e-2, 0.0, 1000)
+    relaxation = PairRelaxation(problem, progress, 1e-2, most_ends=0)
+    relaxation.solve()
+    keep_cell_plan(problem, progress, relaxation)
+    progress.use_spare()
+    (plan,) = progress.parts
+    np.testing.assert_allclose(plan.marginals(), weights, rtol=1e-6)
+    costs = sum(C[plan.tuples[:, k], plan.tuples[:, k + 1]] for k, C in enumerate(steps))
+    assert progress.cost == pytest.approx(plan.masses @ costs)
+    assert optimum <= progress.cost <= 1.02 * optimum
 
 
 @pytest.mark.parametrize("max_memory", ["auto", 2e6])

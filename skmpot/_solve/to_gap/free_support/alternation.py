@@ -27,7 +27,7 @@ _SEED_REST = 3.0  # the same on the levels that only give `n_atoms` their start
 _LAST_REST = 0.01  # the same on the last level of `n_atoms`, since nothing follows it
 _MOST_PASSES = 15  # on a level that is not the last of `n_atoms`; two to seven are usual
 _LEAST_RTOL = 1e-3  # relative gap; more passes alone never reach a smaller one
-_REGROWTHS = 3  # rounds of new atoms at a price; each takes most of what the last one left
+_REGROWTHS = 10  # most rounds of new atoms at a price; each takes most of what the last one left
 _SHED = (0.15, 0.05, 0.02)  # shares of the mass to try dropping at a price, each while it pays
 
 
@@ -172,7 +172,10 @@ def _regrown(star: Star, progress: Progress, unit: float | None = None) -> Star:
     if problem.price is None or not progress.remaining:
         return star
     for _ in range(_REGROWTHS):
-        grown = grown.with_paying_tuples()
+        before, grown = grown.masses.sum(), grown.with_paying_tuples()
+        most_gain = (grown.masses.sum() - before) * problem.price / problem.cost.strength
+        if most_gain <= _REST * _tolerance(star, progress):
+            break
     if unit:  # as many whole atoms as the new mass makes
         atoms = grown.atoms[: n + int(grown.masses[n:].sum() / unit + 1e-9)]
         if len(atoms) == n:

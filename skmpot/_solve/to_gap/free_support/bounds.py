@@ -96,7 +96,7 @@ def bound_by_groups(star: Star, progress: Progress, settings: Settings, size: in
         size *= _MATCHED_GROWTH
     else:
         _offer_groups(star, progress, settings, size, _relaxed)
-    if can_match and not is_fair(progress, len(shape)):  # better where the costs span a wide range
+    if can_match and not is_fair(progress, shape):  # better where the costs span a wide range
         _offer_groups(star, progress, settings, size, _matched_apart)
 
 

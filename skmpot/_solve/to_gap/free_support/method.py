@@ -63,14 +63,16 @@ def _solve(
         star, is_at_rest = alternate(problem, progress, may_give_up=True)
         bound_by_boxes(star, progress, _BOX_ROUNDS if is_at_rest else 0)
         wants_more = is_exact or settings.max_iter > Settings.max_iter
-        if progress.is_over or (is_fair(progress, m) and not wants_more):
+        if progress.is_over or (is_fair(progress, cost.shape) and not wants_more):
             return Outcome(obstacle=OUT_OF_WORK)
     try:
         outcome = refine(problem, progress, settings)
     finally:
         progress.aim = 1.0
     is_open = outcome.obstacle == STALLED and progress.gap > progress.promised(progress.cost)
-    is_too_slow = sum(cost.shape) > _MOST_HANDED_ON and is_fair(progress, m) and not is_exact
+    is_too_slow = (
+        sum(cost.shape) > _MOST_HANDED_ON and is_fair(progress, cost.shape) and not is_exact
+    )
     return outcome._replace(has_stalled=is_open and can_close and not is_too_slow)
 
 

@@ -100,7 +100,7 @@ class _Schedule:
         is_small = sum(problem.cost.shape) <= _MOST_LP_POINTS and not settings.as_if_large
         self._has_lp = is_small or settings.solver == "exact"
         self._gap_per_eta = 0.65 * len(problem.weights) ** 0.2  # measured on Gaussian clouds
-        self._fair_rtol = fair_rtol(len(problem.weights))
+        self._fair_rtol = fair_rtol(problem.cost.shape)
         self._tolerance, self._n_stalls, self._bias = _TOLERANCE, 0, 0.0
 
     def tolerance(self, barycenter: Barycenter, eta: float) -> float:

@@ -60,7 +60,7 @@ class Budget:
     @property
     def is_tolerable(self) -> bool:
         progress = self.progress
-        multiple = tolerated_multiple(len(self.shape))
+        multiple = tolerated_multiple(self.shape)
         if sum(self.shape) > _MANY_POINTS:
             multiple = max(multiple, _TOLERATED_GAP_OF_MANY)
         return progress.has_plan and progress.gap <= multiple * progress.promised(progress.cost)
@@ -79,7 +79,7 @@ class Budget:
         most_ends = self.effort * _MOST_ROUGH_ENDS
         if sum(sum(term.shape) for term in cost.terms.values()) <= most_ends:
             return _ROUGH_RTOL, np.inf
-        return _ROUGHEST_SHARE * fair_rtol(len(self.shape)), most_ends
+        return _ROUGHEST_SHARE * fair_rtol(self.shape), most_ends
 
     @property
     def pass_work(self) -> int:

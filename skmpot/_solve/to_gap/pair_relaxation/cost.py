@@ -112,7 +112,7 @@ def _by_product(form: Coordinates) -> Array:
     X, Y = form.X - (centre := form.Y.mean(axis=0)), form.Y - centre
     x_squares, y_squares = np.einsum("ij,ij->i", X, X), np.einsum("ij,ij->i", Y, Y)
     costs = X @ (-2 * Y.T)
-    for block in row_blocks(*costs.shape, _SMALL_TERM):
+    for block in row_blocks(len(X), len(Y), _SMALL_TERM):
         squares, sizes = costs[block], x_squares[block, None] + y_squares
         squares += sizes
         rows, columns = np.divmod(np.flatnonzero(squares <= _CANCELLED * sizes), len(Y))

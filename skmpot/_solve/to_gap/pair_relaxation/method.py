@@ -20,9 +20,10 @@ from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._solve.entropic.tree.method import TreeColumns
 from skmpot._solve.to_gap.limits import FEW_MEASURES
 from skmpot._utils.arrays import Array
-from skmpot._utils.deadline import share_of_limit
+from skmpot._utils.deadline import has_time_limit, share_of_limit
 
 from .budget import LEAST_RTOL, Budget
+from .cell_plan import keep_cell_plan, suits_cells
 from .chain import ChainFlow
 from .cost import GraphCost, n_entries
 from .groups import largest_cover
@@ -135,6 +136,7 @@ class _Solve:
         self._most_table = min(self._cost.room, _MOST_TABLE / (4 if is_rough else 1))
         self._placement = Placement(problem, self._progress)
         self._next_spare = _FIRST_SPARE
+        self._wants_cell_plan = has_time_limit() and suits_cells(self._cost)
         self._relaxation.solve(self._keep_spare)
         if most_ends < np.inf and not self._keeps_plan:  # cells are too coarse to guide a plan
             self._keep_spare()
@@ -221,6 +223,10 @@ class _Solve:
 
     def _keep_spare(self) -> None:
         """Round the unfinished relaxation while a time limit still allows it."""
+        is_due = share_of_limit() >= _FIRST_SPARE or self._relaxation.is_leaving_cells
+        if self._wants_cell_plan and is_due and self._relaxation.is_coarse:
+            self._wants_cell_plan = False
+            keep_cell_plan(self._problem, self._progress, self._relaxation)
         if not (start := share_of_limit()) >= self._next_spare:  # an infinite limit gives NaN
             return
         problem, relaxation = self._problem, self._relaxation.on_points()

@@ -135,6 +135,7 @@ class PairRelaxation:
         self.targets: list[Array] = []  # the mass that each point sends
         self._mass, self._last_eta, self._precision = 1.0, 0.0, 1.0
         self._error = 0.0
+        self.is_leaving_cells = False  # whether the next stage is the first on the points
         self._mean_cost = self._entropy = 0.0  # of a unit of mass, summed over the terms
 
     def solve(self, between_stages: Callable[[], None] = lambda: None) -> None:
@@ -154,11 +155,13 @@ class PairRelaxation:
             has_settled, is_last = True, has_reached(eta, self._last_eta) or not may_go_on
             finer = np.inf if is_last else 4 * self._n_cells
             is_due = is_last and self._must_reach_points
-            may_refine = self._is_coarse and (is_due or self._n_ends(finer) <= self._most_ends)
+            may_refine = self.is_coarse and (is_due or self._n_ends(finer) <= self._most_ends)
             if is_last and not may_refine:
                 return
+            refines = may_refine and (is_last or self._captured > _RESOLVED)
+            self.is_leaving_cells = refines and self._n_ends(finer) == self._n_ends(np.inf)
             between_stages()
-            if may_refine and (is_last or self._captured > _RESOLVED):
+            if refines:
                 self._refine(finer)
                 eta = eta if is_last else next_eta(eta, self._last_eta, _FACTOR / 2)
             else:
@@ -168,7 +171,7 @@ class PairRelaxation:
     def sharpen(self, least_rtol: float) -> bool:
         """Go on to the points and a smaller ``least_rtol``; return whether that took a stage."""
         self._least_rtol, self._must_reach_points = least_rtol, True
-        if self._is_coarse:  # by one more level of cells, unless that is as slow as the points
+        if self.is_coarse:  # by one more level of cells, unless that is as slow as the points
             finer = 4 * self._n_cells
             self._refine(finer if 2 * self._n_ends(finer) < self._n_ends(np.inf) else np.inf)
         elif has_reached(self.eta, goal := self._goal()):
@@ -192,7 +195,7 @@ class PairRelaxation:
 
     def on_points(self) -> PairRelaxation:
         """The present state, carried from the cells to the points. This one stays as it is."""
-        if not self._is_coarse:
+        if not self.is_coarse:
             return self
         fine = copy(self)
         fine._rng = np.random.default_rng(0)
@@ -201,6 +204,10 @@ class PairRelaxation:
         nodes = zip(fine._weights, shares, self._cell_of, strict=True)
         fine.targets = [r * share[cell_of] for r, share, cell_of in nodes]
         return fine
+
+    def cells(self) -> tuple[Problem[GraphCost], list[Array]]:
+        """The problem on the present cells, and the cell of each point."""
+        return Problem(self._cost, self._weights, price=self._problem.price), self._cell_of
 
     def arcs(self, k: int, j: int) -> Arcs:
         """The arcs of a term, with a row for each point of ``k``."""
@@ -290,7 +297,7 @@ class PairRelaxation:
         return _HIGHEST_RISE * max(self._problem.scale.random, self.eta)
 
     @property
-    def _is_coarse(self) -> bool:
+    def is_coarse(self) -> bool:
         return self._cost is not self._problem.cost
 
     @property
