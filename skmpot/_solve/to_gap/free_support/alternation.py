@@ -52,7 +52,8 @@ def alternate(
             if progress.is_watching(problem):
                 progress.keep_spare(*star.paying().plan())
             least_gain = _REST_BY_SCATTER * star.scatters.sum() if count < counts[-1] else 0.0
-            star, is_at_rest = _rested(star.split(count), progress, rest, _MOST_PASSES, least_gain)
+            star = star.split(count)
+            star, is_at_rest = _rested(star, progress, rest, _MOST_PASSES, least_gain, _MOMENTUM)
             if not progress.remaining or (may_give_up and not is_at_rest):
                 break
             is_fine = star.scatters.sum() <= _REST * _tolerance(star, progress)
@@ -121,6 +122,7 @@ def _rested(
     share: float,
     most_passes: int,
     least_gain: float = 0.0,
+    momentum: float = 0.0,
     leaves_out: bool = True,
 ) -> tuple[Star, bool]:
     """Make passes until one gains less than this share of the target gap, or ``least_gain``."""
@@ -129,7 +131,7 @@ def _rested(
         if not progress.remaining:
             break
         before, star = star, _pass(star, progress, leaves_out, lead)
-        lead = _MOMENTUM * leaves_out * (star.atoms - before.atoms)
+        lead = momentum * (star.atoms - before.atoms)
         if before.cost - star.cost <= max(share * _tolerance(star, progress), least_gain):
             star = min(star, before, key=attrgetter("cost"))  # the lead may overshoot
             return star, True
