@@ -146,7 +146,7 @@ def test_a_start_is_only_improved():
         ({"eta": 0.1}, "eta='auto'"),
         ({"solver": "exact"}, "local optimum"),
         ({"init": np.zeros((3, 2))}, r"shape \(3, 2\).*2 atoms"),
-        ({"init": np.zeros((2, 3))}, "2 features"),
+        ({"init": np.zeros((2, 3))}, r"Give it shape \(2, 2\)"),
         ({"init": [[0, 0], [np.nan, 0]]}, "row 1"),
     ],
 )

@@ -8,6 +8,7 @@ import numpy as np
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.rounding import fill_in_order
+from skmpot._solve.to_gap.limits import fair_rtol
 from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import interruptible
 
@@ -42,7 +43,8 @@ def alternate(
     """Offer a plan on as many atoms as are of use; also return whether they came to rest.
 
     Where the measures overlap by nearly the mass, the atoms creep, and a level does not rest. The
-    caller then ``may_give_up`` at once, for a method that moves mass and not atoms.
+    caller then ``may_give_up`` at once, for a method that moves mass and not atoms. So it may
+    where the scatter that the last level will leave exceeds a fair gap.
     """
     cost, star = problem.cost, Star.of_one_atom(problem)
     counts = _levels(most_atoms(cost.shape, cost.has_boxes))
@@ -54,6 +56,8 @@ def alternate(
             least_gain = _REST_BY_SCATTER * star.scatters.sum() if count < counts[-1] else 0.0
             star = star.split(count)
             star, is_at_rest = _rested(star, progress, rest, _MOST_PASSES, least_gain, _MOMENTUM)
+            if may_give_up and count in counts[-2:-1]:  # the last level is most of the work
+                is_at_rest &= star.scatters.sum() / _GROWTH <= fair_rtol(cost.shape) * star.cost
             if not progress.remaining or (may_give_up and not is_at_rest):
                 break
             is_fine = star.scatters.sum() <= _REST * _tolerance(star, progress)
