@@ -20,12 +20,12 @@ _FEW_POINTS = 5000
 # Multiple of the gap asked for, which a long fit settles for.
 _TOLERATED = 10.0
 # The same for many measures.
-_TOLERATED_FOR_MANY = 25.0
+TOLERATED_FOR_MANY = 25.0
 
 
 def tolerated_multiple(shape: Sequence[int]) -> float:
     are_many = len(shape) > _MANY_MEASURES and sum(shape) > _FEW_POINTS
-    return _TOLERATED_FOR_MANY if are_many else _TOLERATED
+    return TOLERATED_FOR_MANY if are_many else _TOLERATED
 
 
 def fair_rtol(shape: Sequence[int]) -> float:

@@ -6,7 +6,13 @@ import numpy as np
 
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
-from skmpot._solve.to_gap.limits import FEW_MEASURES, MOST_QUADRATIC, fair_rtol, tolerated_multiple
+from skmpot._solve.to_gap.limits import (
+    FEW_MEASURES,
+    MOST_QUADRATIC,
+    TOLERATED_FOR_MANY,
+    fair_rtol,
+    tolerated_multiple,
+)
 
 from .cost import GraphCost
 
@@ -63,6 +69,8 @@ class Budget:
         multiple = tolerated_multiple(self.shape)
         if sum(self.shape) > _MANY_POINTS:
             multiple = max(multiple, _TOLERATED_GAP_OF_MANY)
+        if len(self.shape) > MOST_QUADRATIC and self.pass_work > self.effort * _MOST_SEARCH_WORK:
+            multiple = TOLERATED_FOR_MANY  # each further step would take about a minute
         return progress.has_plan and progress.gap <= multiple * progress.promised(progress.cost)
 
     @property
