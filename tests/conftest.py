@@ -1,19 +1,26 @@
 """Keeps the default run short: `-m campaign` runs what it leaves out."""
 
 import os
+from collections import defaultdict
+from math import ceil
 from zlib import crc32
 
 import pytest
 from threadpoolctl import threadpool_limits
 
-ONE_IN = 5
+ONE_IN = 10  # cases of a parametrised test that stay in the default run
 
 
 @pytest.hookimpl(tryfirst=True)
 def pytest_collection_modifyitems(items):
-    """Of a test marked ``sampled``, all but a fixed fifth of the cases join the campaign."""
+    """A fixed tenth of each test's cases, and at least one, stay. The others join the campaign."""
+    cases = defaultdict(list)
     for item in items:
-        if item.get_closest_marker("sampled") and crc32(item.name.encode()) % ONE_IN:
+        if not item.get_closest_marker("campaign"):
+            cases[item.nodeid.partition("[")[0]].append(item)
+    for table in cases.values():
+        table.sort(key=lambda item: crc32(item.name.encode()))
+        for item in table[ceil(len(table) / ONE_IN) :]:
             item.add_marker(pytest.mark.campaign)
 
 

@@ -55,7 +55,7 @@ def read_atoms(given: Any, name: str, rows: int | str, measures: Measures) -> Ar
     if atoms.shape != (max(len(atoms), 1) if isinstance(rows, str) else rows, d):
         raise ValueError(
             f"{name} has shape {atoms.shape}, but needs a row for each of {rows} atoms and a "
-            f"column for each feature. Give it shape ({rows}, {d}), with at least one row."
+            f"column for each of {d} features. Give it shape ({rows}, {d}), with at least one row."
         )
     if fault := first_fault(atoms, signed=True):
         raise ValueError(

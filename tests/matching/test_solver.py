@@ -58,7 +58,6 @@ def listed(costs):
     return sparse.coo_array((costs[costs < np.inf], np.nonzero(costs < np.inf)), costs.shape)
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("max_skip", [None, 0, 2])
 @pytest.mark.parametrize("seed", range(40))
 def test_small_problems_are_solved_exactly(seed, max_skip):
@@ -67,14 +66,12 @@ def test_small_problems_are_solved_exactly(seed, max_skip):
     assert matcher.objective_ == pytest.approx(best, abs=1e-8)
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("seed", range(40))
 def test_the_bound_of_the_triangles_is_true(seed):
     problem = tangle(seed)
     assert solve_within(Budgets(program_columns=1), *problem).bound <= optimum(*problem) + 1e-8
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("solved", [0, 1e9])
 @pytest.mark.parametrize("max_skip", [None, 1])
 @pytest.mark.parametrize("seed", range(20))

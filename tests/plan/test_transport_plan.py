@@ -48,6 +48,7 @@ def test_any_part_has_blocks_through_its_moments(plan):
         np.testing.assert_allclose(np.hstack(blocks), part.pair(1, 0), atol=1e-13)
 
 
+@pytest.mark.campaign
 def test_a_sparse_pair_fits_where_the_dense_one_does_not():
     points = np.arange(600.0)[:, None]
     plan = MultiMarginalPartialOT(eta=0.5, tol=1e-8, max_memory=2e6).fit([points, points]).plan_

@@ -178,6 +178,7 @@ def test_bad_arguments_are_explained(ax):
         MatchingDisplay.from_estimator(fitted, ax=ax)
 
 
+@pytest.mark.campaign
 def test_without_matplotlib_the_error_names_the_extra():
     script = (
         "import sys; sys.modules['matplotlib'] = None\n"

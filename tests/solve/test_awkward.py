@@ -37,7 +37,6 @@ def check_kind(kind, route, mode, seed):
 @pytest.mark.parametrize("mode", ["auto", "exact", "eta", "approx_mpot"])
 @pytest.mark.parametrize("route", ROUTES)
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-@pytest.mark.sampled
 def test_awkward_measures(kind, route, mode):
     # Only an LP can show that such a plan is sharp, and a large problem is not given to one.
     is_unproved = (kind, route, mode) == (far_clusters, "pooled", "auto")

@@ -25,7 +25,6 @@ from tests.oracle import full_lp
 @pytest.mark.parametrize("share", [0.6, 1.0])
 @pytest.mark.parametrize("route", ["pair", "precomputed", "small_triangle"])
 @pytest.mark.parametrize("kind", TENSORS)
-@pytest.mark.sampled
 def test_awkward_tensors(kind, route, share, mode, seed=0):
     rng, m = np.random.default_rng(seed), ROUTES[route].m
     C = TENSORS[kind](rng.random(rng.integers(4, 8, m)), rng)
@@ -40,7 +39,6 @@ def test_awkward_tensors(kind, route, share, mode, seed=0):
     "route", ["pair", "streamed", "triangle", "chain", "dense", "fixed_support"]
 )
 @pytest.mark.parametrize("name", METRICS)
-@pytest.mark.sampled
 def test_awkward_metrics(name, route, mode, seed=0):
     points, weights, _ = random_problem(route, seed)
     points = [X - X.mean(axis=0) for X in points]  # so that a plan can avoid the huge costs
@@ -68,7 +66,6 @@ def test_awkward_metrics(name, route, mode, seed=0):
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("tight", [False, True])
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_an_outlier_at_1e12_changes_nothing(route, tight, mode, seed=0):
     points, weights, s = random_problem(route, seed)
     weights = [r / r.sum() for r in weights]
@@ -91,7 +88,6 @@ def test_an_outlier_at_1e12_changes_nothing(route, tight, mode, seed=0):
 
 @pytest.mark.parametrize("mode", MODES)
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_costs_just_below_1e150_are_allowed(route, mode, seed=0):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)
@@ -104,7 +100,6 @@ def test_costs_just_below_1e150_are_allowed(route, mode, seed=0):
 
 @pytest.mark.parametrize("factor", [1e-6, 1e-3, 1e3, 1e6])
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_any_eta(route, factor, seed=0):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)
@@ -122,7 +117,6 @@ def test_any_eta(route, factor, seed=0):
     "params", [{"gap_rtol": 1e-6}, {"eta": 1e-6}, {"solver": "exact"}], ids=str
 )
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_an_early_stop_is_feasible_and_says_so(route, params, max_iter, seed=0):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)

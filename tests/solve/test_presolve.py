@@ -24,7 +24,6 @@ def with_copies(route, seed=0):
 
 @pytest.mark.parametrize("params", [{}, {"solver": "exact"}, {"eta": 0.3}], ids=str)
 @pytest.mark.parametrize("route", [name for name in ROUTES if "sparse" not in name])
-@pytest.mark.sampled
 def test_copies_are_certified_and_keep_equal_fractions(route, params):
     points, weights, s = with_copies(route)
     model, C = fit(route, points, weights, s, **params), tensor_of(route, points)

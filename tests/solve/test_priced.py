@@ -41,7 +41,6 @@ def assert_best_at_price(model, C, weights, price):
 
 @pytest.mark.parametrize("solver", SOLVERS)
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_every_route_meets_the_linear_program(route, solver):
     points, weights, _ = random_problem(route, seed=3)
     C = tensor_of(route, points)
@@ -148,7 +147,6 @@ def test_a_given_eta_smooths_the_plan_of_the_same_mass(route):
 
 
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_no_early_stop_is_worse_than_matching_nothing(route):
     points, weights, _ = random_problem(route, seed=5)
     price = np.quantile(tensor_of(route, points), 0.05)

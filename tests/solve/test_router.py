@@ -80,6 +80,7 @@ def is_served(job, m, n, n_features, metric, settings):
     st.sampled_from([{}, {"eta": 1.0}, {"solver": "exact"}]),
     st.floats(5, 10),
 )
+@pytest.mark.campaign
 def test_no_problem_is_refused_while_a_larger_one_is_served(job, m, d, metric, params, digits):
     settings = Settings(max_memory=10**digits, **params)
     sizes = np.geomspace(3, 30_000, 30).astype(int).tolist()

@@ -32,7 +32,6 @@ def spread_kept(fitted, measures):
 @pytest.mark.parametrize("s", [1.0, 0.7])
 @pytest.mark.parametrize("distance", [30, 1e3, 1e6, 1e10])
 @pytest.mark.parametrize("name", STRUCTURES)
-@pytest.mark.sampled
 def test_the_map_keeps_the_spread_at_any_distance(name, distance, s):
     m, n, params = STRUCTURES[name]
     if name == "callable":  # its costs come rounded, and the library cannot look behind them

@@ -111,7 +111,6 @@ def on_grid(seed):
 @pytest.mark.parametrize("metric", ["sqeuclidean", "cityblock"])
 @pytest.mark.parametrize("params", [{}, {"max_cost": 1.2}, {"s": 4.0}, {"s": 50.0}, {"eta": 0.05}])
 @pytest.mark.parametrize("is_empty", [False, True])
-@pytest.mark.sampled
 def test_grids_against_the_whole_lp(is_empty, params, metric):
     points, weights, support = on_grid(0)
     weights[0] *= not is_empty

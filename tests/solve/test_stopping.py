@@ -39,7 +39,6 @@ def problem_of(route, aim):
 @pytest.mark.parametrize("looks", [0.5, 5, 50])
 @pytest.mark.parametrize("aim", AIMS)
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_max_time_leaves_a_certified_plan_and_says_so(route, aim, looks, monkeypatch):
     _, points, weights, _ = problem = problem_of(route, aim)
     clock = count(0.0, TICK)
@@ -62,7 +61,6 @@ def test_max_time_leaves_a_certified_plan_and_says_so(route, aim, looks, monkeyp
 
 @pytest.mark.parametrize("aim", AIMS)
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_the_bar_shows_a_falling_gap_and_changes_no_result(route, aim, monkeypatch):
     problem, gaps = problem_of(route, aim), []
     quiet = fit(*problem, max_time=np.inf, **AIMS[aim])

@@ -104,7 +104,6 @@ def test_every_method_for_a_given_eta(route):
 MASSES = [{}, {"s": 0.7}, {"s": 0.7, "relative_s": True}, {"max_cost": 0.9}]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("solver", [{"solver": "exact"}, {"eta": 0.3, "tol": 1e-10}], ids=str)
 @pytest.mark.parametrize("mass", MASSES, ids=str)
 @pytest.mark.parametrize("metric", METRICS)
@@ -170,7 +169,6 @@ EXACT, SMOOTH = {"solver": "exact"}, {"eta": 0.5, "tol": 1e-11}
 PRICED = [{"max_cost": 2.5, **EXACT}, {"max_cost": 99, **EXACT}]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize(
     "params", [EXACT, SMOOTH, {"s": 0.7, **EXACT}, {"s": 0.7, **SMOOTH}, *PRICED], ids=str
 )

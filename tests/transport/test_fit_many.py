@@ -112,6 +112,7 @@ def test_workers_share_the_cores(backend, options):
     assert max(round(result.cost_) for result in results) <= max(1, cpu_count() // 2)
 
 
+@pytest.mark.campaign
 def test_a_stream_reads_little_ahead_and_keeps_nothing(workers):
     counter = itertools.count()
     stream = MultiMarginalPartialOT().fit_many(map(apart, counter), return_as="generator")
@@ -153,6 +154,7 @@ def working_memory(x, y):
 @pytest.mark.filterwarnings("ignore:.*fork")
 @pytest.mark.parametrize("backend", ["loky", "threading", "multiprocessing"])
 @pytest.mark.parametrize("return_as", ["list", "generator"])
+@pytest.mark.campaign
 def test_the_configuration_reaches_every_backend(backend, return_as):
     estimator = MultiMarginalPartialOT(cost=working_memory, n_jobs=2)
     estimator.fit(apart(1))  # what this imports, a forked worker need not

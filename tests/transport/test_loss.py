@@ -202,7 +202,6 @@ def cost_forms(form, A, B, C, a, b, c):
     }[form]
 
 
-@pytest.mark.sampled
 @pytest.mark.parametrize("settings", [EXACT, SMOOTH], ids=str)
 @pytest.mark.parametrize(
     "form", ["tensor", "cycle", "labels", "uniform", "ground", "grounds", "grounds by label"]

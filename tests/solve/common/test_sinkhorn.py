@@ -88,7 +88,6 @@ def test_a_start_from_fewer_points_gives_the_same_plan(m):
     "params", [{}, {"gap_rtol": 1e-5}, {"gap_rtol": 0, "gap_atol": 0.01}], ids=str
 )
 @pytest.mark.parametrize("route", ROUTES)
-@pytest.mark.sampled
 def test_auto_meets_the_gap(route, params, seed):
     points, weights, s = random_problem(route, seed)
     C = tensor_of(route, points)
@@ -107,6 +106,7 @@ def test_the_history_ends_at_the_result():
     assert history["lower_bound"][-1] == estimator.lower_bound_
 
 
+@pytest.mark.campaign
 def test_a_chain_longer_than_the_recursion_limit():
     measures = [Measure([k, k + 50.0], [1.0, 0.1 * (k % 2)]) for k in range(1200)]
     estimator = MultiMarginalPartialOT(1.0, cost="chain").fit(measures)

@@ -178,6 +178,7 @@ def test_a_free_support_costs_what_the_entropic_plan_does(method):
     assert_certified(estimator, C, weights, full_lp(C, weights, S)[0])
 
 
+@pytest.mark.campaign
 def test_a_list_that_is_called_converged_holds_the_mass():
     points, weights = clouds((14, 12, 13, 12), 5)
     C = pair_sum(points, metric="cityblock")
@@ -238,6 +239,7 @@ def test_beyond_the_work_a_sample_warns_and_its_advice_works():
 
 
 @pytest.mark.parametrize("eta", [3.0, pytest.param(30.0, marks=pytest.mark.campaign)])
+@pytest.mark.campaign
 def test_a_sample_costs_what_the_entropic_plan_does(eta):
     points, weights = clouds([14] * 5)
     estimator = MultiMarginalPartialOT(S, metric="cityblock", eta=eta)
@@ -257,6 +259,7 @@ def star(*batches):
     ("kind", "factor"),
     [({}, 39), ({"cost": "chain"}, 1), ({"cost": star}, 1), ({"support": None}, 39 / 40**2)],
 )
+@pytest.mark.campaign
 def test_forty_measures_mostly_of_one_point(kind, factor, params):
     measures = [np.zeros((1, 2))] * 39 + [np.array([[1.0, 1.0], [9.0, 9.0], [1.0, -1.0]])]
     estimator = (PartialBarycenter if "support" in kind else MultiMarginalPartialOT)(0.5)

@@ -74,7 +74,6 @@ def test_passes_agree_with_the_matrix(shapes, power, weight):
 
 @pytest.mark.parametrize(("m", "mode"), [(0, "eta"), (3, "eta"), (3, "auto"), (3, "no LP")])
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-@pytest.mark.sampled
 def test_awkward_measures(kind, m, mode):
     *problem, _ = small_problem(m, (3, 3))
     points, weights, s = kind(*problem)
@@ -120,7 +119,6 @@ def test_a_given_eta_gives_the_plan_of_the_matrices(m, metric):
 
 @pytest.mark.parametrize("price", [0.02, 1.0, 1e4])
 @pytest.mark.parametrize("m", [2, 4])
-@pytest.mark.sampled
 def test_a_price(m, price):
     points, weights, _, support = small_problem(m, (3, 3))
     estimator, C = posed(m, points, support, None, max_cost=price)
@@ -133,7 +131,6 @@ def test_a_price(m, price):
 @pytest.mark.parametrize("eta", [1e-14, 1e-22, 1e-300])
 @pytest.mark.parametrize("metric", METRICS)
 @pytest.mark.parametrize("m", [0, 4])
-@pytest.mark.sampled
 def test_an_eta_below_the_rounding_errors(m, metric, eta):
     points, weights, s, support = small_problem(m, (3, 3))
     estimator, C = posed(m, points, support, s, metric, eta=eta, max_iter=300)

@@ -221,7 +221,6 @@ def test_a_joint_entropy_warns_where_it_shrinks_the_barycenter(method):
     ids=str,
 )
 @pytest.mark.parametrize("method", ["grid", "fixed_support", "sampled_support"])
-@pytest.mark.sampled
 def test_many_measures_against_the_linear_program(method, params):
     m, shares = 12, uneven_shares(12)
     weights, costs = list(images(m, seed=1)), [cdist(PIXELS, PIXELS, "sqeuclidean")] * m
@@ -265,7 +264,6 @@ def test_many_measures_with_forbidden_pairs_and_one_of_no_share(method):
 
 @pytest.mark.parametrize("mode", ["fixed_support", "sampled_support", "separate"])
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-@pytest.mark.sampled
 def test_awkward_measures(kind, mode):
     points, weights, s = kind(*random_problem("grid_support", 0))
     support, shares = np.vstack([X[:2] for X in points]), uneven_shares(len(points))

@@ -49,7 +49,6 @@ def posed(case, points, s, **params):
 
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name__)
-@pytest.mark.sampled
 def test_awkward_measures(kind, case):
     route = "pair" if "pair" in case else "chain"
     points, weights, s = kind(*random_problem(route, seed=0, n_features=1))

@@ -57,7 +57,6 @@ every_kind = pytest.mark.parametrize("kind", KINDS, ids=lambda kind: kind.__name
 
 @pytest.mark.usefixtures("on_cells")
 @every_kind
-@pytest.mark.sampled
 def test_two_awkward_measures(kind):
     assert check_kind(kind, "pair", 2) <= 1e-2
     assert check_kind(kind, "pair", 8, barycenter=True) <= 1e-2
@@ -70,7 +69,6 @@ def test_two_awkward_measures(kind):
     [("triangle", 2, 40), pytest.param("dense", 3, 300, marks=pytest.mark.campaign)],
 )
 @every_kind
-@pytest.mark.sampled
 def test_a_free_support_proves_its_bound_wherever_it_stops(kind, sizes_of, n_features, max_iter):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ConvergenceWarning)
@@ -169,6 +167,7 @@ def test_the_map_moves_each_point_to_its_own_place(m, distance):
 
 
 @pytest.mark.parametrize("m", [2, 3])
+@pytest.mark.campaign
 def test_shuffled_copies_cost_nothing(m):
     rng, (X,) = np.random.default_rng(0), blobs(1, 6000)
     estimator = PartialBarycenter(0.8).fit([rng.permutation(X) for _ in range(m)])

@@ -75,6 +75,7 @@ def test_outliers_as_far_away_as_the_inliers_are_from_each_other(Estimator, n_ou
 
 @both_estimators
 @pytest.mark.parametrize("n_outliers", [0, 24])
+@pytest.mark.campaign
 def test_many_dimensions_where_all_matches_cost_nearly_the_same(Estimator, n_outliers):
     measures = np.random.default_rng(205).normal(size=(2, 120, 200))
     measures[0, :n_outliers, 0] += 20
@@ -98,6 +99,7 @@ def test_no_split_says_what_to_do_with_a_dict():
 
 
 @both_estimators
+@pytest.mark.campaign
 def test_s_and_eta_in_a_pipeline_on_two_workers(Estimator):
     X, y, _ = stack_measures(contaminated(n=60, seed=202))
     step = Estimator.__name__.lower()
