@@ -27,6 +27,7 @@ from .to_gap.fixed_support import sampled_support
 from .to_gap.free_support.boxes import MOST_FEATURES
 from .to_gap.free_support.cost import lists_tuples
 from .to_gap.free_support.method import free_support
+from .to_gap.limits import FEW_MEASURES
 from .to_gap.line.method import line
 from .to_gap.pair_relaxation.method import pair_relaxation
 from .to_gap.small_lp import small_lp
@@ -49,8 +50,6 @@ _SMALL_LP_ITERATIONS = 100
 # Points in all measures, up to which the pair relaxation is quicker than a method made for
 # a line or a free support.
 _FEW_POINTS = 2000
-# Measures, up to which the pair relaxation can search all tuples.
-_FEW_MEASURES = 6
 # Measures, beyond which sweeps beat the line at a partial mass: its work is not linear in them.
 _MANY_ON_A_LINE = 50
 # Relative gap, below which only a linear program is quick.
@@ -112,7 +111,7 @@ def _whole_matrices_are_quickest(request: Request) -> bool:
         return False
     if _may_skip(request):  # sampled arcs stall on a dummy, which takes mass from everywhere
         return True
-    if request.m <= _FEW_MEASURES:
+    if request.m <= FEW_MEASURES:
         return False
     n_entries = len(support) * sum(request.shape) / request.m
     return n_entries <= _SMALL_MATRIX or has_common_points(request)
@@ -128,7 +127,7 @@ def _lp_is_small(request: Request) -> bool:
 
 
 def _free_support_is_quickest(request: Request) -> bool:
-    if request.m > _FEW_MEASURES:
+    if request.m > FEW_MEASURES:
         return request.n_tuples > _SMALL_TENSOR
     is_large = sum(request.shape) > _FEW_POINTS
     return is_large and request.n_features <= MOST_FEATURES and not _is_tight(request)
@@ -156,7 +155,7 @@ TO_GAP = [
     Route(small_lp, _lp_is_small, fallback=dense),
     Route(free_support, _free_support_is_quickest, fallback=pair_relaxation),
     Route(fixed_support, _whole_matrices_are_quickest),
-    Route(sampled_support, lambda request: request.m > _FEW_MEASURES, fallback=pair_relaxation),
+    Route(sampled_support, lambda request: request.m > FEW_MEASURES, fallback=pair_relaxation),
     Route(small_triangle, lambda request: _is_tight(request) and request.n_tuples <= _SMALL_TENSOR),
     Route(pair_relaxation),
     Route(dense),

@@ -131,7 +131,7 @@ class PairRelaxation:
         }
         # No tuple that costs more than the price matters.
         span = (problem.highest_price - problem.least) / len(problem.cost.terms)
-        self.eta = min(problem.scale.term, span) / _FACTOR
+        self.eta, self._largest_eta = min(problem.scale.term, span) / _FACTOR, span / _FACTOR
         self.targets: list[Array] = []  # the mass that each point sends
         self._mass, self._last_eta, self._precision = 1.0, 0.0, 1.0
         self._error = 0.0
@@ -148,7 +148,8 @@ class PairRelaxation:
             is_settled = self._error <= min(3 * self._tolerance, _FAILED)
             if not is_settled and repeats < _MOST_REPEATS and may_go_on:
                 # If even the first stage fails, mass must cross costs far above the usual ones.
-                eta *= 1.0 if has_settled or self._error < _FAILED else 10.0
+                if not has_settled and self._error >= _FAILED:
+                    eta = max(eta, min(10 * eta, self._largest_eta))
                 repeats += 1
                 between_stages()
                 continue
