@@ -13,143 +13,143 @@
        | ``align-cell_lines``
      - | skmpot
        | harmonypy
-     - | 140 ms, once
-       | 78.6 ms, once
+     - | 595 ms
+       | 179 ms
      - | –
-       | 0.561
-     - | 304 MB
-       | 188 MB
+       | 0.301
+     - | 278 MB
+       | 234 MB
      - | mixing 1.791, neighbours 0.977, accuracy 1.000
        | mixing 1.776, neighbours 0.967, accuracy 1.000
-     - | B
-       | B
+     - | A
+       | A
    * - | **pbmc_3500.csv**
        | ``align-pbmc_3500``
      - | skmpot
        | harmonypy
-     - | 97.8 ms, once
-       | 99.8 ms, once
+     - | 442 ms
+       | 216 ms
      - | –
-       | 1.02
-     - | 305 MB
-       | 190 MB
+       | 0.489
+     - | 283 MB
+       | 240 MB
      - | mixing 2.415, neighbours 0.979
        | mixing 2.404, neighbours 0.947
-     - | B
-       | B
+     - | A
+       | A
    * - | **office.csv**
        | ``align-office``
      - | skmpot
        | harmonypy
-     - | 119 ms, once
-       | 80.7 ms, once
+     - | 600 ms
+       | 270 ms
      - | –
-       | 0.678
-     - | 306 MB
-       | 188 MB
+       | 0.449
+     - | 285 MB
+       | 239 MB
      - | mixing 2.263, neighbours 0.974, accuracy 0.489
        | mixing 2.861, neighbours 0.789, accuracy 0.466
-     - | B
-       | B
+     - | A
+       | A
    * - | **cell_mixtures.csv**
        | ``align-cell_mixtures``
      - | skmpot
        | harmonypy
        | neuroCombat
-     - | 145 ms, once
-       | 25.2 ms, once
-       | 3.59 ms, once
+     - | 767 ms
+       | 45.7 ms
+       | 14.4 ms
      - | –
-       | 0.174
-       | 0.0248
-     - | 305 MB
-       | 187 MB
-       | 190 MB
-     - | mixing 3.461, accuracy 1.000, neighbours 0.978
-       | mixing 2.572, accuracy 1.000, neighbours 0.962
-       | mixing 2.546, accuracy 0.994, neighbours 0.911
-     - | B
-       | B
-       | B
+       | 0.0596
+       | 0.0188
+     - | 276 MB
+       | 232 MB
+       | 233 MB
+     - | mixing 3.461, neighbours 0.978, accuracy 1.000
+       | mixing 2.572, neighbours 0.962, accuracy 1.000
+       | mixing 2.546, neighbours 0.911, accuracy 0.994
+     - | A
+       | A
+       | A
    * - | **gas.csv**
        | ``align-gas``
      - | skmpot
        | harmonypy
        | neuroCombat
-     - | 2.36 s, once
-       | 205 ms, once
-       | 23.5 ms, once
+     - | 11.2 s, once
+       | 719 ms
+       | 81.5 ms
      - | –
-       | 0.0869
-       | 0.00996
-     - | 320 MB
-       | 196 MB
-       | 195 MB
-     - | mixing 1.534, accuracy 0.780, neighbours 0.964
-       | mixing 1.471, accuracy 0.791, neighbours 0.919
-       | mixing 1.274, accuracy 0.745, neighbours 0.909
-     - | B
-       | B
-       | B
+       | 0.0644
+       | 0.0073
+     - | 307 MB
+       | 251 MB
+       | 250 MB
+     - | mixing 1.534, neighbours 0.964, accuracy 0.780
+       | mixing 1.471, neighbours 0.919, accuracy 0.791
+       | mixing 1.274, neighbours 0.909, accuracy 0.745
+     - | A
+       | A
+       | A
    * - | **cortex.csv, standardised, keeping the age**
        | ``align-cortex``
      - | skmpot
        | harmonypy
        | neuroCombat
-     - | 628 ms, once
-       | 35.4 ms, once
-       | 20.7 ms, once
+     - | 1.98 s
+       | 88.4 ms
+       | 63.9 ms
      - | –
-       | 0.0564
-       | 0.033
-     - | 304 MB
-       | 188 MB
-       | 190 MB
-     - | mixing 7.303, accuracy 0.670
-       | mixing 10.420, accuracy 0.525
-       | mixing 8.063, accuracy 0.632
-     - | B
-       | B
-       | B
+       | 0.0447
+       | 0.0322
+     - | 284 MB
+       | 234 MB
+       | 237 MB
+     - | mixing 7.303, neighbours 1.000, accuracy 0.670
+       | mixing 10.420, neighbours 0.837, accuracy 0.525
+       | mixing 8.063, neighbours 0.941, accuracy 0.632
+     - | A
+       | A
+       | A
    * - | **skewed labs**
        | ``align-skewed``
      - | skmpot
        | harmonypy
-     - | 131 ms, once
-       | 36 ms, once
+     - | 473 ms
+       | 144 ms
      - | –
-       | 0.275
-     - | 309 MB
-       | 193 MB
+       | 0.304
+     - | 283 MB
+       | 235 MB
      - | mixing 2.591, neighbours 0.971, accuracy 0.939
        | mixing 2.133, neighbours 0.996, accuracy 0.887
-     - | B
-       | B
+     - | A
+       | A
    * - | **8 sites of different ages, under ComBat's model**
        | ``align-sites-gains``
      - | skmpot
        | neuroCombat
-     - | 155 ms, once
-       | 5.79 ms, once
+     - | 875 ms
+       | 17.3 ms
      - | –
-       | 0.0374
-     - | 309 MB
-       | 193 MB
+       | 0.0198
+     - | 277 MB
+       | 232 MB
      - | error 0.166
        | error 0.162
-     - | B
-       | B
+     - | A
+       | A
    * - | **2 batches of 200,000 rows, d=30**
        | ``align-rows``
      - | skmpot
        | harmonypy
-     - | 1.31 s, once
-       | 12.5 s, once
+     - | 5.37 s
+       | 28 s, once
      - | –
-       | 9.54
-     - | 808 MB
-       | 938 MB
+       | 5.2
+     - | 786 MB
+       | 980 MB
      - | mixing 1.894
        | mixing 1.889
-     - | B
-       | B
+     - | A
+       | A

@@ -30,13 +30,13 @@
        | ``threes-grid``
      - | 500 images
        | 50 images
-     - | 20 s, once
-       | 1.69 s
+     - | 17.3 s, once
+       | 1.52 s
      - | –
-       | 0.0843
-     - | 364 MB
-       | 275 MB
-     - | 4.32828
+       | 0.088
+     - | 363 MB
+       | 273 MB
+     - | 4.32825
        | 5.03112
      - | 0.72%
        | 0.73%
@@ -46,83 +46,83 @@
        | ``threes-majority``
      - | 200 images
        | 20 images
-     - | 30 s, once
-       | 1.73 s
+     - | 15.3 s, once
+       | 1.34 s
      - | –
-       | 0.0575
-     - | 310 MB
-       | 270 MB
-     - | 1.66134
-       | 1.59929
-     - | 0.94%
-       | 0.75%
+       | 0.0877
+     - | 308 MB
+       | 268 MB
+     - | 1.69866
+       | 1.60482
+     - | 0.83%
+       | 0.73%
      - | A
        | A
    * - | **500 threes, free support**
        | ``free-threes``
      - skmpot
-     - 21.1 s, once
+     - 17.4 s, once
      - –
-     - 458 MB
-     - 4.22664
-     - 1.81%
+     - 524 MB
+     - 4.22591
+     - 1.69%
      - A
    * - | **17 blood samples, free support**
        | ``free-cytometry``
      - skmpot
-     - 21.1 s, once
+     - 13.5 s, once
      - –
-     - 396 MB
-     - 8.82155
-     - 7.84%
+     - 448 MB
+     - 8.81956
+     - 7.81%
      - A
    * - | **barycenter of mixtures, m=100, n=200**
        | ``free-mix-100``
      - skmpot
-     - 21.4 s, once
+     - 11.8 s, once
      - –
-     - 347 MB
-     - 3.30707
-     - 23.68%
+     - 385 MB
+     - 3.30072
+     - 23.83%
      - A
    * - | **barycenter of mixtures, m=1,000, n=100**
        | ``free-mix-1000``
      - skmpot
-     - 41.9 s, once
+     - 27.5 s, once
      - –
-     - 443 MB
-     - 3.89241
-     - 28.49%
+     - 483 MB
+     - 3.8882
+     - 28.38%
      - A
    * - | **ten times the measures, n=20**
        | ``free-tenfold``
      - | skmpot, m=2,000
        | skmpot, m=200
-     - | 26.1 s, once
-       | 2.49 s
+     - | 14.6 s, once
+       | 1.52 s
      - | –
-       | 0.0955
-     - | 366 MB
-       | 277 MB
-     - | 0.878463
-       | 0.930798
-     - | 4.99%
-       | 6.31%
+       | 0.104
+     - | 384 MB
+       | 276 MB
+     - | 0.877966
+       | 0.929458
+     - | 5.67%
+       | 6.32%
      - | A
        | A
    * - | **Euler flow, m=8, n=50**
        | ``euler``
      - skmpot
-     - 1.8 s
+     - 2.11 s
      - –
-     - 272 MB
-     - 0.116318
-     - 0.87%
+     - 270 MB
+     - 0.116002
+     - 0.62%
      - A
    * - | **cycle of mixtures, m=16, n=100**
        | ``cycle-16``
      - skmpot
-     - 3.67 s
+     - 2.79 s
      - –
      - 282 MB
      - 5.99035
@@ -132,12 +132,12 @@
        | ``chain-500``
      - | skmpot, m=500
        | skmpot, m=50
-     - | 11.8 s, once
-       | 569 ms
+     - | 8.66 s, once
+       | 582 ms
      - | –
-       | 0.0484
-     - | 325 MB
-       | 267 MB
+       | 0.0672
+     - | 324 MB
+       | 266 MB
      - | 326.125
        | 27.3249
      - | 0.01%
@@ -147,18 +147,18 @@
    * - | **the four domains of office.csv**
        | ``batches-office``
      - skmpot
-     - 1.4 s
+     - 1.37 s
      - –
-     - 309 MB
+     - 308 MB
      - 643.142
      - 0.51%
      - A
    * - | **mixtures, m=5, n=1,000**
        | ``mix-5``
      - skmpot
-     - 11.8 s, once
+     - 13.1 s, once
      - –
-     - 337 MB
+     - 336 MB
      - 103.724
      - 0.63%
      - A

@@ -57,36 +57,36 @@
        | ``match-places``
      - | skmpot
        | skmpot, auto
-     - | 14.5 ms, once
-       | 17 ms, once
+     - | 68.9 ms
+       | 128 ms
      - | –
-       | 1.17
-     - | 291 MB
-       | 291 MB
+       | 1.86
+     - | 335 MB
+       | 336 MB
      - | <0.01%
-       | 0.12%
+       | <0.01%
      - | F1 0.982
-       | F1 0.968
-     - | B
-       | B
+       | F1 0.985
+     - | A
+       | A
    * - | **lcms_proteins.csv**
        | ``match-lcms_proteins``
      - | skmpot
        | skmpot, auto
        | OpenMS, KD
        | OpenMS, QT
-     - | 12.8 ms, once
-       | 24.4 ms, once
-       | 31.8 ms, once
-       | 13.7 ms, once
+     - | 43.4 ms
+       | 131 ms
+       | 94.6 ms
+       | 33 ms
      - | –
-       | 1.91
-       | 2.48
-       | 1.07
-     - | 292 MB
-       | 293 MB
-       | 229 MB
-       | 230 MB
+       | 3.03
+       | 2.18
+       | 0.761
+     - | 337 MB
+       | 338 MB
+       | 288 MB
+       | 290 MB
      - | 0.23%
        | 0.57%
        | –
@@ -95,28 +95,28 @@
        | F1 0.714
        | F1 0.719
        | F1 0.721
-     - | B
-       | B
-       | B
-       | B
+     - | A
+       | A
+       | A
+       | A
    * - | **lcms_metabolites.csv**
        | ``match-lcms_metabolites``
      - | skmpot
        | skmpot, auto
        | OpenMS, KD
        | OpenMS, QT
-     - | 249 ms, once
-       | 183 ms, once
-       | 301 ms, once
-       | 366 ms, once
+     - | 674 ms
+       | 870 ms
+       | 1.36 s
+       | 698 ms
      - | –
-       | 0.735
-       | 1.21
-       | 1.47
-     - | 311 MB
-       | 312 MB
-       | 274 MB
-       | 274 MB
+       | 1.29
+       | 2.02
+       | 1.04
+     - | 359 MB
+       | 359 MB
+       | 335 MB
+       | 336 MB
      - | 0.63%
        | 0.63%
        | –
@@ -125,10 +125,10 @@
        | F1 0.995
        | F1 0.995
        | F1 0.995
-     - | B
-       | B
-       | B
-       | B
+     - | A
+       | A
+       | A
+       | A
    * - | **lcms_glycans.csv**
        | ``match-lcms_glycans``
      - | skmpot

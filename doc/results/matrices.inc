@@ -14,12 +14,12 @@
        | ``matrices-pair``
      - | skmpot, matrices
        | skmpot, points
-     - | 617 ms
-       | 588 ms
+     - | 477 ms
+       | 472 ms
      - | –
-       | 0.954
+       | 0.99
      - | 582 MB
-       | 285 MB
+       | 283 MB
      - | 8.9011
        | 8.89842
      - | 0.20%
@@ -30,11 +30,11 @@
        | ``matrices-graph``
      - | skmpot, matrices
        | skmpot, points
-     - | 963 ms
-       | 1.09 s
+     - | 696 ms
+       | 802 ms
      - | –
-       | 1.14
-     - | 326 MB
+       | 1.15
+     - | 325 MB
        | 282 MB
      - | 31.4565
        | 31.4739
@@ -46,12 +46,12 @@
        | ``matrices-barycenter``
      - | skmpot, matrices
        | skmpot, points
-     - | 921 ms
-       | 921 ms
+     - | 732 ms
+       | 731 ms
      - | –
-       | 1
-     - | 330 MB
-       | 294 MB
+       | 0.998
+     - | 332 MB
+       | 297 MB
      - | 6.97143
        | 6.97197
      - | 0.13%

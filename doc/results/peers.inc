@@ -30,11 +30,11 @@
        | ``atoms-threes``
      - | skmpot
        | POT free_support_barycenter, 200 atoms
-     - | 12.6 s, once
+     - | 10.2 s, once
        | 55 s, once
      - | –
-       | 4.38
-     - | 353 MB
+       | –
+     - | 357 MB
        | 182 MB
      - | 4.28236
        | 4.28271
@@ -46,15 +46,15 @@
        | ``atoms-cytometry``
      - | skmpot
        | POT free_support_barycenter, 300 atoms
-     - | 8.14 s, once
+     - | 7.24 s
        | 46.8 s, once
      - | –
-       | 5.75
-     - | 293 MB
+       | –
+     - | 296 MB
        | 248 MB
      - | 9.17641
        | 9.20489
-     - | 32.96%
+     - | 32.99%
        | –
      - | A
        | A
@@ -110,18 +110,18 @@
        | ``pair-30``
      - | skmpot
        | POT partial_wasserstein
-     - | 0.747 ms
-       | 0.236 ms
+     - | 2.94 ms
+       | 0.537 ms
      - | –
-       | 0.316
-     - | 285 MB
-       | 382 MB
+       | 0.183
+     - | 257 MB
+       | 167 MB
      - | 1.05388
        | 1.05388
      - | exact
        | –
-     - | B
-       | B
+     - | A
+       | A
    * - | **m=2, n=5,000, exact**
        | ``pair-5000``
      - | skmpot
@@ -158,18 +158,18 @@
        | ``ellipses``
      - | skmpot
        | POT free_support_barycenter, 1,600 atoms
-     - | 208 ms, once
-       | 16.4 s, once
+     - | 836 ms
+       | 26.1 s, once
      - | –
-       | 78.8
-     - | 304 MB
-       | 403 MB
+       | 31.2
+     - | 271 MB
+       | 187 MB
      - | 0.0266713
-       | 0.0266684
+       | 0.0266688
      - | 0.09%
        | –
-     - | B
-       | B
+     - | A
+       | A
    * - | **barycenter of 4 images of 128 × 128, s=1, η=0.001**
        | ``rings-pot``
      - | skmpot
@@ -190,31 +190,31 @@
        | ``line-pot``
      - | skmpot
        | POT wasserstein_1d
-     - | 452 ms, once
-       | 230 ms, once
+     - | 1.14 s
+       | 810 ms
      - | –
-       | 0.509
-     - | 564 MB
-       | 591 MB
+       | 0.712
+     - | 530 MB
+       | 376 MB
      - | 2.4154
        | 2.4154
      - | exact
        | –
-     - | B
-       | B
+     - | A
+       | A
    * - | **line, m=2, n=10⁶, overlapping by more than s, cityblock**
        | ``line-overlap-pot``
      - | skmpot
        | POT partial_wasserstein_1d
-     - | 11.8 s, once
-       | 8.53 s, once
+     - | 30.6 s, once
+       | 18.6 s, once
      - | –
-       | 0.723
-     - | 1,747 MB
-       | 813 MB
-     - | 2.2472e-06
+       | 0.609
+     - | 1,814 MB
+       | 614 MB
+     - | 2.24705e-06
        | 2.247e-06
      - | <0.01%
        | –
-     - | B
-       | B
+     - | A
+       | A

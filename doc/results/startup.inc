@@ -11,9 +11,9 @@
        | ``start-graph``
      - | empty cache
        | warm cache
-     - | 26.9 s, once
-       | 971 ms, once
+     - | 26.8 s, once
+       | 930 ms, once
      - | –
-       | 0.036
+       | 0.0347
      - | A
        | A

@@ -8,12 +8,12 @@
      - Within 1,500 G
      - Machine
    * - ordinary
-     - 9000 to 9069
-     - 93%
-     - 97%
-     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 39.1 ms.
+     - 20000 to 20069
+     - 87%
+     - 96%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 23.5 ms.
    * - wide
-     - 9000 to 9069
-     - 74%
-     - 93%
-     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 39.1 ms.
+     - 20000 to 20069
+     - 89%
+     - 96%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 61.9 ms.

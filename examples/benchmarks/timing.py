@@ -5,6 +5,7 @@ import os
 import resource
 import sys
 import time
+import timeit
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
@@ -20,6 +21,7 @@ import skmpot
 _MIN_CALLS = 3  # so that the median leaves out the first call, which loads compiled code
 _MAX_CALLS = 15
 _MIN_SECONDS = 1.0  # quick calls are repeated for this long, as their times vary more
+_PRODUCTS = 60  # timed for G, which is the quickest: BLAS's threads take a while to find a core
 _SLOW_PEER_SECONDS = 10.0  # a peer that takes longer is called once
 
 
@@ -84,4 +86,4 @@ def peak_memory() -> int:
 def matrix_product_seconds() -> float:
     """G: the time of one 1,000 x 1,000 float64 matrix product, a unit that travels well."""
     matrix = np.random.default_rng(0).random((1000, 1000))
-    return timed("NumPy", lambda: matrix @ matrix)[0].seconds
+    return min(timeit.repeat(lambda: matrix @ matrix, number=1, repeat=_PRODUCTS))
