@@ -8,7 +8,6 @@
      - Times as long
      - Memory
      - Quality
-     - Machine
    * - | **cell_lines.csv**
        | ``align-cell_lines``
      - | skmpot
@@ -21,8 +20,6 @@
        | 234 MB
      - | mixing 1.791, neighbours 0.977, accuracy 1.000
        | mixing 1.776, neighbours 0.967, accuracy 1.000
-     - | A
-       | A
    * - | **pbmc_3500.csv**
        | ``align-pbmc_3500``
      - | skmpot
@@ -35,8 +32,6 @@
        | 240 MB
      - | mixing 2.415, neighbours 0.979
        | mixing 2.404, neighbours 0.947
-     - | A
-       | A
    * - | **office.csv**
        | ``align-office``
      - | skmpot
@@ -49,8 +44,6 @@
        | 239 MB
      - | mixing 2.263, neighbours 0.974, accuracy 0.489
        | mixing 2.861, neighbours 0.789, accuracy 0.466
-     - | A
-       | A
    * - | **cell_mixtures.csv**
        | ``align-cell_mixtures``
      - | skmpot
@@ -68,9 +61,6 @@
      - | mixing 3.461, neighbours 0.978, accuracy 1.000
        | mixing 2.572, neighbours 0.962, accuracy 1.000
        | mixing 2.546, neighbours 0.911, accuracy 0.994
-     - | A
-       | A
-       | A
    * - | **gas.csv**
        | ``align-gas``
      - | skmpot
@@ -88,9 +78,6 @@
      - | mixing 1.534, neighbours 0.964, accuracy 0.780
        | mixing 1.471, neighbours 0.919, accuracy 0.791
        | mixing 1.274, neighbours 0.909, accuracy 0.745
-     - | A
-       | A
-       | A
    * - | **cortex.csv, standardised, keeping the age**
        | ``align-cortex``
      - | skmpot
@@ -108,9 +95,6 @@
      - | mixing 7.303, neighbours 1.000, accuracy 0.670
        | mixing 10.420, neighbours 0.837, accuracy 0.525
        | mixing 8.063, neighbours 0.941, accuracy 0.632
-     - | A
-       | A
-       | A
    * - | **skewed labs**
        | ``align-skewed``
      - | skmpot
@@ -123,8 +107,6 @@
        | 235 MB
      - | mixing 2.591, neighbours 0.971, accuracy 0.939
        | mixing 2.133, neighbours 0.996, accuracy 0.887
-     - | A
-       | A
    * - | **8 sites of different ages, under ComBat's model**
        | ``align-sites-gains``
      - | skmpot
@@ -137,8 +119,6 @@
        | 232 MB
      - | error 0.166
        | error 0.162
-     - | A
-       | A
    * - | **2 batches of 200,000 rows, d=30**
        | ``align-rows``
      - | skmpot
@@ -151,5 +131,3 @@
        | 980 MB
      - | mixing 1.894
        | mixing 1.889
-     - | A
-       | A

@@ -9,7 +9,6 @@
      - Memory
      - Cost
      - Gap
-     - Machine
    * - | **2 × 6,000 places: transport, beside their unit vectors**
        | ``transport-haversine``
      - | skmpot, haversine
@@ -24,8 +23,6 @@
        | 0.0188315
      - | exact
        | exact
-     - | A
-       | A
    * - | **m=3, n=1,000**
        | ``billion``
      - skmpot
@@ -34,7 +31,6 @@
      - 270 MB
      - 3.79656
      - 0.31%
-     - A
    * - | **chain, m=20, n=500**
        | ``chain``
      - skmpot
@@ -43,7 +39,6 @@
      - 282 MB
      - 11.2164
      - 0.11%
-     - A
    * - | **m=2, n=10⁶**
        | ``million``
      - skmpot
@@ -52,7 +47,6 @@
      - 836 MB
      - 0.645133
      - 0.80%
-     - A
    * - | **line, m=2, n=10⁶, overlapping by just s**
        | ``line-just-overlap``
      - skmpot
@@ -61,7 +55,6 @@
      - 1,574 MB
      - 2.50199e-09
      - 1.54%
-     - A
    * - | **barycenter of 4 images of 64 × 64, s=0.9**
        | ``rings-64``
      - skmpot
@@ -70,4 +63,3 @@
      - 275 MB
      - 0.00778029
      - 0.87%
-     - A

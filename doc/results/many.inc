@@ -9,7 +9,6 @@
      - Memory
      - Cost
      - Gap
-     - Machine
    * - | **300 problems on two workers, m=3, n=30**
        | ``fit-many``
      - | skmpot, n_jobs=2
@@ -24,8 +23,6 @@
        | 0.584479
      - | –
        | –
-     - | A
-       | A
    * - | **barycenter of 500 handwritten threes, on their grid**
        | ``threes-grid``
      - | 500 images
@@ -40,8 +37,6 @@
        | 5.03112
      - | 0.72%
        | 0.73%
-     - | A
-       | A
    * - | **majority of 200 handwritten threes, skip_cost=9**
        | ``threes-majority``
      - | 200 images
@@ -56,8 +51,6 @@
        | 1.60482
      - | 0.83%
        | 0.73%
-     - | A
-       | A
    * - | **500 threes, free support**
        | ``free-threes``
      - skmpot
@@ -66,7 +59,6 @@
      - 524 MB
      - 4.22591
      - 1.69%
-     - A
    * - | **17 blood samples, free support**
        | ``free-cytometry``
      - skmpot
@@ -75,7 +67,6 @@
      - 448 MB
      - 8.81956
      - 7.81%
-     - A
    * - | **barycenter of mixtures, m=100, n=200**
        | ``free-mix-100``
      - skmpot
@@ -84,7 +75,6 @@
      - 385 MB
      - 3.30072
      - 23.83%
-     - A
    * - | **barycenter of mixtures, m=1,000, n=100**
        | ``free-mix-1000``
      - skmpot
@@ -93,7 +83,6 @@
      - 483 MB
      - 3.8882
      - 28.38%
-     - A
    * - | **ten times the measures, n=20**
        | ``free-tenfold``
      - | skmpot, m=2,000
@@ -108,8 +97,6 @@
        | 0.929458
      - | 5.67%
        | 6.32%
-     - | A
-       | A
    * - | **Euler flow, m=8, n=50**
        | ``euler``
      - skmpot
@@ -118,7 +105,6 @@
      - 270 MB
      - 0.116002
      - 0.62%
-     - A
    * - | **cycle of mixtures, m=16, n=100**
        | ``cycle-16``
      - skmpot
@@ -127,7 +113,6 @@
      - 282 MB
      - 5.99035
      - 0.64%
-     - A
    * - | **chain of mixtures, n=50: m=500, and m=50**
        | ``chain-500``
      - | skmpot, m=500
@@ -142,8 +127,6 @@
        | 27.3249
      - | 0.01%
        | 0.02%
-     - | A
-       | A
    * - | **the four domains of office.csv**
        | ``batches-office``
      - skmpot
@@ -152,7 +135,6 @@
      - 308 MB
      - 643.142
      - 0.51%
-     - A
    * - | **mixtures, m=5, n=1,000**
        | ``mix-5``
      - skmpot
@@ -161,13 +143,11 @@
      - 336 MB
      - 103.724
      - 0.63%
-     - A
    * - | **mixtures, m=20, n=2,000**
        | ``mix-20``
      - skmpot
-     - 150 s, once
+     - 252 s, once
      - –
-     - 2,151 MB
-     - 2065.95
-     - 11.86%
-     - B
+     - 688 MB
+     - 2063.81
+     - 11.80%

@@ -9,7 +9,6 @@
      - Memory
      - Gap
      - Quality
-     - Machine
    * - | **products.csv**
        | ``match-products``
      - skmpot, auto
@@ -18,7 +17,6 @@
      - 347 MB
      - exact
      - F1 0.936
-     - A
    * - | **gc_peaks.csv**
        | ``match-gc_peaks``
      - skmpot, auto
@@ -27,7 +25,6 @@
      - 340 MB
      - 0.77%
      - F1 0.978
-     - A
    * - | **200 families of five similar objects in 50-D**
        | ``match-look-alikes``
      - skmpot, auto
@@ -36,7 +33,6 @@
      - 271 MB
      - –
      - found 1.000
-     - A
    * - | **2 × 6,000 places: match, beside their unit vectors**
        | ``match-haversine``
      - | skmpot, haversine
@@ -51,8 +47,6 @@
        | –
      - | –
        | –
-     - | A
-       | A
    * - | **places.csv**
        | ``match-places``
      - | skmpot
@@ -67,8 +61,6 @@
        | <0.01%
      - | F1 0.982
        | F1 0.985
-     - | A
-       | A
    * - | **lcms_proteins.csv**
        | ``match-lcms_proteins``
      - | skmpot
@@ -95,10 +87,6 @@
        | F1 0.714
        | F1 0.719
        | F1 0.721
-     - | A
-       | A
-       | A
-       | A
    * - | **lcms_metabolites.csv**
        | ``match-lcms_metabolites``
      - | skmpot
@@ -125,10 +113,6 @@
        | F1 0.995
        | F1 0.995
        | F1 0.995
-     - | A
-       | A
-       | A
-       | A
    * - | **lcms_glycans.csv**
        | ``match-lcms_glycans``
      - | skmpot
@@ -155,10 +139,6 @@
        | F1 0.788
        | F1 0.610
        | F1 0.612
-     - | A
-       | A
-       | A
-       | A
    * - | **cell_tracks.csv**
        | ``match-tracks``
      - | skmpot
@@ -173,5 +153,3 @@
        | –
      - | F1 0.973
        | F1 0.973
-     - | A
-       | A

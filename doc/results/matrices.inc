@@ -9,7 +9,6 @@
      - Memory
      - Cost
      - Gap
-     - Machine
    * - | **one matrix, m=2, n=4,000**
        | ``matrices-pair``
      - | skmpot, matrices
@@ -24,8 +23,6 @@
        | 8.89842
      - | 0.20%
        | 0.07%
-     - | A
-       | A
    * - | **a matrix for each pair, m=3, n=800**
        | ``matrices-graph``
      - | skmpot, matrices
@@ -40,8 +37,6 @@
        | 31.4739
      - | 0.95%
        | 0.77%
-     - | A
-       | A
    * - | **a barycenter on n candidates, m=5, n=700**
        | ``matrices-barycenter``
      - | skmpot, matrices
@@ -56,5 +51,3 @@
        | 6.97197
      - | 0.13%
        | 0.14%
-     - | A
-       | A

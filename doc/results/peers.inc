@@ -9,7 +9,6 @@
      - Memory
      - Cost
      - Gap
-     - Machine
    * - | **a loss and its gradient, m=2, n=512, d=3**
        | ``loss-step``
      - | skmpot
@@ -24,8 +23,6 @@
        | 3.06263
      - | –
        | –
-     - | A
-       | A
    * - | **500 threes, 200 atoms**
        | ``atoms-threes``
      - | skmpot
@@ -40,8 +37,6 @@
        | 4.28271
      - | 23.75%
        | –
-     - | A
-       | A
    * - | **17 blood samples, 300 atoms**
        | ``atoms-cytometry``
      - | skmpot
@@ -56,8 +51,6 @@
        | 9.20489
      - | 32.99%
        | –
-     - | A
-       | A
    * - | **Euler flow, m=8, n=50, η=0.005**
        | ``euler-eta``
      - | skmpot
@@ -72,8 +65,6 @@
        | 0.129454
      - | 13.94%
        | –
-     - | A
-       | A
    * - | **m=3, n=200, s=1, η=0.45**
        | ``ott-3``
      - | skmpot
@@ -88,8 +79,6 @@
        | 19.1498
      - | 4.10%
        | –
-     - | A
-       | A
    * - | **m=3, n=100, exact**
        | ``lp-exact``
      - | skmpot
@@ -104,8 +93,6 @@
        | 3.63884
      - | exact
        | –
-     - | A
-       | A
    * - | **m=2, n=30, exact**
        | ``pair-30``
      - | skmpot
@@ -120,8 +107,6 @@
        | 1.05388
      - | exact
        | –
-     - | A
-       | A
    * - | **m=2, n=5,000, exact**
        | ``pair-5000``
      - | skmpot
@@ -136,8 +121,6 @@
        | 0.654136
      - | exact
        | –
-     - | A
-       | A
    * - | **all pairs of 200 clouds of 30 points**
        | ``matrix-clouds``
      - | skmpot, n_jobs=1
@@ -152,8 +135,6 @@
        | 0.624484
      - | –
        | –
-     - | A
-       | A
    * - | **barycenter of ellipses.csv, s=1**
        | ``ellipses``
      - | skmpot
@@ -168,8 +149,6 @@
        | 0.0266688
      - | 0.09%
        | –
-     - | A
-       | A
    * - | **barycenter of 4 images of 128 × 128, s=1, η=0.001**
        | ``rings-pot``
      - | skmpot
@@ -184,8 +163,6 @@
        | –
      - | 19.99%
        | –
-     - | A
-       | A
    * - | **line, m=2, n=10⁶, s=1, exact**
        | ``line-pot``
      - | skmpot
@@ -200,8 +177,6 @@
        | 2.4154
      - | exact
        | –
-     - | A
-       | A
    * - | **line, m=2, n=10⁶, overlapping by more than s, cityblock**
        | ``line-overlap-pot``
      - | skmpot
@@ -216,5 +191,3 @@
        | 2.247e-06
      - | <0.01%
        | –
-     - | A
-       | A

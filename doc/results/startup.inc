@@ -6,7 +6,6 @@
      - Solver
      - Time
      - Times as long
-     - Machine
    * - | **a first fit's extra time, m=4, n=200, d=30**
        | ``start-graph``
      - | empty cache
@@ -15,5 +14,3 @@
        | 930 ms, once
      - | –
        | 0.0347
-     - | A
-       | A

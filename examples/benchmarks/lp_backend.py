@@ -49,4 +49,3 @@ def compare(m: int, n: int, cost: str) -> None:
 
 if __name__ == "__main__":
     compare(3, 300, "pairwise")
-    compare(10, 200, "chain")
