@@ -27,10 +27,10 @@
        | ``atoms-threes``
      - | skmpot
        | POT free_support_barycenter, 200 atoms
-     - | 10.2 s, once
-       | 55 s, once
+     - | 8.53 s, once
+       | 32.6 s, once
      - | –
-       | –
+       | 3.83
      - | 357 MB
        | 182 MB
      - | 4.28236
@@ -41,10 +41,10 @@
        | ``atoms-cytometry``
      - | skmpot
        | POT free_support_barycenter, 300 atoms
-     - | 7.24 s
-       | 46.8 s, once
+     - | 7.39 s, once
+       | 41.5 s, once
      - | –
-       | –
+       | 5.62
      - | 296 MB
        | 248 MB
      - | 9.17641
