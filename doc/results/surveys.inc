@@ -13,7 +13,7 @@
      - 96%
      - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 23.5 ms.
    * - wide
-     - 20000 to 20069
-     - 89%
+     - 21000 to 21069
+     - 90%
      - 96%
-     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 61.9 ms.
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 35.3 ms.
