@@ -32,6 +32,7 @@ from .c_transform import (
 )
 from .multiscale import Cells, Hierarchy, expand
 from .norms import SQUARED
+from .promising import promising_arcs
 from .simplex import least_rise, split_potentials
 
 MOST_LISTED_PAIRS = 130_000  # matrix entries, up to which listing all is quicker than searching
@@ -104,11 +105,10 @@ def match_near(
     matrix: Matrix, a: Array, b: Array, g: Array, *, mass: float, is_done: IsDone
 ) -> Matching:
     """As `match_dense`, from the best arcs under a guess ``g`` of the columns' potential."""
-    forth = c_transform(matrix, g, _NEW_ARCS)
-    f = np.minimum(forth.least, FORBIDDEN)
-    arcs = np.column_stack(
-        distinct_arcs(forth.columns, c_transform(matrix.T, f, _NEW_ARCS).columns)
-    )
+    rows, columns = promising_arcs(matrix, g)
+    f = np.full(len(a), FORBIDDEN)
+    np.minimum.at(f, rows, matrix.at(rows, columns) - g[columns])
+    arcs = np.column_stack([rows, columns])
     return _match(matrix, Basis(a, b, mass), None, None, (f, g), arcs, is_done, allow_less=False)
 
 

@@ -11,13 +11,14 @@ from math import log
 from sys import float_info
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
 from skmpot._utils.compiled import kernel, vector_kernel
 
 from .scalings import DEPTH
 
-_DRIFT = 25.0  # in eta, that a potential may move: more rebuilds less often, but keeps more
+_DRIFT = 40.0  # in eta, that a potential may move: more rebuilds less often, but keeps more
 _WHOLE_LINE = 0.3  # share of a line's entries, above which it is quicker to keep all, unindexed
 _SINGLE_PRECISION = 1e-6  # relative error, down to which entries are stored as float32
 _LOWEST_LOG = -80.0  # of an entry: its exponential is not denormal, even as a float32
@@ -28,13 +29,14 @@ class TruncatedKernels:
     """For the costs ``scales[k] * matrices[k]``, or their transposes. Their rows lie end to end.
 
     Either way a kernel is stored by the *lines* of its matrix, since reading across them is slow.
+    A sparse matrix forbids the pairs that it leaves out.
     """
 
     def __init__(
-        self, matrices: Sequence[Array], scales: Sequence[float], transposed: bool
+        self, matrices: Sequence[Array | csr_array], scales: Sequence[float], transposed: bool
     ) -> None:
         self._matrices, self._scales, self._transposed = matrices, scales, transposed
-        sizes = [[*(C.T if transposed else C).shape, len(C), C.size] for C in matrices]
+        sizes = [[*(C.T if transposed else C).shape, C.shape[0], C.size] for C in matrices]
         self._starts = np.cumsum([[0, 0, 0, 0], *sizes], axis=0)  # row, column, line and entry
         n_rows, n_columns, n_lines, n_entries = self._starts[-1]
         self._least, self._absorbed = np.empty(n_rows), np.zeros(n_columns)
@@ -65,9 +67,15 @@ class TruncatedKernels:
         least, absorbed, lengths = self._least[rows], self._absorbed[columns], self._lengths[lines]
         least[:], absorbed[:] = FORBIDDEN, potentials[columns]
         of_lines, of_places = (absorbed, least) if self._transposed else (least, absorbed)
+        depth, start = _DRIFT + log(len(absorbed) / max(rtol, float_info.epsilon)), kept.start
+        if isinstance(C, csr_array):
+            listed = C.indptr, C.indices, C.data, scale, of_lines, of_places, self._transposed
+            _list_exponents(*listed, eta, depth, lengths, self._places[kept], entries[kept])
+            exponents = entries[start : start + lengths.sum()]
+            np.exp(exponents, out=exponents)
+            return
         for block in row_blocks(len(C), C.shape[1], _BLOCK_SIZE):
             _lower(C[block], scale, of_lines[block], of_places, self._transposed)
-        depth, start = _DRIFT + log(len(absorbed) / max(rtol, float_info.epsilon)), kept.start
         for block in row_blocks(len(C), C.shape[1], _BLOCK_SIZE):
             reduced = C[block], scale, of_lines[block], of_places, self._transposed
             out = lengths[block], self._places[start:], entries[start:]
@@ -133,6 +141,43 @@ def _keep_exponents(
 
 
 @kernel
+def _list_exponents(
+    starts: Array,
+    columns: Array,
+    costs: Array,
+    scale: float,
+    f: Array,
+    g: Array,
+    lowers_g: bool,
+    eta: float,
+    depth: float,
+    lengths: Array,
+    places: Array,
+    exponents: Array,
+) -> None:
+    """`_lower` and `_keep_exponents` for a sparse matrix."""
+    for i in range(len(f)):
+        height = f[i]
+        for arc in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            j = np.uint64(columns[arc])
+            if lowers_g:
+                g[j] = min(g[j], scale * costs[arc] - height)
+            else:
+                height = min(height, scale * costs[arc] - g[j])
+        f[i] = height
+    end = 0
+    for i in range(len(f)):
+        first, height = end, f[i]
+        for arc in range(np.uint64(starts[i]), np.uint64(starts[i + 1])):
+            j = np.uint64(columns[arc])
+            least, absorbed = (g[j], height) if lowers_g else (height, g[j])
+            exponent = (least - min(scale * costs[arc] - absorbed, FORBIDDEN)) * (1 / eta)
+            places[end], exponents[end] = j, max(exponent, _LOWEST_LOG)
+            end += exponent > -depth
+        lengths[i] = end - first
+
+
+@kernel
 def _soft_minima(
     chosen: Array,
     starts: Array,
@@ -158,8 +203,11 @@ def _soft_minima(
         lines = lengths[first[2] : last[2]], places[first[3] :], entries[first[3] :]
         _multiply(*lines, transposed, scalings, sums)
         for i in range(len(sums)):
-            least_sums[turn] = min(least_sums[turn], sums[i])
-            sums[i] = lowest[i] - shift - eta * np.log(sums[i])
+            if lowest[i] < FORBIDDEN:
+                least_sums[turn] = min(least_sums[turn], sums[i])
+                sums[i] = lowest[i] - shift - eta * np.log(sums[i])
+            else:
+                sums[i] = FORBIDDEN
     return least_sums
 
 

@@ -83,6 +83,11 @@ class Sinkhorn:
         return float(sum(entropies[:-1]))
 
     @property
+    def first_eta(self) -> float:
+        """Where eps-scaling starts."""
+        return self.largest_eta
+
+    @property
     def state(self) -> State:
         assert self._state is not None
         return self._state
@@ -316,7 +321,7 @@ def eps_scaling(sinkhorn: Sinkhorn, goal: Goal, start: Start | None = None) -> f
     """
     reserve, tol = sinkhorn.progress.remaining // 2, sinkhorn.loose_tolerance
     if not (start and fits(start, sinkhorn.problem) and _resume(sinkhorn, goal, start)):
-        eta = max(sinkhorn.largest_eta, goal(0.0))
+        eta = max(sinkhorn.first_eta, goal(0.0))
         if multiscale_start := sinkhorn.multiscale_start(goal):
             eta, estimate = multiscale_start
             if has_reached(eta, goal(estimate)):

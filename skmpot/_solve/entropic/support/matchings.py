@@ -13,7 +13,7 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.rounding import fill_in_order, trim
 from skmpot._utils.arrays import FORBIDDEN, Array, ratio
-from skmpot._utils.deadline import has_time_limit
+from skmpot._utils.deadline import has_time_limit, is_late
 
 _LIGHT_SHARE = 1e-4  # of the mass, on the support's lightest points, which are left empty
 _MATCHING_GAP = 0.5  # share of the target gap that the matchings may leave; the true loss is less
@@ -69,7 +69,7 @@ def _cheapest(
     matrix: Matrix = Stored(term.rows(used)) if is_scanned else term.subset(used, slice(None))
 
     def is_done(matching: Matching) -> bool:
-        return matching.gap <= term.weight * gap
+        return matching.gap <= term.weight * gap or is_late()
 
     mass = float(masses.sum())
     found = match_near(matrix, masses, weights, potential, mass=mass, is_done=is_done)

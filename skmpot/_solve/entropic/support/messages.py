@@ -10,61 +10,109 @@ from collections.abc import Callable, Sequence
 from itertools import pairwise
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from skmpot._primitives.scalings import Lift
 from skmpot._primitives.truncated import TruncatedKernels
+from skmpot._solve.common.problem import Problem
 from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
 from skmpot._utils.arrays import LOG_NEGLIGIBLE, Array, row_blocks
 
 _STACK_ENTRIES = 1 << 15  # in one product: with its temporaries it stays in the processor's cache
+_MOST_LISTED = 0.3  # share of a matrix's entries, above which reading all beats reading a list
+_REACH_TO_SPARE = 1.2  # factor on the cost up to which pairs are listed, so that a list lasts
 
 
 class StoredMessages:
     """For the costs ``scales[k] * matrices[k]``, each with a row for each point of the support.
 
-    Values on the measures' points lie end to end; on the support each measure has a row.
+    Values on the measures' points lie end to end; on the support each measure has a row. A mass
+    may have the relative error ``rtol``.
     """
 
     def __init__(self, matrices: Sequence[Array], scales: Sequence[float]) -> None:
-        self._up = TruncatedKernels(matrices, scales, transposed=False)
-        self._down = TruncatedKernels(matrices, scales, transposed=True)
-        self._m, self.rtol = len(matrices), 0.0  # the relative error that a mass may have
+        self._matrices, self._scales = matrices, scales
+        self._use(matrices)
+
+    def _use(self, matrices: Sequence[Array | csr_array]) -> None:
+        self._up = TruncatedKernels(matrices, self._scales, transposed=False)
+        self._down = TruncatedKernels(matrices, self._scales, transposed=True)
 
     def to_support(
-        self, potentials: Array, eta: float, log_masses_of: Callable[[Array], Array]
+        self, potentials: Array, eta: float, rtol: float, log_masses_of: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
         """Each measure's soft minima of ``C - potential``, and the log masses that they give."""
-        minima = self._up(potentials, eta, self.rtol).reshape(self._m, -1)
+        minima = self._up(potentials, eta, rtol).reshape(len(self._matrices), -1)
         return minima, log_masses_of(minima)
 
     def to_measures(
-        self, minima: Array, log_masses: Array, eta: float, levels: Sequence[float]
+        self, minima: Array, log_masses: Array, eta: float, rtol: float, levels: Sequence[float]
     ) -> Array:
         """Each point's soft minimum of ``C - G``, where ``G = minima + eta * log_masses``."""
-        return self._down((minima + eta * log_masses).ravel(), eta, self.rtol)
+        return self._down((minima + eta * log_masses).ravel(), eta, rtol)
 
 
-def messages_for(cost: FixedSupportCost, swept: FixedSupportCost) -> Messages | StoredMessages:
-    """The messages of ``swept``, which differs from ``cost`` at most in its terms' weights."""
+class SkippingMessages(StoredMessages):
+    """Where each measure's last point is a dummy, only the pairs that can rival it are read.
+
+    A dummy keeps over half of its weight, so its potential is near the highest. A point that costs
+    ``x`` more then sends at most ``2 * exp(-x / eta)`` times as much, for the same weight.
+    """
+
+    def __init__(
+        self, matrices: Sequence[Array], scales: Sequence[float], weights: Sequence[Array]
+    ) -> None:
+        super().__init__(matrices, scales)
+        self._least_skip = min(scale * C[0, -1] for C, scale in zip(matrices, scales, strict=True))
+        self._odds = max(2 * r.sum() / r[-1] for r in weights)
+        self._reach = np.inf  # the multiple of a dummy's cost up to which pairs are read
+
+    def to_support(
+        self, potentials: Array, eta: float, rtol: float, log_masses_of: Callable[[Array], Array]
+    ) -> tuple[Array, Array]:
+        reach = (
+            1 + eta * np.log(self._odds / np.clip(rtol, np.finfo(float).eps, 1)) / self._least_skip
+        )
+        if not reach <= self._reach <= _REACH_TO_SPARE**2 * reach:
+            self._reach = _REACH_TO_SPARE * reach
+            self._use([_cheap_pairs(C, self._reach * C[0, -1]) for C in self._matrices])
+        return super().to_support(potentials, eta, rtol, log_masses_of)
+
+
+def _cheap_pairs(C: Array, ceiling: float) -> Array | csr_array:
+    """Those up to the ``ceiling``; the whole matrix if they are many."""
+    kept, n = np.flatnonzero(ceiling >= C), C.shape[1]
+    if len(kept) > _MOST_LISTED * C.size:
+        return C
+    firsts = n * np.arange(len(C) + 1)
+    starts = kept.searchsorted(firsts)
+    return csr_array((C.take(kept), kept - firsts[:-1].repeat(np.diff(starts)), starts), C.shape)
+
+
+def messages_for(problem: Problem, swept: FixedSupportCost) -> Messages | StoredMessages:
+    """The messages of ``swept``, which differs from the problem's cost in its weights at most."""
+    cost = problem.cost
     matrices = [term.stored for term in cost.support_terms if term.stored is not None]
     if not matrices or not cost.shares.all() or swept.common_points:
         return Messages(swept)
-    return StoredMessages(matrices, (swept.shares / cost.shares).tolist())
+    scales = (swept.shares / cost.shares).tolist()
+    if cost.skip_cost:
+        return SkippingMessages(matrices, scales, problem.weights)
+    return StoredMessages(matrices, scales)
 
 
 class Messages:
-    """The same for measures on common points."""
+    """The same for measures on common points. They are exact, whatever ``rtol`` allows."""
 
     def __init__(self, cost: FixedSupportCost) -> None:
         self._cost, self._common = cost, cost.common_points
         self._starts = np.cumsum([0, *cost.shape])
         self._pieces = [slice(*ends) for ends in pairwise(self._starts.tolist())]
         self._owners = np.repeat(np.arange(len(cost.shape)), cost.shape)
-        self.rtol = 0.0  # as in `StoredMessages`, but these are exact at any value
         self._failed_up = self._failed_down = 0.0  # an eta at which most products underflowed
 
     def to_support(
-        self, potentials: Array, eta: float, log_masses_of: Callable[[Array], Array]
+        self, potentials: Array, eta: float, rtol: float, log_masses_of: Callable[[Array], Array]
     ) -> tuple[Array, Array]:
         """Each measure's soft minima of ``C - potential``, and the log masses that they give.
 
@@ -88,7 +136,7 @@ class Messages:
                 return minima, log_masses
 
     def to_measures(
-        self, minima: Array, log_masses: Array, eta: float, levels: Sequence[float]
+        self, minima: Array, log_masses: Array, eta: float, rtol: float, levels: Sequence[float]
     ) -> Array:
         """Each point's soft minimum of ``C - G``, where ``G = minima + eta * log_masses``.
 

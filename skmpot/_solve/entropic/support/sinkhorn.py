@@ -29,6 +29,7 @@ from skmpot._utils.arrays import Array, ratio, to_mass
 from .messages import messages_for
 
 _LOG_EMPTY = -100.0  # floor of a remembered log mass: negligible, and yet quick to recover from
+_FIRST_ETA_IN_SKIPS = 0.06  # no cost in use exceeds skip_cost, and a larger eta fills the kernels
 _TOLERATED_RISE = 2.0  # factor by which the error may grow before an extrapolation is taken back
 _FEWEST_AT_ONCE = 4  # measures; under a joint entropy, fewer are quicker to update in turn
 _MOST_IN_TURN = 8  # measures; beyond, not even a stalled solve goes back to updates in turn
@@ -59,8 +60,14 @@ class SupportSinkhorn(ExtrapolatingSinkhorn):
     def __init__(self, problem: Problem, progress: Progress, as_if_large: bool = False) -> None:
         super().__init__(problem, progress, as_if_large)
         self._choose_entropy()
-        self._messages = messages_for(problem.cost, self.cost)
+        self._messages = messages_for(problem, self.cost)
         self._log_masses = np.zeros(self.cost.axes[-1])
+        self._rtol = 0.0  # the relative error that a message may give a mass
+
+    @property
+    def first_eta(self) -> float:
+        skip_cost = (self.cost.skip_cost or np.inf) * self.cost.shares.max()
+        return min(self.largest_eta, _FIRST_ETA_IN_SKIPS * skip_cost)
 
     def _choose_entropy(self) -> None:
         m = len(self.marginals)
@@ -93,7 +100,7 @@ class SupportSinkhorn(ExtrapolatingSinkhorn):
         self.run(eta, 0.0, patience=0)
 
     def run(self, eta: float, tol: float, *, patience: float, reserve: int = 0) -> bool:
-        self._messages.rtol = tol * self._n_errors / len(self.marginals)
+        self._rtol = tol * self._n_errors / len(self.marginals)
         is_solved = super().run(eta, tol, patience=patience, reserve=reserve)
         if isinstance(self.state, _SupportState):
             self._log_masses = self.state.potentials[self._pieces[-1].stop :] / eta
@@ -111,8 +118,9 @@ class SupportSinkhorn(ExtrapolatingSinkhorn):
         def log_masses_of(U: Array) -> Array:
             return (self.memory * old - (shares / shares.sum()) @ U) / eta
 
-        U, logs = self._messages.to_support(F, eta, log_masses_of)
-        g = self._messages.to_measures(U, logs, eta, [marginal.level for marginal in marginals])
+        U, logs = self._messages.to_support(F, eta, self._rtol, log_masses_of)
+        levels = [marginal.level for marginal in marginals]
+        g = self._messages.to_measures(U, logs, eta, self._rtol, levels)
         minima, price = self._split(g), self.problem.highest_price
         if price < np.inf:
             balance_levels(marginals, g, shares, eta, price)

@@ -96,6 +96,7 @@ class FixedSupportCost(TreeCost):
         super().__init__(terms, m, kernel_memory, root=m)
         self.support_terms, self._common = support_terms, common
         self.shares = np.array([term.weight for term in support_terms])
+        self.skip_cost = support_terms[0].metric.skip_cost
 
     @cached_property
     def common_points(self) -> CommonPoints | None:
@@ -119,9 +120,9 @@ class FixedSupportCost(TreeCost):
             upward = np.array([self._up[k](F, 0.0) for k, F in enumerate(potentials)])
             excess = -upward.sum(axis=0)
             sent = upward + self.shares[:, None] * excess
-            if skip_cost := self.support_terms[0].metric.skip_cost:
+            if self.skip_cost:
                 # A dummy's potential is paid on all its weight, so it must not fall.
-                skips = self.shares * skip_cost - [F[-1] for F in potentials]
+                skips = self.shares * self.skip_cost - [F[-1] for F in potentials]
                 room = np.maximum(skips[:, None] - upward, 0.0)
                 fits = (excess > 0) & (excess <= room.sum(axis=0))
                 sent = np.where(fits, upward + room * ratio(excess, room.sum(axis=0)), sent)

@@ -17,13 +17,13 @@ from skmpot._plan.star import Entries, Leg, StarPart
 from skmpot._primitives.basis import Matching
 from skmpot._primitives.network import match_arcs, match_dense
 from skmpot._primitives.norms import SQUARED, distances_at
+from skmpot._primitives.promising import promising_squares
 from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.rounding import fill_greedily, fill_in_order
 from skmpot._utils.arrays import Array, weighted_quantile
 from skmpot._utils.compiled import kernel
 from skmpot._utils.deadline import is_late
 
-from .arcs import promising_arcs
 from .cost import FreeSupportCost, squared
 from .plan import room_left
 
@@ -203,7 +203,7 @@ class Star:
     def _matched(self, k: int, atoms: Array, weights: Array, scale: float) -> Matching:
         """The best leg on its present arcs and on those that its last potentials favour."""
         X, mass = self.problem.cost.points[k], float(self.masses.sum())
-        promising = promising_arcs(atoms, X, self.potentials[k] / scale)
+        promising = promising_squares(atoms, X, self.potentials[k] / scale)
         rows, columns = map(np.concatenate, zip(promising, self.legs[k], strict=False))
         arcs = rows, columns, scale * distances_at(SQUARED, atoms, X, rows, columns)
         start = self.matchings.get(k)
