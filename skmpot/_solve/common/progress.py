@@ -7,7 +7,7 @@ import numpy as np
 
 from skmpot._core.parts import Part, sum_marginals
 from skmpot._utils.arrays import FORBIDDEN, Array
-from skmpot._utils.deadline import has_time_limit, is_late, stop_if_overdue
+from skmpot._utils.deadline import has_time_limit, is_late, share_of_limit, stop_if_overdue
 
 from .certificate import Dual, trivial_dual
 from .problem import Problem
@@ -16,6 +16,8 @@ Report = Callable[[int, float, float | None], None]  # takes the iteration, eta 
 
 # The share of the cost below which a gap cannot be told from the rounding errors of the masses.
 _FINEST_RTOL = 1e-9
+# Share of a time limit. A fit that ends within it spends nothing on a better spare plan.
+_SHORT_OF_TIME = 0.05
 
 
 class Progress:
@@ -53,6 +55,7 @@ class Progress:
         self._spare_dual: Dual | None = None
         self._shown_cost = np.inf  # the least of any plan so far, even a discarded one
         self.obstacle: tuple[str, str] | None = None  # as in `Outcome`, from a part of a method
+        self.when_time_is_short: Callable[[], None] | None = None  # `count` calls it once
         self.discard_plan()
 
     def for_surrogate(self, problem: Problem) -> Progress:
@@ -181,6 +184,9 @@ class Progress:
             self._parent.count(eta, error)
         self._show()
         stop_if_overdue()
+        if (task := self.when_time_is_short) and share_of_limit() >= _SHORT_OF_TIME:
+            self.when_time_is_short = None
+            task()
 
     def _show(self) -> None:
         if self._report is not None:

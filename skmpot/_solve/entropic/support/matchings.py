@@ -7,8 +7,8 @@ from skmpot._core.parts import Part
 from skmpot._plan.star import Leg, StarPart
 from skmpot._primitives.basis import Matching
 from skmpot._primitives.c_transform import Matrix, Stored
+from skmpot._primitives.multiscale import Items, bisect
 from skmpot._primitives.network import NoMatchingError, match_near
-from skmpot._primitives.north_west import staircase
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.rounding import fill_in_order, trim
@@ -55,9 +55,14 @@ def offer_matchings(
 
 
 def _in_order(used: Array, masses: Array, term: PairCost, weights: Array, potential: Array) -> Arcs:
-    """The north-west corner rule, on the points of lowest potential."""
+    """Match the points of lowest potential, by halving both sides' mass along the same axes."""
     sent = fill_in_order(weights, potential, float(masses.sum()))
-    (rows, columns), matched = staircase([masses, sent])
+    sides = [
+        Items(X, r, np.zeros(len(r), np.intp)) for X, r in ((term.X[used], masses), (term.Y, sent))
+    ]
+    with np.errstate(all="ignore"):  # any order will do for points of 1e200
+        pairs, matched = bisect(sides, 1)
+    rows, columns = pairs.T
     return rows, columns, matched, term.at(used[rows], columns)
 
 

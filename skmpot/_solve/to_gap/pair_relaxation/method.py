@@ -148,7 +148,7 @@ class _Solve:
         problem, progress, cost = self._problem, self._progress, self._cost
         if cost.path and not progress.is_closed:
             may_list_pairs = not (self._settings.solver == "exact" or self._settings.sparse)
-            ChainFlow(problem, progress, self._dual, may_list_pairs).close_gap(self._relaxation)
+            ChainFlow(problem, progress, self._dual, may_list_pairs).close_gap(self._on_points)
         if not progress.is_over:
             self._round()
         for _ in range(_MOST_SOLVES if progress.rtol >= LEAST_RTOL else 0):

@@ -15,6 +15,7 @@ from skmpot._solve.common.problem import AMPLE_WEIGHT, MASS_TOLERANCE, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.rounding import cost_of, fill_in_order, trim
 from skmpot._utils.arrays import FORBIDDEN, Array, ratio
+from skmpot._utils.deadline import interruptible
 
 from .cost import GraphCost
 from .matching import Extender, PartialTuples, Places
@@ -34,6 +35,8 @@ _BIG_M = 1e9
 _NEGLIGIBLE_MASS = MASS_TOLERANCE / 10
 # Masses are multiples of this, so that their sums are exact: an error would become a tuple.
 _GRAIN = 2.0**-52
+# Share of a deadline's grace in which measures are matched again. The rest completes the plan.
+_GRACE_TO_MATCH = 0.7
 
 
 class Placement:
@@ -47,6 +50,10 @@ class Placement:
         for k in order:  # it grows, so that each node has a term with an earlier one
             order += [j for j in self._cost.neighbours[k] if j not in order]
         self._order = order
+        # Until `build` gives it a relaxation to follow, near points make good tuples.
+        ends = ((k, j) for k in order for j in self._cost.neighbours[k])
+        self._guides = {(k, j): np.zeros(len(self._weights[k])) for k, j in ends}
+        self._eta = 0.0
         self._earlier = {
             k: [j for j in self._cost.neighbours[k] if j in order[:place]]
             for place, k in enumerate(order)
@@ -60,7 +67,7 @@ class Placement:
 
     def build(self, relaxation: PairRelaxation, dual: PairDual) -> SparsePart:
         """A plan whose marginals follow the relaxation's, and whose tuples follow its dual."""
-        self._dual, self._eta = dual, relaxation.eta
+        self._guides, self._eta = dual.potentials, relaxation.eta
         u, root = dual.potentials, self._order[0]
         stand_ins, levels = {}, list(dual.levels)
         for k in self._order[:0:-1]:  # each node hands its level on to the earlier ones
@@ -78,13 +85,26 @@ class Placement:
             penalties = _PENALTY * self._eta * tier
             guide = np.sum([u[k, j] for j in self._earlier[k]], axis=0)[points] - penalties
             places[k] = Places(k, points, room[room > 0], penalties, later[points], guide)
-        price = sum(dual.levels) + self._margin
+        price = sum(dual.levels) + self._margin(self._progress.dual.price)
         plan = self._assemble(targets[root], places, stand_ins, price, np.inf, self._eta)
         return self.complete(plan)
 
-    def complete(self, part: SparsePart) -> SparsePart:
-        """Add to ``part``, which is trimmed in place, until it has its mass; keep the cheapest."""
-        problem, margin, growth = self._problem, self._margin, 4.0
+    def nearest_costs(self) -> tuple[Array, Array]:
+        """For each point of the first node, the cost of its nearest neighbours; and its weight."""
+        root = self._order[0]
+        return self._later_terms(root, self._nearest(self._weights)[1]), self._weights[root]
+
+    def at_price(self, price: float) -> SparsePart:
+        """Tuples that cost less than ``price``, of any mass."""
+        return self._fill(self._weights, price, np.inf)
+
+    def complete(self, part: SparsePart, price: float | None = None) -> SparsePart:
+        """Add to ``part``, which is trimmed in place, until it has its mass; keep the cheapest.
+
+        The tuples that it lacks cost about ``price``, by default that of the best dual.
+        """
+        problem, price = self._problem, self._progress.dual.price if price is None else price
+        margin, growth = self._margin(price), 4.0
         trim(part, self._weights)
         missing = 1 - float(part.masses.sum())
         # Ignore small spare shares at first: they are many, and hold little mass.
@@ -93,7 +113,8 @@ class Placement:
             rooms = zip(self._weights, part.marginals(), strict=True)
             spare = [_in_grains((r - sent) * (r - sent > ignored * r)) for r, sent in rooms]
             most = _SURPLUS * max(missing, unit * np.ceil(_SNAP / _SURPLUS / unit))
-            part = part.merged(self._fill(spare, self._price(margin), most))
+            highest = price + margin if problem.price is None else problem.price
+            part = part.merged(self._fill(spare, highest, most))
             before, missing = missing, 1 - float(part.masses.sum())
             if missing < _NEGLIGIBLE_MASS:
                 break
@@ -117,14 +138,15 @@ class Placement:
         return SparsePart(part.shape, part.tuples[masses > 0], masses[masses > 0])
 
     def improve(self, plan: SparsePart) -> SparsePart:
-        """Free each measure in turn, and match it again."""
-        extender, u = Extender(self._cost, self._eta, self._big_m, 0), self._dual.potentials
+        """Free each measure in turn, and match it again; only some, if the time runs out."""
+        extender, u = Extender(self._cost, self._eta, self._big_m, 0), self._guides
         tuples = PartialTuples(plan.tuples, _in_grains(plan.masses), np.zeros(len(plan.masses)))
-        for k, partners in enumerate(self._cost.neighbours[: len(self._problem.weights)]):
-            points, none = np.arange(plan.shape[k]), np.zeros(plan.shape[k])
-            guide = np.sum([u[k, j] for j in partners], axis=0)
-            places = Places(k, points, self._weights[k], none, none, guide)
-            tuples = extender.extend(tuples, partners, places, None, np.inf)
+        with interruptible(_GRACE_TO_MATCH):
+            for k, partners in enumerate(self._cost.neighbours[: len(self._problem.weights)]):
+                points, none = np.arange(plan.shape[k]), np.zeros(plan.shape[k])
+                guide = np.sum([u[k, j] for j in partners], axis=0)
+                places = Places(k, points, self._weights[k], none, none, guide)
+                tuples = extender.extend(tuples, partners, places, None, np.inf)
         return SparsePart(plan.shape, tuples.points, tuples.masses).merged()
 
     def _rounded(self, targets: list[Array]) -> list[Array]:
@@ -147,21 +169,20 @@ class Placement:
                 rounded.append(np.where(shares > 1 - _SNAP, r, target * (shares > _SNAP)))
         return list(map(_in_grains, rounded))
 
-    @property
-    def _margin(self) -> float:
-        span = self._progress.dual.price - self._problem.least
+    def _margin(self, price: float) -> float:
+        span = price - self._problem.least
         return _MARGIN * max(span, 0.0) + _PENALTY * self._eta * len(self._cost.terms)
-
-    def _price(self, margin: float) -> float:
-        price = self._problem.price
-        return self._progress.dual.price + margin if price is None else price
 
     def _later_terms(self, k: int, stand_ins: PairPotentials) -> Array:
         terms = (stand_ins[k, j] for j in self._cost.neighbours[k] if j not in self._earlier[k])
         return sum(terms, np.zeros(len(self._weights[k])))
 
     def _fill(self, spare: Sequence[Array], price: float, most: float) -> SparsePart:
-        """Cheap tuples within the ``spare`` weights. The stand-ins are the nearest spare points."""
+        """Cheap tuples within the ``spare`` weights."""
+        return self._assemble(spare[self._order[0]], *self._nearest(spare), price, most, 0.0)
+
+    def _nearest(self, spare: Sequence[Array]) -> tuple[dict[int, Places], PairPotentials]:
+        """The places with ``spare`` weight, and the nearest of them as stand-ins."""
         available = [np.flatnonzero(room) for room in spare]
         stand_ins: PairPotentials = {}
         places = {}
@@ -174,7 +195,7 @@ class Placement:
                 stand_ins[j, k] = np.zeros(len(spare[j]))
                 least = c_transform(term, later / -len(earlier)).least
                 stand_ins[j, k][available[j]] = np.minimum(least, self._big_m)
-        return self._assemble(spare[self._order[0]], places, stand_ins, price, most, 0.0)
+        return places, stand_ins
 
     def _assemble(
         self,

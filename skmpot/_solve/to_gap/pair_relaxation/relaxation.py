@@ -25,6 +25,7 @@ from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.limits import MOST_QUADRATIC
 from skmpot._utils.arrays import Array, weighted_quantile
+from skmpot._utils.deadline import is_late
 
 from .arcs import SLACK, Arcs, sample_arcs
 from .cost import GraphCost, Pair, n_entries
@@ -139,11 +140,13 @@ class PairRelaxation:
         self._mean_cost = self._entropy = 0.0  # of a unit of mass, summed over the terms
 
     def solve(self, between_stages: Callable[[], None] = lambda: None) -> None:
-        """Lower eta until the entropic bias fits in the target gap."""
+        """Lower eta until the entropic bias fits in the target gap. Time may end it on cells."""
         eta, repeats, has_settled = self.eta, 0, self._precision < 1
         reserve = self._progress.remaining // 2  # for the steps that follow
         while True:
             self._run_stage(eta)
+            if is_late():
+                return
             may_go_on = self._progress.remaining > reserve
             is_settled = self._error <= min(3 * self._tolerance, _FAILED)
             if not is_settled and repeats < _MOST_REPEATS and may_go_on:
@@ -182,7 +185,7 @@ class PairRelaxation:
         self.solve()
         return True
 
-    def solve_again(self, gap: float) -> None:
+    def solve_again(self, gap: float, between_stages: Callable[[], None] = lambda: None) -> None:
         """Halve the entropic bias and the marginal error, which together left this ``gap``.
 
         An error that sweeps do not reduce is mass that waits for a potential to move far. It adds
@@ -192,7 +195,7 @@ class PairRelaxation:
         distance = min(gap / self._mass / error, self._problem.scale.random)
         self._precision, self._is_fresh = self._precision / 2, False
         self.eta = max(distance / _REACH, self.eta / 2)
-        self.solve()
+        self.solve(between_stages)
 
     def on_points(self) -> PairRelaxation:
         """The present state, carried from the cells to the points. This one stays as it is."""
@@ -209,6 +212,10 @@ class PairRelaxation:
     def cells(self) -> tuple[Problem[GraphCost], list[Array]]:
         """The problem on the present cells, and the cell of each point."""
         return Problem(self._cost, self._weights, price=self._problem.price), self._cell_of
+
+    def potential(self, k: int, j: int) -> Array:
+        """Of node ``k`` in its term with ``j``. It is only nearly feasible."""
+        return self._u[k, j]
 
     def arcs(self, k: int, j: int) -> Arcs:
         """The arcs of a term, with a row for each point of ``k``."""

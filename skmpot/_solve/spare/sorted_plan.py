@@ -11,14 +11,13 @@ import numpy as np
 from skmpot._core.objectives import Barycentric, Objective, OnPoints, Pairwise
 from skmpot._core.parts import Part, SparsePart
 from skmpot._plan.star import Leg, StarPart
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.rounding import fill_in_order, trim
+from skmpot._solve.entropic.sparse import ListedCost, greedy_plan
+from skmpot._solve.to_gap.free_support.cost import FreeSupportCost, centre_weights, lists_tuples
+from skmpot._solve.to_gap.free_support.star import Star
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks
-
-from .common.problem import Problem
-from .common.progress import Progress
-from .common.rounding import fill_in_order, trim
-from .entropic.sparse import ListedCost, greedy_plan
-from .to_gap.free_support.cost import FreeSupportCost, centre_weights, lists_tuples
-from .to_gap.free_support.star import Star
 
 _SAMPLE = 1000  # points of each measure, from which to judge the centre and the principal axis
 _SUPPORT_WORK = 1 << 20  # terms evaluated in choosing the one point of a fixed support
@@ -26,7 +25,7 @@ _MANY_RUNS = 4  # tuples for each point, beyond which a term's repeated values a
 _BLOCK_SIZE = 1 << 22  # indices of tuples that are listed at once: 32 MB
 
 
-def keep_spare_plan(objective: Objective, problem: Problem, progress: Progress) -> None:
+def keep_sorted_plan(objective: Objective, problem: Problem, progress: Progress) -> None:
     """Give ``progress`` a spare plan, unless forbidden tuples stand in the way."""
     cost = problem.cost
     parts: list[Part]

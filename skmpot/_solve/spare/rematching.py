@@ -12,11 +12,10 @@ import numpy as np
 from skmpot._core.parts import SparsePart
 from skmpot._primitives.network import match_dense
 from skmpot._primitives.north_west import staircase
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.rounding import trim
 from skmpot._utils.arrays import FORBIDDEN, Array, row_blocks, unique_rows
-
-from .common.problem import Problem
-from .common.progress import Progress
-from .common.rounding import trim
 
 _READ_ONE_IN = 8  # entries of the tensor, at most, so that it adds little to the time of a fit
 _LEAST_GAIN = 0.005  # share of the cost; a pass through the measures that gains less is the last

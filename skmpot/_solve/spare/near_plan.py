@@ -1,0 +1,87 @@
+"""A good plan from near neighbours alone, for measures that overlap in few dimensions.
+
+There most mass travels about the points' spacing. Multiscale methods see that scale last, and their
+early plans can cost a thousand times too much. Matching one measure after another at a low price
+takes a small part of their time, and ends within about 10% of the optimum if that price is right:
+
+- too low, and the mass that is left has to cross the points that are used up;
+- too high, and the first matchings bend towards tuples that are dropped later.
+
+At the right price the plan's costliest tuple costs just that. It proves no bound.
+"""
+
+import numpy as np
+
+from skmpot._core.parts import SparsePart
+from skmpot._primitives.c_transform import MOST_TREE_FEATURES
+from skmpot._primitives.norms import NORMS
+from skmpot._solve.common.problem import Problem
+from skmpot._solve.common.progress import Progress
+from skmpot._solve.common.request import Request
+from skmpot._solve.common.rounding import cost_of, trim
+from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
+from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation
+from skmpot._solve.to_gap.pair_relaxation.placement import Placement
+from skmpot._solve.to_gap.pair_relaxation.relaxation import BYTES_PER_END
+from skmpot._utils.arrays import weighted_quantile
+
+_SECONDS_PER_END = 5e-6  # to match one point in one term; only the order of magnitude matters
+_FIRST_PRICE = 2.7  # in costs of the nearest neighbours, for which several points compete
+_LEAST_OVERLAP = 0.7  # share of the mass that the first price must place, or mass travels far
+_RIGHT_PRICE = 3.0  # factor by which the costliest tuple may exceed a price that is right
+_MOST_PRICES = 3  # to try; the second is seldom far off
+_MOST_TERMS = 3  # for each measure; with more, the method's own early plan comes sooner
+_LEAST_GAIN = 0.05  # share of the cost; a pass through the measures that gains less is the last
+_RTOL = 0.05  # relative gap, which tells `Placement` how much the last bit of mass may cost
+
+
+def keep_near_plan(request: Request, progress: Progress, room: float) -> None:
+    """Give ``progress`` spare plans, if they suit the request and fit in ``room`` bytes."""
+    if (cost := _graph_cost(request, room)) is None:
+        return
+    problem = Problem(cost, request.weights, price=request.price)
+    placement = Placement(problem, Progress(problem, _RTOL, 0.0, 1))
+    price = request.price or _FIRST_PRICE * weighted_quantile(*placement.nearest_costs(), 1.0)
+    best = plan = placement.at_price(price)
+    least = np.inf
+    if request.price is None and plan.masses.sum() < _LEAST_OVERLAP:
+        return
+    for _ in range(_MOST_PRICES):
+        plan = placement.complete(plan, 2 * price)
+        if not len(plan.masses) or (total := _keep(problem, plan, progress)) >= least:
+            break
+        best, least, costliest = plan, total, float(cost.at(plan.tuples).max())
+        if costliest <= _RIGHT_PRICE * price:
+            break
+        price = np.cbrt(price) * np.cbrt(costliest) ** 2  # a low price inflates that tuple
+        plan = placement.at_price(price)
+    while least < np.inf:
+        best = placement.improve(best)
+        trim(best, problem.weights)
+        before, least = least, _keep(problem, best, progress)
+        if not before - least > _LEAST_GAIN * least:
+            return
+
+
+def _graph_cost(request: Request, room: float) -> GraphCost | None:
+    """The pair terms, if a k-d tree finds neighbours in time, and some mass may stay."""
+    terms = request.terms
+    if not terms or terms.metric.function not in NORMS:
+        return None
+    if terms.graph.n_pairs >= _MOST_TERMS * request.m:
+        return None
+    if request.n_features > MOST_TREE_FEATURES or request.is_at_eta or request.is_balanced:
+        return None
+    if (candidate := pair_relaxation(request)) is None or candidate.n_bytes > room:
+        return None
+    if _SECONDS_PER_END * candidate.n_bytes / BYTES_PER_END > (request.settings.max_time or 0):
+        return None
+    cost = candidate.build()
+    assert isinstance(cost, GraphCost)
+    return cost
+
+
+def _keep(problem: Problem, plan: SparsePart, progress: Progress) -> float:
+    """Return its cost, with the price of any mass that it leaves."""
+    progress.keep_spare([plan], cost := cost_of(problem, plan))
+    return cost + problem.cost_of_unmatched(float(plan.masses.sum()))
