@@ -11,6 +11,7 @@ from scipy.cluster.hierarchy import DisjointSet, cophenet, linkage
 from scipy.sparse.csgraph import minimum_spanning_tree
 from scipy.spatial.distance import cdist, pdist, squareform
 
+from skmpot._core.graphs import Pair
 from skmpot._primitives.basis import Matching
 from skmpot._primitives.network import match_arcs
 from skmpot._primitives.norms import pairs_below
@@ -18,8 +19,6 @@ from skmpot._utils.arrays import Array, weighted_quantile
 from skmpot._utils.threads import map_in_threads
 
 from .samples import Sample, thin
-
-Pair = tuple[int, int]
 
 
 class OverlapThreshold(NamedTuple):

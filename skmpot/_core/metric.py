@@ -19,6 +19,10 @@ _LOOKUP = "precomputed"  # the name of the metrics that `Metric.lookup` makes
 _MANY_COLUMNS = 0.125
 # Rows in a square block of which only the diagonal is kept: it balances waste against calls.
 _DIAGONAL_BLOCK = 32
+# Features, from which a matrix product gives Euclidean costs sooner than differences do.
+_MANY_FEATURES = 16
+# Entries of one such product: enough rows to make it efficient, in 8 MB.
+_PRODUCT_ENTRIES = 1 << 20
 _VALID_COSTS = "Every cost must be a finite number, or +inf to forbid a match."
 
 
@@ -217,8 +221,13 @@ class PairCost:
         if self.stored is not None and self.stored.flags.c_contiguous:
             return self
         stored = np.empty(self.shape)
-        for rows, costs in self.blocks():
-            stored[rows] = costs
+        name, is_new = self.metric.function, self.stored is None and self.weight > 0
+        if is_new and name in ("euclidean", "sqeuclidean") and self.X.shape[1] >= _MANY_FEATURES:
+            for rows in row_blocks(*self.shape, _PRODUCT_ENTRIES):
+                stored[rows] = self.weight * named.by_product(str(name), self.X[rows], self.Y)
+        else:
+            for rows, costs in self.blocks():
+                stored[rows] = costs
         return replace(self, stored=stored)
 
     def subset(self, rows: Array | slice, columns: Array | slice) -> PairCost:

@@ -7,8 +7,11 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from skmpot._utils.arrays import Array, ratio, row_blocks
+from skmpot._utils.deadline import stop_if_overdue
 
 WEIGHTED = "weighted "  # before the name of a metric that has weights on the features
+_CANCELLED = 0.01  # share of |x|^2 + |y|^2; a squared distance below it has lost two digits
+_MOST_INEXACT = 0.05  # share of a block's entries; for more, SciPy is quicker on the whole block
 
 CONVEX = {  # in x - y
     *("chebyshev", "cityblock", "euclidean", "mahalanobis"),
@@ -167,6 +170,28 @@ def matrix(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:
         for columns in row_blocks(len(Y), pair_work, _BLOCK_WORK):
             costs[rows, columns] = _block(name, X[rows], Y[columns], options)
     return costs
+
+
+def by_product(name: str, X: Array, Y: Array) -> Array:
+    """A Euclidean `matrix` from ``|x|**2 + |y|**2 - 2 * x @ y``, far sooner in many dimensions.
+
+    Where that would lose over two digits, or overflow, the cost comes from the differences.
+    """
+    with np.errstate(all="ignore"):
+        left, right = X - (centre := Y.mean(axis=0)), Y - centre
+        x_squares, y_squares = (np.einsum("ij,ij->i", Z, Z) for Z in (left, right))
+        costs = left @ (-2 * right.T)
+        for block in row_blocks(len(X), len(Y)):
+            stop_if_overdue()
+            squares, sizes = costs[block], x_squares[block, None] + y_squares
+            squares += sizes
+            inexact = np.flatnonzero(~(squares > _CANCELLED * sizes))
+            if len(inexact) > _MOST_INEXACT * squares.size:
+                squares[:] = matrix("sqeuclidean", X[block], Y, {})
+            else:
+                rows, columns = np.divmod(inexact, len(Y))
+                squares[rows, columns] = PAIRED["sqeuclidean"](X[block][rows], Y[columns])
+    return np.sqrt(costs, out=costs) if name == "euclidean" else costs
 
 
 def _block(name: str, X: Array, Y: Array, options: dict[str, Any]) -> Array:

@@ -21,5 +21,14 @@ def next_eta(eta: float, goal: float, factor: float = FACTOR) -> float:
     return eta * (goal / eta) ** (1 / ceil(log(eta / goal, factor)))
 
 
+def eta_to_resume(gap: float, error: float, reach: float) -> float:
+    """Where to start again, if a marginal ``error`` that sweeps do not reduce has left a ``gap``.
+
+    Such an error is mass that waits for a potential to move far, and adds error * distance to the
+    gap. A stage moves a potential by ``reach * eta``.
+    """
+    return gap / error / reach
+
+
 def has_reached(eta: float, goal: float) -> bool:
     return eta <= LEAST_FACTOR * goal

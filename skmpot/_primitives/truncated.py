@@ -18,7 +18,7 @@ from skmpot._utils.compiled import kernel, vector_kernel
 
 from .scalings import DEPTH
 
-_DRIFT = 40.0  # in eta, that a potential may move: more rebuilds less often, but keeps more
+_DRIFT = 30.0  # in eta, that a potential may move: more rebuilds less often, but keeps more
 _WHOLE_LINE = 0.3  # share of a line's entries, above which it is quicker to keep all, unindexed
 _SINGLE_PRECISION = 1e-6  # relative error, down to which entries are stored as float32
 _LOWEST_LOG = -80.0  # of an entry: its exponential is not denormal, even as a float32

@@ -99,6 +99,8 @@ def _grid_is_quickest(request: Request) -> bool:
         return False
     sizes = request.shape if support is None else [len(support), *request.shape]
     n_axes = request.n_features - _may_skip(request)  # one feature then marks the dummies
+    if n_axes == 1 and support is not None and not has_common_points(request):
+        return False  # any points on a line are a grid, but truncated kernels sweep them sooner
     # One axis has nothing to separate, but long bands beat whole kernels, which a tree stores.
     is_one_pass = n_axes == 1 and (support is not None or min(sizes) ** 2 < _LARGE_GRID)
     return sizes[0] * sum(sizes[1:]) >= (_LARGE_MATRIX if is_one_pass else _LARGE_GRID)

@@ -12,7 +12,7 @@ from skmpot._utils.arrays import LOG_NEGLIGIBLE, Array
 Update = Callable[[int, Array], Array]
 
 SAMPLE_SIZE = 1024  # values of a term from which its scale is judged
-_MOST_SAMPLED_TERMS = 200  # enough for a median; all pairs of 20 measures are fewer
+_MOST_SAMPLED_TERMS = 45  # enough for a median; all pairs of ten measures
 _FEWEST_THREADED = 400  # points; smaller matrix products end before BLAS's threads wake
 
 

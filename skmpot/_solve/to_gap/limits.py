@@ -15,17 +15,36 @@ FEW_MEASURES = 6
 MOST_QUADRATIC = 20
 # Measures, beyond which narrowing a gap takes many times as long as finding the plan.
 _MANY_MEASURES = 50
-# Points in all of them, up to which that is a few seconds all the same.
-_FEW_POINTS = 5000
+# Measures times all their points, up to which that is a few seconds all the same.
+_SMALL_PROBLEM = 250_000
+# Points in all measures, beyond which a step of a search takes a minute or more.
+_MANY_POINTS = 30_000
+# Reads of a term in a search among few measures, or in a pass of matching: about a minute.
+MOST_SEARCH_WORK = 1e10
 # Multiple of the gap asked for, which a long fit settles for.
 _TOLERATED = 10.0
+# The same before a search among many points.
+_TOLERATED_FOR_MANY_POINTS = 15.0
 # The same for many measures.
-TOLERATED_FOR_MANY = 25.0
+_TOLERATED_FOR_MANY = 25.0
 
 
 def tolerated_multiple(shape: Sequence[int]) -> float:
-    are_many = len(shape) > _MANY_MEASURES and sum(shape) > _FEW_POINTS
-    return TOLERATED_FOR_MANY if are_many else _TOLERATED
+    are_many = len(shape) > _MANY_MEASURES and len(shape) * sum(shape) > _SMALL_PROBLEM
+    return _TOLERATED_FOR_MANY if are_many else _TOLERATED
+
+
+def tolerated_before_search(shape: Sequence[int], effort: float) -> float:
+    """The same where only a search can narrow the gap, with ``effort`` times the usual work."""
+    if len(shape) > MOST_QUADRATIC and pass_work(shape) > effort * MOST_SEARCH_WORK:
+        return _TOLERATED_FOR_MANY
+    least = _TOLERATED_FOR_MANY_POINTS if sum(shape) > _MANY_POINTS else 0.0
+    return max(tolerated_multiple(shape), least)
+
+
+def pass_work(shape: Sequence[int]) -> int:
+    """The reads of a term in matching each measure once with tuples of all the others."""
+    return len(shape) * sum(shape) ** 2
 
 
 def fair_rtol(shape: Sequence[int]) -> float:

@@ -26,7 +26,7 @@ from skmpot._solve.entropic.support.method import (
     SeparateMethod,
 )
 from skmpot._solve.entropic.support.sinkhorn import JointSinkhorn, SupportSinkhorn
-from skmpot._solve.entropic.tree.method import TreeColumns
+from skmpot._solve.entropic.tree.columns import TreeColumns
 from skmpot._solve.to_gap.two_measures import PairMethod
 from skmpot._utils.arrays import Array, ratio, unique_rows
 

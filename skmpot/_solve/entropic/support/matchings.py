@@ -13,7 +13,7 @@ from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.rounding import fill_in_order, trim
 from skmpot._utils.arrays import FORBIDDEN, Array, ratio
-from skmpot._utils.deadline import has_time_limit, is_late
+from skmpot._utils.deadline import interruptible, is_late
 
 _LIGHT_SHARE = 1e-4  # of the mass, on the support's lightest points, which are left empty
 _MATCHING_GAP = 0.5  # share of the target gap that the matchings may leave; the true loss is less
@@ -40,18 +40,15 @@ def offer_matchings(
     measures = list(zip(problem.cost.terms.values(), problem.weights, potentials, strict=True))
     gap = _MATCHING_GAP * progress.target(progress.dual.bound, mass)
 
-    # Should the time run out, the measures that are left keep a rough matching.
-    matchings = {}
-    if has_time_limit():
-        matchings = {k: _in_order(used, masses, *measure) for k, measure in enumerate(measures)}
+    matchings: list[Arcs] = []
     try:
-        for k, measure in enumerate(measures):
-            matchings[k] = _cheapest(used, masses, *measure, gap)
+        with interruptible():
+            matchings.extend(_cheapest(used, masses, *measure, gap) for measure in measures)
     except NoMatchingError:  # forbidden pairs leave some of these masses out of a measure's reach
-        matchings = {}
-    finally:
-        if len(matchings) == len(measures):
-            _offer_star(problem, progress, used, list(matchings.values()))
+        return
+    with interruptible(grace=np.inf):  # the measures that the time has left get a rough matching
+        matchings.extend(_in_order(used, masses, *each) for each in measures[len(matchings) :])
+        _offer_star(problem, progress, used, matchings)
 
 
 def _in_order(used: Array, masses: Array, term: PairCost, weights: Array, potential: Array) -> Arcs:

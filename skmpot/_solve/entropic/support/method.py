@@ -3,7 +3,7 @@
 import numpy as np
 
 from skmpot._core.objectives import Barycentric
-from skmpot._primitives.eps_scaling import next_eta
+from skmpot._primitives.eps_scaling import eta_to_resume, next_eta
 from skmpot._solve.common.problem import Outcome, Problem, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.repair import Rounding
@@ -155,13 +155,10 @@ class SeparateMethod(FixedSupportMethod):
         return progress.is_over
 
     def _anneal_again(self, sinkhorn: Sinkhorn, tol: float) -> None:
-        """An error that sweeps do not reduce is mass that waits for a potential to move far.
-
-        It adds error * distance to the gap, so eta restarts where a stage covers that distance.
-        """
+        """Go back to a larger eta, and down again to the present one."""
         progress, last = sinkhorn.progress, sinkhorn.eta
-        distance = progress.gap / (progress.mass or 1.0) / sinkhorn.error
-        eta = min(distance / _REACH, sinkhorn.largest_eta)
+        eta = eta_to_resume(progress.gap / (progress.mass or 1.0), sinkhorn.error, _REACH)
+        eta = min(eta, sinkhorn.first_eta)
         while eta > last and progress.remaining:
             sinkhorn.run_stage(eta, tol, max(progress.remaining - progress.n_iter, 0))
             eta = next_eta(eta, last)

@@ -11,7 +11,7 @@ from skmpot._core.objectives import Barycentric, Objective, Pairwise
 from skmpot._primitives.c_transform import Best, CTransform, c_transform
 from skmpot._primitives.norms import ROUNDING
 from skmpot._solve.common.certificate import Dual, best_levels, dual_of
-from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost
+from skmpot._solve.common.interfaces import SAMPLE_SIZE, Cost, some_terms
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.to_gap.limits import MOST_QUADRATIC
 from skmpot._utils.arrays import Array, mean_at, row_blocks
@@ -65,7 +65,7 @@ class FreeSupportCost(Cost):
     def __init__(self, points: Sequence[Array], strengths: Array) -> None:
         self.points, self.shape = points, tuple(map(len, points))
         self.strengths, self.strength = strengths, float(strengths.sum())
-        self.shares = strengths / self.strength
+        self.shares, self.n_terms = strengths / self.strength, len(points) - 1
 
     @classmethod
     def of(cls, objective: Objective, strengths: Array) -> FreeSupportCost:
@@ -104,12 +104,14 @@ class FreeSupportCost(Cost):
         return 0.0
 
     def sample_terms(self, weights: Sequence[Array], rng: np.random.Generator) -> list[Array]:
+        def drawn(k: int) -> Array:
+            return self.points[k][draw(weights[k], SAMPLE_SIZE, rng)]
+
         anchor = int(self.shares.argmax())
-        drawn = [X[draw(r, SAMPLE_SIZE, rng)] for X, r in zip(self.points, weights, strict=True)]
+        anchors, others = drawn(anchor), np.delete(np.arange(len(weights)), anchor)
         return [
-            strength * np.square(X - drawn[anchor]).sum(axis=1)
-            for k, (X, strength) in enumerate(zip(drawn, self.strengths, strict=True))
-            if k != anchor
+            self.strengths[k] * np.square(drawn(k) - anchors).sum(axis=1)
+            for k in others[list(some_terms(self.n_terms, rng))]
         ]
 
     def means(self, tuples: Array) -> Array:

@@ -20,7 +20,7 @@ from skmpot._primitives.norms import SQUARED, distances_at
 from skmpot._primitives.promising import promising_squares
 from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.rounding import fill_greedily, fill_in_order
-from skmpot._utils.arrays import Array, weighted_quantile
+from skmpot._utils.arrays import Array
 from skmpot._utils.compiled import kernel
 from skmpot._utils.deadline import is_late
 
@@ -46,8 +46,7 @@ class Star:
         """Each measure sends the mass that is nearest to the mean of their medians."""
         cost, legs = problem.cost, []
         measures = list(zip(cost.points, problem.weights, strict=True))
-        medians = [[weighted_quantile(x, r, r.sum() / 2) for x in X.T] for X, r in measures]
-        centre = cost.shares @ np.array(medians)
+        centre = cost.shares @ np.array([_median(X, r) for X, r in measures])
         for X, r in measures:
             sent = fill_in_order(r, np.square(X - centre).sum(axis=1), 1.0)
             points = np.flatnonzero(sent)
@@ -245,6 +244,13 @@ class Star:
         for leg in map(Leg._make, zip(*fields, strict=True)):
             kept = leg.masses > 0
             yield Leg._make(values[kept] for values in leg)
+
+
+def _median(X: Array, weights: Array) -> Array:
+    """Of each feature. NumPy's weighted quantile would loop over them in Python."""
+    order, features = X.argsort(axis=0), np.arange(X.shape[1])
+    middle = (weights[order].cumsum(axis=0) >= weights.sum() / 2).argmax(axis=0)
+    return X[order[middle, features], features]
 
 
 def _ample(problem: Problem) -> Iterator[Array]:

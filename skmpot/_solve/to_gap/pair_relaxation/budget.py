@@ -9,21 +9,16 @@ from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.limits import (
     FEW_MEASURES,
     MOST_QUADRATIC,
-    TOLERATED_FOR_MANY,
+    MOST_SEARCH_WORK,
     fair_rtol,
-    tolerated_multiple,
+    pass_work,
+    tolerated_before_search,
 )
 
 from .cost import GraphCost
 
 # Reads for one step among more measures: about a second.
 _STEP_WORK = 2e8
-# Reads for a search among few measures: about a minute.
-_MOST_SEARCH_WORK = 1e10
-# Points in all measures, beyond which a step that exceeds its work takes a minute or more.
-_MANY_POINTS = 30_000
-# The least multiple of the gap asked for that is tolerated then.
-_TOLERATED_GAP_OF_MANY = 15.0
 # Potentials in a stage of a rough relaxation, which then takes a few seconds.
 _MOST_ROUGH_ENDS = 2e5
 # Relative gap, below which an LP is quicker than more sweeps.
@@ -52,7 +47,7 @@ class Budget:
         """Even among few measures a search must end. Among many, its groups gain too little."""
         if len(self.shape) > MOST_QUADRATIC and self.effort == 1:
             return not self.is_tolerable
-        return work <= min(self.step, self.effort * _MOST_SEARCH_WORK) or not self.is_tolerable
+        return work <= min(self.step, self.effort * MOST_SEARCH_WORK) or not self.is_tolerable
 
     @property
     def effort(self) -> float:
@@ -65,12 +60,7 @@ class Budget:
 
     @property
     def is_tolerable(self) -> bool:
-        progress = self.progress
-        multiple = tolerated_multiple(self.shape)
-        if sum(self.shape) > _MANY_POINTS:
-            multiple = max(multiple, _TOLERATED_GAP_OF_MANY)
-        if len(self.shape) > MOST_QUADRATIC and self.pass_work > self.effort * _MOST_SEARCH_WORK:
-            multiple = TOLERATED_FOR_MANY  # each further step would take about a minute
+        progress, multiple = self.progress, tolerated_before_search(self.shape, self.effort)
         return progress.has_plan and progress.gap <= multiple * progress.promised(progress.cost)
 
     @property
@@ -91,5 +81,4 @@ class Budget:
 
     @property
     def pass_work(self) -> int:
-        """The work of matching each measure once with tuples of all the others."""
-        return len(self.shape) * sum(self.shape) ** 2
+        return pass_work(self.shape)

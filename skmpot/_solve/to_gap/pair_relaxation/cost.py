@@ -1,26 +1,23 @@
 """A sum of pair terms on a connected graph, whose nodes are the measures and any fixed support."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from skmpot._core.graphs import Pair
 from skmpot._core.metric import PairCost
 from skmpot._primitives.c_transform import (
     MOST_TREE_FEATURES,
-    Coordinates,
     CTransform,
     Matrix,
     Stored,
     coordinates,
 )
-from skmpot._primitives.norms import EUCLIDEAN, SQUARED, distances_at
+from skmpot._primitives.norms import EUCLIDEAN, SQUARED
 from skmpot._solve.common.pair_sum import PairSum, Terms
 from skmpot._solve.common.problem import AMPLE_WEIGHT
-from skmpot._utils.arrays import Array, row_blocks
-
-Pair = tuple[int, int]
+from skmpot._utils.arrays import Array
 
 # Entries of a term, up to which a scan ends before a k-d tree is set up.
 _SMALL_TERM = 1 << 16
@@ -30,8 +27,6 @@ _SMALL_TERM_OF_MANY_FEATURES = 1 << 19
 _VERY_MANY_FEATURES = 100
 # Entries of all terms, up to which they are then stored at any size: 400 MB.
 _FEW_ENTRIES = 5e7
-# Share of ``|x|**2 + |y|**2``, below which a squared distance would lose over two digits by it.
-_CANCELLED = 0.01
 
 
 class GraphCost(PairSum):
@@ -103,19 +98,4 @@ def _stored_if_quicker(term: PairCost, n_all_entries: int) -> PairCost:
     is_small = size <= _SMALL_TERM_OF_MANY_FEATURES
     if term.weight and form.norm in (SQUARED, EUCLIDEAN) and not form.error:
         is_small |= term.X.shape[1] > _VERY_MANY_FEATURES and n_all_entries <= _FEW_ENTRIES
-        return replace(term, stored=_by_product(form)) if is_small else term
     return term.in_memory() if is_small else term
-
-
-def _by_product(form: Coordinates) -> Array:
-    """From ``|x|**2 + |y|**2 - 2 * x @ y``, but from differences where that would lose digits."""
-    X, Y = form.X - (centre := form.Y.mean(axis=0)), form.Y - centre
-    x_squares, y_squares = np.einsum("ij,ij->i", X, X), np.einsum("ij,ij->i", Y, Y)
-    costs = X @ (-2 * Y.T)
-    for block in row_blocks(len(X), len(Y), _SMALL_TERM):
-        squares, sizes = costs[block], x_squares[block, None] + y_squares
-        squares += sizes
-        rows, columns = np.divmod(np.flatnonzero(squares <= _CANCELLED * sizes), len(Y))
-        squares[rows, columns] = distances_at(SQUARED, form.X, form.Y, block.start + rows, columns)
-        squares[:] = form.weight * (np.sqrt(squares) if form.norm == EUCLIDEAN else squares)
-    return costs

@@ -15,9 +15,9 @@ from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.entropic.narrow import work_and_bytes
+from skmpot._solve.entropic.tree.columns import TreeColumns
 from skmpot._solve.entropic.tree.cost import TreeCost
 from skmpot._solve.entropic.tree.fixed_support import FixedSupportCost
-from skmpot._solve.entropic.tree.method import TreeColumns
 from skmpot._solve.to_gap.limits import FEW_MEASURES
 from skmpot._utils.arrays import Array
 from skmpot._utils.deadline import has_time_limit, share_of_limit

@@ -16,8 +16,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skmpot._core.graphs import Pair
 from skmpot._primitives.c_transform import CTransform
-from skmpot._primitives.eps_scaling import has_reached, next_eta
+from skmpot._primitives.eps_scaling import eta_to_resume, has_reached, next_eta
 from skmpot._primitives.multiscale import Hierarchy
 from skmpot._solve.common.certificate import Dual, dual_of
 from skmpot._solve.common.problem import Problem
@@ -28,7 +29,7 @@ from skmpot._utils.arrays import Array, weighted_quantile
 from skmpot._utils.deadline import is_late
 
 from .arcs import SLACK, Arcs, sample_arcs
-from .cost import GraphCost, Pair, n_entries
+from .cost import GraphCost, n_entries
 from .sweeps import Node, Sweeps
 
 # Bytes at the peak for each point of each term: its sampled arcs, and its tuples.
@@ -186,15 +187,10 @@ class PairRelaxation:
         return True
 
     def solve_again(self, gap: float, between_stages: Callable[[], None] = lambda: None) -> None:
-        """Halve the entropic bias and the marginal error, which together left this ``gap``.
-
-        An error that sweeps do not reduce is mass that waits for a potential to move far. It adds
-        error * distance to the gap, so eta restarts where one stage can cover that distance.
-        """
-        error = max(self._error, _TOLERANCE / 10)
-        distance = min(gap / self._mass / error, self._problem.scale.random)
+        """Halve the entropic bias and the marginal error, which together left this ``gap``."""
+        eta = eta_to_resume(gap / self._mass, max(self._error, _TOLERANCE / 10), _REACH)
         self._precision, self._is_fresh = self._precision / 2, False
-        self.eta = max(distance / _REACH, self.eta / 2)
+        self.eta = max(min(eta, self._problem.scale.random / _REACH), self.eta / 2)
         self.solve(between_stages)
 
     def on_points(self) -> PairRelaxation:
