@@ -2,19 +2,22 @@
 
 A tuple's value is a sum of reduced terms, which are never negative, and of one ``unary`` cost for
 each point. Every open measure keeps its candidates, each with what it would add to the points
-chosen so far; the sum of their minima bounds the node.
+chosen so far; the sum of their minima bounds the node. Most children want only the few cheapest
+candidates, so these are sorted roughly, into buckets of descending cost.
 """
 
 import numpy as np
 
 from skmpot._primitives.norms import ARC, EUCLIDEAN, accumulate, arc, finished
-from skmpot._utils.arrays import Array
+from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.compiled import kernel, vector_kernel
 
 # Reads of the table that take as long as a visit to an open measure.
 _NODE_WORK = 8
 # Distances that vector instructions compute in the time of one read.
 _SCANNED_PER_READ = 4
+# Buckets of a list of candidates. A list of fewer candidates is not sorted.
+_BUCKETS = 32
 
 # The reduced term from one chosen point to the candidates, as `search_roots` defines it.
 _Distances = tuple[Array, int, int, float, float, Array, int]
@@ -54,8 +57,9 @@ def search_roots(
     ``budget`` reads the root is left. What was not seen lowers its floor.
     """
     m, last = len(scales), values.shape[1] - 1
-    points = np.empty((m, offsets[m]), np.int64)
-    sums = np.empty((m, offsets[m]))
+    points = np.empty((m + 1, offsets[m]), np.int64)  # the last row is for sorting
+    sums = np.empty((m + 1, offsets[m]))
+    widths, places = np.full((m, m), np.inf), np.empty(_BUCKETS + 1, np.uint64)  # of the buckets
     counts, lows = np.empty((m, m), np.int64), np.empty((m, m))
     order = np.empty((m, m), np.int64)  # at depth d, order[d, d:] are open; the first branches
     chosen, fixed, rest = np.empty(m, np.int64), np.empty(m), np.empty(m)
@@ -95,24 +99,27 @@ def search_roots(
                     count = _scan(term, points, sums, first, counts[0, j], room)
                     spent += counts[0, j] // _SCANNED_PER_READ
                 else:
-                    count = _keep(points, sums, depth, below, first, counts[depth, j], room)
+                    listed = first, counts[depth, j], widths[depth, j]
+                    count = _keep(points, sums, depth, below, *listed, room)
                     if len(coordinates):
                         _add_distances(term, points, sums, below, first, count)
                     else:
                         start = layout[k, j, 0] + point * layout[k, j, 1]
                         row = table, start, layout[k, j, 2], scales[k, j]
                         _add_entries(*row, points, sums, below, first, count)
-                lows[below, j], counts[below, j] = np.inf, count
+                low = np.inf
                 for i in range(np.uint64(first), np.uint64(first + count)):
-                    lows[below, j] = min(lows[below, j], sums[below, i])
-                bound += lows[below, j]
-                spent += counts[below, j] + _NODE_WORK
+                    low = min(low, sums[below, i])
+                lows[below, j], counts[below, j] = low, count
+                bound += low
+                spent += count + _NODE_WORK
             if below < m and value + bound < limit:
                 for place in range(below, m):
                     j = order[depth, place]
                     room = limit - value - bound + lows[below, j]
-                    kept = _keep(points, sums, below, below, offsets[j], counts[below, j], room)
+                    kept = _keep(points, sums, below, m, offsets[j], counts[below, j], np.inf, room)
                     counts[below, j] = kept
+                    widths[below, j] = _sort(points, sums, m, below, offsets[j], kept, places)
                     at = place  # the measures with the fewest candidates come first
                     while at > below and counts[below, order[below, at - 1]] > counts[below, j]:
                         order[below, at] = order[below, at - 1]
@@ -125,9 +132,12 @@ def search_roots(
                 limit = min(limit, min(ceilings[r], values[r, 0]) - slack)
             while depth > 0:
                 k = order[depth, depth]
-                first, best = offsets[k], offsets[k]
-                end = first + counts[depth, k] - 1
-                for i in range(first + 1, end + 1):
+                first, end = offsets[k], offsets[k] + counts[depth, k] - 1
+                best = max(end, first)
+                beyond = sums[depth, best] + widths[depth, k]
+                for i in range(end - 1, first - 1, -1):
+                    if sums[depth, i] > beyond:
+                        break
                     if sums[depth, i] < sums[depth, best]:
                         best = i
                 point, bound = points[depth, best], rest[depth]
@@ -152,15 +162,53 @@ def search_roots(
 
 @kernel
 def _keep(
-    points: Array, sums: Array, depth: int, below: int, first: int, count: int, room: float
+    points: Array,
+    sums: Array,
+    depth: int,
+    below: int,
+    first: int,
+    count: int,
+    width: float,
+    room: float,
 ) -> int:
     """Pass the candidates under ``room`` from one depth to another, and count them."""
     kept, source, target = np.uint64(first), np.uint64(depth), np.uint64(below)
-    for i in range(np.uint64(first), np.uint64(first + count)):
-        total = sums[source, i]
-        points[target, kept], sums[target, kept] = points[source, i], total
+    beyond = room + width  # its bucket, and all before it, lie above the room
+    for place in range(first + count - 1, first - 1, -1):
+        total = sums[source, np.uint64(place)]
+        if total > beyond:
+            break
+        points[target, kept], sums[target, kept] = points[source, np.uint64(place)], total
         kept += np.uint64(total < room)
     return int(np.int64(kept)) - first
+
+
+@kernel
+def _sort(
+    points: Array, sums: Array, row: int, depth: int, first: int, count: int, places: Array
+) -> float:
+    """A counting sort from ``row`` to a depth. Return the buckets' width, a little rounded up."""
+    source, target = np.uint64(row), np.uint64(depth)
+    listed, low, high = range(np.uint64(first), np.uint64(first + count)), np.inf, -np.inf
+    for i in listed if count >= _BUCKETS else range(np.uint64(0)):
+        low, high = min(low, sums[source, i]), max(high, sums[source, i])
+    if not 1 / FORBIDDEN < high - low < FORBIDDEN:
+        for i in listed:
+            points[target, i], sums[target, i] = points[source, i], sums[source, i]
+        return np.inf
+    scale = (_BUCKETS - 0.5) / (high - low)
+    for bucket in range(len(places)):
+        places[bucket] = 0
+    for i in listed:
+        places[np.uint64((high - sums[source, i]) * scale) + np.uint64(1)] += np.uint64(1)
+    places[0] = first
+    for bucket in range(1, len(places)):
+        places[bucket] += places[bucket - 1]
+    for i in listed:
+        at = np.uint64((high - sums[source, i]) * scale)
+        points[target, places[at]], sums[target, places[at]] = points[source, i], sums[source, i]
+        places[at] += np.uint64(1)
+    return 1.01 / scale
 
 
 @kernel
