@@ -18,16 +18,18 @@ import numpy as np
 
 from skmpot._core.parts import SparsePart
 from skmpot._primitives.c_transform import CTransform, Matrix
-from skmpot._solve.common.problem import Outcome, Problem, Start
+from skmpot._solve.common.master import unseen
+from skmpot._solve.common.problem import Outcome, Problem, SharpnessLimit, Start
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.rounding import cost_of, round_onto
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.common.sinkhorn import Sinkhorn, eps_scaling
 from skmpot._solve.to_gap.pair_relaxation.arcs import SLACK, sample_arcs
+from skmpot._solve.to_gap.pair_relaxation.budget import Budget
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.matching import joining
-from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation, to_gap
+from skmpot._solve.to_gap.pair_relaxation.method import close_gap, pair_relaxation
 from skmpot._utils.arrays import (
     FORBIDDEN,
     Array,
@@ -52,6 +54,8 @@ _MOST_ROUGH_SWEEPS = 1000
 _PATIENCE = 30
 # Rounds in which a list grows, of two sweeps each, as far as the work allows.
 _ROUNDS = 20
+# Rounds over which the fall of the missing mass is measured. One round is too noisy.
+_ROUNDS_IN_A_TREND = 3
 # Sweeps of the sampler before its tuples are kept. As many again make the sample.
 _BURN_IN = 10
 # The same where the work allows no more.
@@ -65,7 +69,11 @@ _MOST_NEIGHBOURS = 32
 # Arcs that each chain and each point sample in a step. Fewer bias the cost.
 _N_ARCS = 12
 # Relative gap of the unregularised plan from which the chains first start.
-_ROUGH_RTOL = 0.1
+_ROUGH_RTOL = 0.2
+# Reads for a point, up to which the tuples are searched for that plan. Longer searches gain little.
+_ROUGH_SEARCH = 1e4
+# Features that make a term take twice as long to read.
+_FEATURES_PER_READ = 100
 # Terms read in growing a list, and again in drawing a sample: about ten seconds.
 _MOST_READS = 1e9
 # Indices in a list.
@@ -89,36 +97,43 @@ def _sample_at_eta(
     start: Start | None,
 ) -> Outcome:
     """A list or a sample of the entropic plan. The pair relaxation gives a start and the bound."""
-    unregularised = Progress(problem, _ROUGH_RTOL, 0.0, Settings.max_iter)
+    plain, shape = replace(settings, eta="auto", sparse=True), problem.cost.shape
+    blurred = replace(problem, find_sharpness=SharpnessLimit)
+    rough = Progress(blurred, _ROUGH_RTOL, 0.0, Settings.max_iter)
+    sharp = Progress(problem, Settings.gap_rtol, 0.0, Settings.max_iter)
     try:
         sampler = _Sampler(problem, settings)
-        plan, potentials = _solve_unregularised(problem, unregularised, settings)
-        complete = sampler.complete_list(plan, potentials)
-        unregularised.rtol = Settings.gap_rtol
-        if complete and not unregularised.is_closed:  # the chains may have missed better tuples
-            plan, potentials = _solve_unregularised(problem, unregularised, settings)
-            complete = sampler.complete_list(plan, potentials)
+        first = _solve_unregularised(blurred, Budget(rough, plain, shape, _ROUGH_SEARCH, 0.0))
+        complete = sampler.complete_list(*first)
+        _hand_over(rough, sharp)
+        if complete and not sharp.is_closed:  # the chains may have missed better tuples
+            first = _solve_unregularised(problem, Budget(sharp, plain, shape))
+            complete = sampler.complete_list(*first)
         if complete:
             outcome = _solve_on_list(problem, progress, settings, complete)
         else:
-            outcome = _round_sample(problem, progress, settings, *sampler.sample(plan, potentials))
+            outcome = _round_sample(problem, progress, settings, *sampler.sample(*first))
     finally:  # max_time may end any of these steps
-        progress.offer_dual(unregularised.dual)
+        _hand_over(rough, sharp)
+        progress.offer_dual(sharp.dual)
         if not progress.has_plan:
-            progress.offer_plan(unregularised.parts, unregularised.cost)
+            _hand_over(sharp, progress)
     progress.record_check()
     if complete:
         return outcome._replace(obstacle=None)
     return outcome._replace(start=None, obstacle=_obstacle(problem))
 
 
-def _solve_unregularised(
-    problem: Problem, progress: Progress, settings: Settings
-) -> tuple[SparsePart, list[Array]]:
-    to_gap(problem, progress, replace(settings, eta="auto", sparse=True), None)
-    (plan,) = progress.parts
+def _hand_over(source: Progress, target: Progress) -> None:
+    target.offer_dual(source.dual)
+    target.offer_plan(source.parts, source.cost)
+
+
+def _solve_unregularised(problem: Problem, budget: Budget) -> tuple[SparsePart, list[Array]]:
+    close_gap(problem, budget)
+    (plan,) = budget.progress.parts
     assert isinstance(plan, SparsePart)
-    return plan, progress.dual.shifted()
+    return plan, budget.progress.dual.shifted()
 
 
 def _solve_on_list(
@@ -169,6 +184,7 @@ class _Sampler:
         self._room = int(min(memory_limit(settings.max_memory) / _BYTES_PER_INDEX, _MOST_INDICES))
         n_terms = 1 if problem.cost.is_squared else max(map(len, problem.cost.neighbours))
         n_reads = _MOST_READS * max(1.0, settings.max_iter / Settings.max_iter)
+        n_reads /= 1 + problem.cost.points[0].shape[1] / _FEATURES_PER_READ
         self._n_double_sweeps = int(n_reads / (2 * self._n_chains * sum(self._shape) * n_terms))
 
     def complete_list(self, plan: SparsePart, potentials: Sequence[Array]) -> ListedCost | None:
@@ -177,22 +193,27 @@ class _Sampler:
         Chains start from the entropic plan on the list, and the share of them that leave it
         estimates the mass outside. The likely tuples that they pass show that mass from below.
         """
-        cost, eta, tuples = self._problem.cost, self._eta, plan.tuples
+        cost, eta = self._problem.cost, self._eta
         longest = min(_TUPLES_PER_CHAIN * self._n_chains, self._room // len(self._shape))
-        listed, n_rounds = None, min(self._n_double_sweeps, _ROUNDS)
-        for _ in range(n_rounds if n_rounds > 1 else 0):  # the last round only tests the list
+        listed = ListedCost(self._shape, plan.tuples, cost.at(plan.tuples))
+        n_rounds, escaped = min(self._n_double_sweeps, _ROUNDS), list[float]()
+        for turn in range(n_rounds if n_rounds > 1 else 0):  # the last round only tests the list
             chains = plan.sample(self._n_chains, self._rng)
-            found = self._likely_neighbours(chains, potentials, longest - len(tuples))
+            found = self._likely_neighbours(chains, potentials, longest - len(listed.costs))
             if found is None:
                 return None
-            if listed is not None:
-                escaped = np.isinf(listed.at(chains)).mean()
-                new = found[np.isinf(listed.at(found))]
-                seen = to_mass((sum_at(potentials, new) - cost.at(new)) / eta).sum()
-                if max(escaped, seen) <= _MOST_MISSING:
+            new = found[unseen(listed.tuples, found)]
+            costs = cost.at(new)
+            new, costs = new[costs < FORBIDDEN], costs[costs < FORBIDDEN]
+            if turn:
+                escaped.append(float(np.isinf(listed.at(chains)).mean()))
+                seen = to_mass((sum_at(potentials, new) - costs) / eta).sum()
+                if max(escaped[-1], seen) <= _MOST_MISSING:
                     return listed
-            tuples, _ = unique_rows(np.vstack([tuples, found]))
-            listed = ListedCost(self._shape, tuples, cost.at(tuples))
+                if _falls_too_slowly(escaped, n_rounds - turn):
+                    return None
+            tuples, costs = np.vstack([listed.tuples, new]), np.append(listed.costs, costs)
+            listed = ListedCost(self._shape, tuples, costs)
             sinkhorn = _rough_sinkhorn(Problem(listed, self._problem.weights))
             eps_scaling(sinkhorn, lambda _: eta)
             sinkhorn.run_stage(eta, _ROUGH_TOL)
@@ -246,7 +267,7 @@ class _Sampler:
             found, _ = unique_rows(np.vstack([found, met, chains]))
             if len(found) > most:
                 return None
-        return found[self._problem.cost.at(found) < FORBIDDEN]
+        return found
 
     def _sampled_arcs(self, chains: Array, k: int, potential: Array) -> tuple[ListedCost, Array]:
         """Arcs that stand for all from the chains to measure ``k``, and the chains' potential."""
@@ -263,6 +284,14 @@ class _Sampler:
         cost = self._problem.cost
         partners = {j: chains[:, j] for j in cost.neighbours[k]}
         return joining(cost, partners, k, np.arange(cost.shape[k]))[0]
+
+
+def _falls_too_slowly(missing: list[float], n_rounds: int) -> bool:
+    """Whether so many more rounds would leave too much, at the rate of the last few."""
+    if len(missing) <= _ROUNDS_IN_A_TREND:
+        return False
+    fall = missing[-1] / max(missing[-1 - _ROUNDS_IN_A_TREND], _MOST_MISSING)
+    return missing[-1] * min(fall, 1.0) ** (n_rounds / _ROUNDS_IN_A_TREND) > _MOST_MISSING
 
 
 def _redrawn(chains: Array, k: int, pairs: Array) -> Array:

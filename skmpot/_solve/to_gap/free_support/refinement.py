@@ -41,6 +41,7 @@ _LEAST_RTOL = 1e-3  # relative gap, below which column generation is quicker tha
 _MOST_LP_POINTS = 3000  # in all measures, for column generation to take over unasked
 _WORK_PER_ITERATION = 4e6  # arcs visited, for each unit of max_iter
 _WORK_FOR_MANY = 5e4  # the same for over six measures, once the gap is fair
+_WORK_FOR_A_RETRY = 2e5  # the same, beyond which one stall ends a fit whose gap is fair
 
 OUT_OF_WORK = "The work budget for so many measures ran out", "Raise max_iter"
 STALLED = "The costs in use span too wide a range; progress ended", "Use solver='exact'"
@@ -146,7 +147,9 @@ class _Schedule:
     def reason_to_stop(self, barycenter: Barycenter) -> tuple[str, str] | None:
         if self._is_long(barycenter) and self._is_within(self._fair_rtol):
             return OUT_OF_WORK
-        return STALLED if self._n_stalls == 2 else None
+        is_costly = barycenter.work > _WORK_FOR_A_RETRY * self._settings.max_iter
+        may_retry = not (is_costly and self._is_within(self._fair_rtol))
+        return STALLED if self._n_stalls > may_retry else None
 
     @property
     def is_lp_quicker(self) -> bool:
