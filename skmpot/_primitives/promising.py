@@ -15,7 +15,7 @@ from .c_transform import MOST_TREE_FEATURES, Matrix, Pricing, Stored, distinct_a
 from .norms import SQUARED
 
 _ARCS = 5  # for each point; with more, a matching is slower and ends hardly lower
-_MOST_SCANNED = 3000  # points on each side, beyond which a k-d tree is quicker than a scan
+_MOST_SCANNED = 1500  # points on each side, beyond which a k-d tree is quicker than a scan
 _TILE_SIZE = 1 << 17  # entries; a tile stays in the processor's cache until it is scanned
 
 

@@ -40,7 +40,7 @@ PairPotentials = dict[Pair, Array]
 # Entries of an average term, up to which sweeps on all pairs end sooner than those on a sample.
 _DENSE_TERM = 50_000
 # Entries of all terms, up to which that is done.
-_MOST_DENSE = 5e7
+_MOST_DENSE = 1e8
 # Bytes for each: 16 for its kernel both ways while that is copied, in half of the room.
 _DENSE_BYTES = 32
 # Terms from which the cost and the entropy of all are then estimated.
