@@ -21,7 +21,7 @@ from .entropic.narrow import narrow_graph
 from .entropic.quadrature import QuadratureLattice, quadrature
 from .entropic.sampling import sampling
 from .entropic.sparse import all_tuples, sparse_pair, sparse_tensor
-from .entropic.support.method import fixed_support, has_common_points
+from .entropic.support.method import fixed_support, has_common_points, has_tiny_matrices
 from .entropic.tree.method import streamed_pair, tree
 from .to_gap.fixed_support import sampled_support
 from .to_gap.free_support.boxes import MOST_FEATURES
@@ -96,6 +96,8 @@ def _grid_is_quickest(request: Request) -> bool:
     objective = request.objective
     support = objective.support if isinstance(objective, Barycentric) else None
     if support is None and not request.is_at_eta:
+        return False
+    if support is not None and has_tiny_matrices(request):
         return False
     sizes = request.shape if support is None else [len(support), *request.shape]
     n_axes = request.n_features - _may_skip(request)  # one feature then marks the dummies

@@ -4,7 +4,7 @@ import threading
 from collections.abc import Sequence
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
-from functools import cache, partial
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -36,7 +36,7 @@ from .feasibility import MASS_RTOL, describe_infeasible, with_zero_costs
 from .presolve import Reduced, recentre, require_room_for_points
 from .router import choose
 from .shortfall import describe_shortfall
-from .spare.near_plan import keep_near_plan
+from .spare.near_plan import schedule_near_plan
 from .spare.rematching import keep_rematched
 from .spare.sorted_plan import keep_sorted_plan
 
@@ -160,8 +160,7 @@ class PresolvedProblem:
         with _blas_limit(problem):
             if (has_time_limit() or report) and not settings.n_atoms:  # it would have more atoms
                 keep_sorted_plan(request.objective, problem, progress)
-                room = request.limit - candidate.n_bytes
-                progress.when_time_is_short = partial(keep_near_plan, request, progress, room)
+                schedule_near_plan(request, progress, request.limit - candidate.n_bytes)
             with interruptible():
                 if has_time_limit() and isinstance(request.objective, Tensor | Function):
                     keep_rematched(problem, progress)

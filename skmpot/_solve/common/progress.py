@@ -16,8 +16,6 @@ Report = Callable[[int, float, float | None], None]  # takes the iteration, eta 
 
 # The share of the cost below which a gap cannot be told from the rounding errors of the masses.
 _FINEST_RTOL = 1e-9
-# Share of a time limit. A fit that ends within it spends nothing on a better spare plan.
-_SHORT_OF_TIME = 0.05
 
 
 class Progress:
@@ -55,7 +53,7 @@ class Progress:
         self._spare_dual: Dual | None = None
         self._shown_cost = np.inf  # the least of any plan so far, even a discarded one
         self.obstacle: tuple[str, str] | None = None  # as in `Outcome`, from a part of a method
-        self.when_time_is_short: Callable[[], None] | None = None  # `count` calls it once
+        self._scheduled: tuple[float, Callable[[], None]] | None = None
         self.discard_plan()
 
     def for_surrogate(self, problem: Problem) -> Progress:
@@ -139,6 +137,10 @@ class Progress:
             self._shown_cost = min(self._shown_cost, total)
             self._show()
 
+    def schedule(self, share: float, task: Callable[[], None]) -> None:
+        """Run ``task`` once, between two iterations, after this share of the time limit."""
+        self._scheduled = share, task
+
     def keep_spare_dual(self, dual: Dual) -> None:
         """The same for a bound."""
         if self._spare_dual is None or dual.bound > self._spare_dual.bound:
@@ -184,8 +186,8 @@ class Progress:
             self._parent.count(eta, error)
         self._show()
         stop_if_overdue()
-        if (task := self.when_time_is_short) and share_of_limit() >= _SHORT_OF_TIME:
-            self.when_time_is_short = None
+        if self._scheduled and share_of_limit() >= self._scheduled[0]:
+            task, self._scheduled = self._scheduled[1], None
             task()
 
     def _show(self) -> None:

@@ -10,6 +10,8 @@ takes a small part of their time, and ends within about 10% of the optimum if th
 At the right price the plan's costliest tuple costs just that. It proves no bound.
 """
 
+from functools import partial
+
 import numpy as np
 
 from skmpot._core.parts import SparsePart
@@ -17,7 +19,7 @@ from skmpot._primitives.c_transform import MOST_TREE_FEATURES
 from skmpot._primitives.norms import NORMS
 from skmpot._solve.common.problem import Problem
 from skmpot._solve.common.progress import Progress
-from skmpot._solve.common.request import Request
+from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.rounding import cost_of, trim
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.method import pair_relaxation
@@ -26,6 +28,9 @@ from skmpot._solve.to_gap.pair_relaxation.relaxation import BYTES_PER_END
 from skmpot._utils.arrays import weighted_quantile
 
 _SECONDS_PER_END = 5e-6  # to match one point in one term; only the order of magnitude matters
+_SPARE_TIME = 30.0  # times as long is left for it: for all its steps, on a slow machine
+_EARLIEST_START = 0.05  # share of the time limit; a fit that ends within it needs no such plan
+_LATEST_START = 0.5  # the same, since a method's single step may take the other half
 _FIRST_PRICE = 2.7  # in costs of the nearest neighbours, for which several points compete
 _LEAST_OVERLAP = 0.7  # share of the mass that the first price must place, or mass travels far
 _RIGHT_PRICE = 3.0  # factor by which the costliest tuple may exceed a price that is right
@@ -35,10 +40,25 @@ _LEAST_GAIN = 0.05  # share of the cost; a pass through the measures that gains 
 _RTOL = 0.05  # relative gap, which tells `Placement` how much the last bit of mass may cost
 
 
-def keep_near_plan(request: Request, progress: Progress, room: float) -> None:
-    """Give ``progress`` spare plans, if they suit the request and fit in ``room`` bytes."""
-    if (cost := _graph_cost(request, room)) is None:
+def schedule_near_plan(request: Request, progress: Progress, room: float) -> None:
+    """Make one once time grows short, if it suits the request and fits in ``room`` bytes."""
+    terms, limit = request.terms, request.settings.max_time
+    if not (limit and terms) or request.is_at_eta or request.is_balanced:
         return
+    has_tree = terms.metric.function in NORMS and request.n_features <= MOST_TREE_FEATURES
+    if not has_tree or terms.graph.n_pairs >= _MOST_TERMS * request.m:
+        return
+    if (graph := pair_relaxation(request)) is None or graph.n_bytes > room:
+        return
+    needed = _SECONDS_PER_END * graph.n_bytes / BYTES_PER_END / limit
+    if needed < 1:
+        start = np.clip(1 - _SPARE_TIME * needed, _EARLIEST_START, _LATEST_START)
+        progress.schedule(float(start), partial(_keep_near_plans, request, graph, progress))
+
+
+def _keep_near_plans(request: Request, graph: Candidate, progress: Progress) -> None:
+    cost = graph.build()
+    assert isinstance(cost, GraphCost)
     problem = Problem(cost, request.weights, price=request.price)
     placement = Placement(problem, Progress(problem, _RTOL, 0.0, 1))
     price = request.price or _FIRST_PRICE * weighted_quantile(*placement.nearest_costs(), 1.0)
@@ -61,24 +81,6 @@ def keep_near_plan(request: Request, progress: Progress, room: float) -> None:
         before, least = least, _keep(problem, best, progress)
         if not before - least > _LEAST_GAIN * least:
             return
-
-
-def _graph_cost(request: Request, room: float) -> GraphCost | None:
-    """The pair terms, if a k-d tree finds neighbours in time, and some mass may stay."""
-    terms = request.terms
-    if not terms or terms.metric.function not in NORMS:
-        return None
-    if terms.graph.n_pairs >= _MOST_TERMS * request.m:
-        return None
-    if request.n_features > MOST_TREE_FEATURES or request.is_at_eta or request.is_balanced:
-        return None
-    if (candidate := pair_relaxation(request)) is None or candidate.n_bytes > room:
-        return None
-    if _SECONDS_PER_END * candidate.n_bytes / BYTES_PER_END > (request.settings.max_time or 0):
-        return None
-    cost = candidate.build()
-    assert isinstance(cost, GraphCost)
-    return cost
 
 
 def _keep(problem: Problem, plan: SparsePart, progress: Progress) -> float:

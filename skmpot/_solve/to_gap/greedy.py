@@ -11,13 +11,14 @@ import numpy as np
 
 from skmpot._core.parts import SparsePart
 from skmpot._primitives.c_transform import Best, Matrix, c_transform
-from skmpot._primitives.network import MOST_LISTED_PAIRS, match_dense
+from skmpot._primitives.network import match_dense
 from skmpot._solve.common.problem import MASS_TOLERANCE
 from skmpot._solve.common.rounding import fill_greedily, trim
 from skmpot._utils.arrays import Array, weighted_quantile
 
 N_ARCS = 8  # for each point in a round; they place about two thirds of the mass that is left
 _MOST_ROUNDS = 20  # far more than usual; among equal costs a round may place next to nothing
+_MOST_MATCHED = 2.5e7  # pairs of the points left, on which the simplex's first plan ends the rounds
 _USED_UP = 1e-12  # share of a point's weight, below which what is left is a rounding error
 
 
@@ -38,8 +39,8 @@ def greedy_plan(
             return plan
         rows, columns = (np.flatnonzero(room[k] > _USED_UP * weights[k]) for k in range(2))
         rest, a, b = matrix.subset(rows, columns), room[0][rows], room[1][columns]
-        if len(rows) * len(columns) <= MOST_LISTED_PAIRS:
-            found = match_dense(rest, a, b, mass=missing, allow_less=True)
+        if len(rows) * len(columns) <= _MOST_MATCHED:
+            found = match_dense(rest, a, b, mass=missing, allow_less=True, is_done=lambda _: True)
             pairs = np.column_stack([rows[found.rows], columns[found.columns]])
             return plan.merged(SparsePart(plan.shape, pairs, found.masses))
         F = _capped(c_transform(rest, G[columns]).least, a, missing)

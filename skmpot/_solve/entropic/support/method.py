@@ -19,6 +19,7 @@ from .matchings import offer_matchings
 from .sinkhorn import JointSinkhorn, SupportSinkhorn
 
 MESSAGE_BYTES = 100  # for each measure and point of the support, in a sweep or in the plan
+_TINY_MATRIX = 10_000  # entries; a call for each such matrix takes longer than its product
 _MOST_LP_POINTS = 3000  # on all axes; beyond, more sweeps end a stall sooner than an LP
 _VISIBLY_SHRUNK = 0.6  # share of its effective number of points that a barycenter must keep
 _LARGEST_ERROR = 8e-3  # of a marginal; a larger one would show in the picture
@@ -49,18 +50,28 @@ def fixed_support(request: Request) -> Candidate | None:
         sum(request.shape),
     )
     linear = POINT_BYTES * n_points + MESSAGE_BYTES * request.m * n_support
+    stored = Candidate(
+        linear + (BYTES_PER_ENTRY + 8 * (not is_joint)) * n_support * n_points,
+        lambda: FixedSupportCost([term.in_memory() for term in terms]),
+        strategy,
+        _SMALLER_SUPPORT,
+    )
     if (is_joint and np.ptp(objective.shares)) or not (common := CommonColumns.of(terms)):
-        return Candidate(
-            linear + (BYTES_PER_ENTRY + 8 * (not is_joint)) * n_support * n_points,
-            lambda: FixedSupportCost([term.in_memory() for term in terms]),
-            strategy,
-            _SMALLER_SUPPORT,
-        )
+        return stored
     n_bytes = linear + BYTES_PER_ENTRY * n_support * common.n_points
+    if has_tiny_matrices(request) and stored.n_bytes <= request.limit:
+        return stored._replace(n_bytes=min(n_bytes, stored.n_bytes))
     room = (request.limit - n_bytes) / (4 * request.m)  # for each measure's own kernels and plan
     return Candidate(
         n_bytes, lambda: FixedSupportCost(terms, room, common), strategy, _SMALLER_SUPPORT
     )
+
+
+def has_tiny_matrices(request: Request) -> bool:
+    """Whether to store them all. A gap needs an eta at which a common kernel underflows."""
+    assert isinstance(request.objective, Barycentric) and request.objective.support is not None
+    n_entries = len(request.objective.support) * sum(request.shape) / request.m
+    return n_entries <= _TINY_MATRIX and not (request.is_at_eta or request.settings.as_if_large)
 
 
 def has_common_points(request: Request) -> bool:
