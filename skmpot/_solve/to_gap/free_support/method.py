@@ -56,7 +56,9 @@ def _solve(
         star, _ = alternate(problem, progress)
         if can_close and m <= largest_in_memory(cost.shape, settings):
             return Outcome(has_stalled=not progress.is_over)
-        bound_by_groups(star, progress, settings, group_size(cost.shape, settings))
+        bound_by_groups(star, progress, settings, size := group_size(cost.shape, settings))
+        # A budget that would pay for all pair terms twice can also pay for a search among them.
+        can_close |= size >= 2 * m and not is_fair(progress, cost.shape)
         return Outcome(obstacle=_LOOSE_BOUND, has_stalled=can_close and not progress.is_over)
 
     if not lists_tuples(cost.shape):
