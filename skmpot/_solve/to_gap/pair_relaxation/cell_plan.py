@@ -14,6 +14,7 @@ from skmpot._solve.common.rounding import cost_of, trim
 from skmpot._solve.to_gap.limits import MOST_QUADRATIC
 from skmpot._utils.arrays import FORBIDDEN
 
+from .chain import ChainFlow
 from .cost import GraphCost
 from .placement import Placement
 from .relaxation import PairRelaxation
@@ -21,6 +22,8 @@ from .search import ReducedTerms
 
 # Relative gap on the cells that is good enough, since their width adds more.
 _RTOL = 0.05
+# Rounds of pricing for a chain. From a rough relaxation it takes a dozen or two.
+_ROUNDS = 30
 
 
 def suits_cells(cost: GraphCost) -> bool:
@@ -32,11 +35,14 @@ def suits_cells(cost: GraphCost) -> bool:
 def keep_cell_plan(problem: Problem[GraphCost], progress: Progress, coarse: PairRelaxation) -> None:
     """Give ``progress`` a spare plan from a relaxation that is still on cells."""
     pooled, cells_of_points = coarse.cells()
-    dual, on_cells = coarse.dual(), Progress(pooled, _RTOL, 0.0, 1)
+    dual, on_cells = coarse.dual(), Progress(pooled, _RTOL, 0.0, _ROUNDS)
     on_cells.offer_dual(dual.of_tuples(pooled))
     if on_cells.is_closed:  # the price admits no tuple
         return
-    plan = Placement(pooled, on_cells).build(coarse, dual)
+    if pooled.cost.path:
+        ChainFlow(pooled, on_cells, dual, may_list_pairs=False).close_gap(coarse)
+    plan = on_cells.parts[0] if on_cells.parts else Placement(pooled, on_cells).build(coarse, dual)
+    assert isinstance(plan, SparsePart)
 
     cells, points, ranks = [], [], []
     for k, cell_of in enumerate(cells_of_points):
