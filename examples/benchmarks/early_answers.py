@@ -1,6 +1,6 @@
 """Give each long fit of a survey a quarter of its time, and compare its cost with the final one.
 
-At a price, the cost is ``cost_ - max_cost * s_``. Run it alone, with a warm Numba cache.
+At a price, the cost is ``cost_ - price * s_``. Run it alone, with a warm Numba cache.
 """
 
 import argparse
@@ -17,10 +17,13 @@ SHARE_OF_TIME = 0.25
 NEAR = 0.1  # share of the final cost
 
 
-def cost_and_seconds(estimator: Any, measures: list[Any], max_time: float) -> tuple[float, float]:
+def cost_and_seconds(
+    estimator: Any, measures: list[Any], max_time: float | None
+) -> tuple[float, float]:
     start = time.perf_counter()
     fit = estimator.set_params(max_time=max_time).fit(measures)
-    return fit.cost_ - (fit.max_cost or 0.0) * fit.s_, time.perf_counter() - start
+    price = fit.max_cost or (getattr(fit, "skip_cost", None) or 0.0) / 2
+    return fit.cost_ - price * fit.s_, time.perf_counter() - start
 
 
 def is_right_early(problem: Problem, unit: float) -> bool | None:
@@ -28,6 +31,8 @@ def is_right_early(problem: Problem, unit: float) -> bool | None:
     measures = problem.measures()
     estimator = problem.estimator(measures)
     final, seconds = cost_and_seconds(estimator, measures, LONGEST * unit)
+    if LONG * unit < seconds < LONGEST * unit / 2:  # spare plans are a real part of such a time
+        final, seconds = cost_and_seconds(estimator, measures, None)
     if seconds <= LONG * unit:
         return None
     early, early_seconds = cost_and_seconds(estimator, measures, SHARE_OF_TIME * seconds)

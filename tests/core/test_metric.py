@@ -10,7 +10,7 @@ from scipy.spatial.distance import cdist
 from sklearn.metrics.pairwise import haversine_distances
 
 from skmpot import Measure, MultiMarginalPartialOT, PartialBarycenter
-from skmpot._core.metric import Metric
+from skmpot._core.metric import Metric, PairCost
 from skmpot._core.named_metrics import _NAMES, SYMMETRIC
 from skmpot._utils import deadline
 from tests.checks import assert_certified
@@ -192,3 +192,15 @@ def test_the_time_limit_interrupts_a_large_matrix(function, monkeypatch):
     with deadline.time_limit(2), deadline.interruptible():
         costs = Metric(function).matrix(X, X)
     assert costs is None
+
+
+@pytest.mark.parametrize("name", ["sqeuclidean", "euclidean"])
+@pytest.mark.parametrize("n_groups", [1, 3, 40])
+@pytest.mark.parametrize("scale", [1.0, 1e-170, 1e160])
+def test_a_stored_matrix_of_many_features_keeps_its_digits(name, n_groups, scale):
+    rng = np.random.default_rng(0)
+    centres = 1e3 + rng.normal(size=(n_groups, 20))
+    X, Y = scale * (centres[np.arange(40) % n_groups] + 1e-6 * rng.normal(size=(2, 40, 20)))
+    X[0] = Y[0]
+    stored = PairCost(X, Y, Metric(name), 0.5).in_memory().stored
+    assert_allclose(stored, 0.5 * cdist(X, Y, name), rtol=1e-12)

@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy import sparse
-from scipy.optimize import linprog
+from scipy.optimize import brentq, linprog
 from scipy.spatial.distance import cdist
+from scipy.special import expit
 
 from skmpot import Measure, PartialBarycenter, pairwise_costs, stack_measures
 from skmpot._solve.common.settings import override_settings
@@ -244,3 +245,41 @@ def test_refusals(params, weight, message):
     estimator = PartialBarycenter(skip_cost=2.0, support=[0.0, 1.0]).set_params(**params)
     with pytest.raises(ValueError, match=message):
         estimator.fit([Measure([0.0], [weight])] * 2)
+
+
+@pytest.mark.parametrize("aim", [{}, {"s": 2.0}, {"s": 1e-6}], ids=str)
+def test_points_far_from_most_of_the_support_keep_the_gap(aim):
+    """Nine pairs in ten cost more than skipping, and one point has no other pairs."""
+    rng = np.random.default_rng(0)
+    support = 3 * rng.normal(size=(14, 2))
+    points = [np.vstack([support[:n] + rng.normal(0, 0.3, (n, 2)), [[50, 50]]]) for n in (9, 7, 11)]
+    weights = [rng.uniform(0.1, 1, len(X)) for X in points]
+    estimator = fitted(points, weights, support, **aim)
+    assert_proved(estimator, tensor(points, support, "sqeuclidean"), weights)
+    assert estimator.gap_ <= 0.01 * estimator.cost_
+
+
+def test_a_given_eta_loses_no_pair_that_costs_more_than_skipping():
+    """Against a plain Sinkhorn on the whole kernel."""
+    rng, eta, s = np.random.default_rng(0), 0.05, 6.0
+    support = 4 * rng.normal(size=(12, 2))
+    points = [support[:n] + rng.normal(0, 0.8, (n, 2)) for n in (9, 11)]
+    weights = [rng.uniform(0.1, 1, len(X)) for X in points]
+    estimator = fitted(points, weights, support, s=s, eta=eta, tol=1e-10)
+
+    first, second = (
+        np.exp(-w * np.c_[cdist(support, X, "sqeuclidean"), np.full(12, SKIP)] / eta)
+        for w, X in zip(uneven_shares(2), points, strict=True)
+    )
+    kernel, (a, b) = first.T @ second, (np.append(r, 2 * s) for r in weights)
+
+    def scaling(sums, r):
+        def sent(log_level):
+            return r * expit(log_level + np.log(sums))
+
+        return sent(brentq(lambda x: sent(x).sum() - s, -500, 500, xtol=1e-14)) / sums
+
+    v = np.ones(len(b))
+    for _ in range(3000):
+        v = scaling((u := scaling(kernel @ v, a)) @ kernel, b)
+    assert_allclose(estimator.weights_, (first @ u) * (second @ v), atol=1e-7)

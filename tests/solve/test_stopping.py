@@ -165,3 +165,41 @@ def test_two_measures_have_a_good_plan_before_the_simplex_on_the_points(monkeypa
     with pytest.warns(ConvergenceWarning, match="max_time"):
         fitted = MultiMarginalPartialOT(metric="euclidean", max_time=1.0).fit([X, Y])
     assert 0.8 * optimum <= fitted.lower_bound_ <= optimum <= fitted.cost_ <= 1.1 * optimum
+
+
+def run_out_when(name, owner, monkeypatch):
+    """Half of a limit of one second has passed at once, and all once this method has returned."""
+    method, looks, ended = getattr(owner, name), count(), []
+    monkeypatch.setattr(owner, name, lambda *args: ended.append(method(*args)))
+    monkeypatch.setattr(CLOCK, lambda: 9.0 if ended else 0.5 * (next(looks) > 0))
+
+
+@pytest.mark.parametrize("aim", [{"s": 0.6}, {"max_cost": 1e-3}], ids=str)
+@pytest.mark.parametrize(("cost", "m"), [("chain", 4), ("pairwise", 3)])
+def test_noisy_copies_have_a_good_plan_after_one_iteration(cost, m, aim, monkeypatch):
+    rng = np.random.default_rng(0)
+    objects = rng.normal(size=(900, 2))
+    points = [objects[rng.permutation(900)[:800]] + rng.normal(0, 3e-3, (800, 2)) for _ in range(m)]
+    estimator, price = MultiMarginalPartialOT(cost=cost, **aim), aim.get("max_cost", 0.0)
+    bound = estimator.fit(points).lower_bound_ - price * estimator.s_
+    run_out_when("count", Progress, monkeypatch)
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        estimator.set_params(max_time=1.0).fit(points)
+    assert bound <= estimator.cost_ - price * estimator.s_ <= bound + 0.1 * abs(bound)
+    assert max(map(np.max, estimator.marginals_)) <= (1 + 1e-9) / 800
+
+
+@pytest.mark.parametrize("n_iterations", [8, 15])
+@pytest.mark.parametrize("method", ["fixed_support", "sampled_support"])
+def test_a_fixed_support_makes_a_good_plan_in_the_grace(method, n_iterations, monkeypatch):
+    rng = np.random.default_rng(0)
+    points = [rng.normal(size=(450, 2)) + 2 * rng.normal(size=2) for _ in range(8)]
+    estimator = PartialBarycenter(0.9, support=2 * rng.normal(size=(450, 2)))
+    with using(method):
+        bound = estimator.fit(points).lower_bound_
+        calls, counting = counted(Progress.count)
+        monkeypatch.setattr(Progress, "count", counting)
+        monkeypatch.setattr(CLOCK, lambda: 1.1 * (len(calls) >= n_iterations))
+        with pytest.warns(ConvergenceWarning, match="max_time"):
+            estimator.set_params(max_time=1.0).fit(points)
+    assert estimator.lower_bound_ <= estimator.cost_ <= 1.1 * bound

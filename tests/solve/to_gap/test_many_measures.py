@@ -191,3 +191,15 @@ def test_a_stored_star_loads():
     X, labels = stack_measures(points)[:2]
     fitted = PartialBarycenter(0.7, n_atoms=4).fit(X, labels)
     check_fixture("star", fitted, X, labels)
+
+
+@pytest.mark.campaign
+def test_many_small_measures_are_searched_until_their_gap_is_fair():
+    """Their pair terms alone leave a gap of about 15%."""
+    points = list(np.random.default_rng(0).normal(size=(22, 12, 10)))
+    with pytest.warns(ConvergenceWarning, match="work budget"):
+        fitted = PartialBarycenter().fit(points)
+    assert fitted.gap_ <= 0.1 * fitted.cost_
+    f, tuples = fitted.potentials_, np.array(fitted.plan_.sample(200, random_state=0))
+    spreads = np.var([X[at] for X, at in zip(points, tuples.T, strict=False)], axis=0).sum(axis=1)
+    assert (fitted.mass_price_ + sum(map(np.take, f, tuples.T)) <= spreads + 1e-9).all()
