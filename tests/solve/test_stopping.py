@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import ConvergenceWarning
 
 from skmpot import MultiMarginalPartialOT, PartialBarycenter
+from skmpot._primitives.basis import Basis
 from skmpot._solve.common.progress import Progress
 from tests.checks import (
     ROUTES,
@@ -189,17 +190,14 @@ def test_noisy_copies_have_a_good_plan_after_one_iteration(cost, m, aim, monkeyp
     assert max(map(np.max, estimator.marginals_)) <= (1 + 1e-9) / 800
 
 
-@pytest.mark.parametrize("n_iterations", [8, 15])
 @pytest.mark.parametrize("method", ["fixed_support", "sampled_support"])
-def test_a_fixed_support_makes_a_good_plan_in_the_grace(method, n_iterations, monkeypatch):
+def test_a_fixed_support_has_a_fair_plan_even_without_its_matchings(method, monkeypatch):
     rng = np.random.default_rng(0)
     points = [rng.normal(size=(450, 2)) + 2 * rng.normal(size=2) for _ in range(8)]
     estimator = PartialBarycenter(0.9, support=2 * rng.normal(size=(450, 2)))
     with using(method):
         bound = estimator.fit(points).lower_bound_
-        calls, counting = counted(Progress.count)
-        monkeypatch.setattr(Progress, "count", counting)
-        monkeypatch.setattr(CLOCK, lambda: 1.1 * (len(calls) >= n_iterations))
+        run_out_when("optimise", Basis, monkeypatch)
         with pytest.warns(ConvergenceWarning, match="max_time"):
             estimator.set_params(max_time=1.0).fit(points)
-    assert estimator.lower_bound_ <= estimator.cost_ <= 1.1 * bound
+    assert bound <= estimator.cost_ <= 1.1 * bound
