@@ -39,6 +39,7 @@ from .shortfall import describe_shortfall
 from .spare.near_plan import schedule_near_plan
 from .spare.rematching import keep_rematched
 from .spare.sorted_plan import keep_sorted_plan
+from .spare.star_plan import schedule_star_plan
 
 # The relative gap that solver="exact" must prove; a tighter one drowns in rounding errors.
 EXACT_RTOL = 1e-7
@@ -160,7 +161,9 @@ class PresolvedProblem:
         with _blas_limit(problem):
             if (has_time_limit() or report) and not settings.n_atoms:  # it would have more atoms
                 keep_sorted_plan(request.objective, problem, progress)
-                schedule_near_plan(request, progress, request.limit - candidate.n_bytes)
+                if not request.is_at_eta:
+                    schedule_near_plan(request, progress, request.limit - candidate.n_bytes)
+                    schedule_star_plan(request, progress, request.limit - candidate.n_bytes)
             with interruptible():
                 if has_time_limit() and isinstance(request.objective, Tensor | Function):
                     keep_rematched(problem, progress)

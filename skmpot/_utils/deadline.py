@@ -24,7 +24,8 @@ class OutOfTimeError(Exception):
 
 class _Deadline:
     def __init__(self, seconds: float, clock: Callable[[], float]) -> None:
-        self.clock, self.due = clock, clock() + seconds
+        self.clock, self.end = clock, clock() + seconds
+        self.due = self.end  # earlier within `keeping_time`
         self.grace = max(_GRACE_SECONDS, _GRACE_SHARE * seconds)
         self.seconds, self.has_acted = seconds, False
         self.interrupt_at = inf  # outside `interruptible`, never
@@ -50,11 +51,15 @@ def has_time_limit() -> bool:
     return _current.get() is not None
 
 
+def seconds_of_limit() -> float:
+    return inf if (deadline := _current.get()) is None else deadline.seconds
+
+
 def share_of_limit() -> float:
     """The share of the time limit that has passed; 0 without one. No result may depend on it."""
     if (deadline := _current.get()) is None:
         return 0.0
-    return 1 - (deadline.due - deadline.clock()) / deadline.seconds
+    return 1 - (deadline.end - deadline.clock()) / deadline.seconds
 
 
 def is_late() -> bool:
@@ -88,7 +93,7 @@ def keeping_time(share: float) -> Iterator[None]:
     if (deadline := _current.get()) is None:
         yield
         return
-    due, deadline.due = deadline.due, deadline.due - share * deadline.seconds
+    due, deadline.due = deadline.due, deadline.end - share * deadline.seconds
     try:
         yield
     finally:

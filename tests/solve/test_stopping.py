@@ -169,9 +169,15 @@ def test_two_measures_have_a_good_plan_before_the_simplex_on_the_points(monkeypa
 
 
 def run_out_when(name, owner, monkeypatch):
-    """Half of a limit of one second has passed at once, and all once this method has returned."""
-    method, looks, ended = getattr(owner, name), count(), []
-    monkeypatch.setattr(owner, name, lambda *args: ended.append(method(*args)))
+    """Half of a limit of one second passes at once, and all when this method's first call ends."""
+    method, looks, calls, ended = getattr(owner, name), count(), count(), []
+
+    def timed(*args):
+        is_first, result = next(calls) == 0, method(*args)
+        ended.extend([True] * is_first)
+        return result
+
+    monkeypatch.setattr(owner, name, timed)
     monkeypatch.setattr(CLOCK, lambda: 9.0 if ended else 0.5 * (next(looks) > 0))
 
 
@@ -201,3 +207,20 @@ def test_a_fixed_support_has_a_fair_plan_even_without_its_matchings(method, monk
         with pytest.warns(ConvergenceWarning, match="max_time"):
             estimator.set_params(max_time=1.0).fit(points)
     assert bound <= estimator.cost_ <= 1.1 * bound
+
+
+@pytest.mark.parametrize("aim", [{"s": 0.8}, {"max_cost": 1.0}, {"s": 0.8, "far": 1e3}], ids=str)
+@pytest.mark.parametrize("d", [1, 2])
+@pytest.mark.parametrize("kind", [MultiMarginalPartialOT, PartialBarycenter])
+def test_many_measures_have_a_good_plan_after_one_iteration(kind, d, aim, monkeypatch):
+    rng, aim, m = np.random.default_rng(0), dict(aim), 8
+    far = aim.pop("far", 0.7)
+    points = [rng.normal(size=(40 + k, d)) + far * rng.normal(size=d) for k in range(m)]
+    price = aim.get("max_cost", 0.0) * (1 if kind is PartialBarycenter else m * m)
+    estimator = kind(**aim).set_params(max_cost=price or None)
+    bound = estimator.fit(points).lower_bound_ - price * estimator.s_
+    run_out_when("count", Progress, monkeypatch)
+    with pytest.warns(ConvergenceWarning, match="max_time"):
+        estimator.set_params(max_time=1.0).fit(points)
+    assert bound <= estimator.cost_ - price * estimator.s_ <= bound + 0.1 * abs(bound)
+    assert all(sent.max() <= (1 + 1e-9) / len(sent) for sent in estimator.marginals_)

@@ -7,7 +7,13 @@ import numpy as np
 
 from skmpot._core.parts import Part, sum_marginals
 from skmpot._utils.arrays import FORBIDDEN, Array
-from skmpot._utils.deadline import has_time_limit, is_late, share_of_limit, stop_if_overdue
+from skmpot._utils.deadline import (
+    has_time_limit,
+    is_late,
+    seconds_of_limit,
+    share_of_limit,
+    stop_if_overdue,
+)
 
 from .certificate import Dual, trivial_dual
 from .problem import Problem
@@ -16,6 +22,12 @@ Report = Callable[[int, float, float | None], None]  # takes the iteration, eta 
 
 # The share of the cost below which a gap cannot be told from the rounding errors of the masses.
 _FINEST_RTOL = 1e-9
+# Multiple of the least time of a spare plan that is left for it: for all steps, on a slow machine.
+_TIME_TO_SPARE = 30.0
+# Share of a time limit. A fit that ends within it spends nothing on such a plan.
+_EARLIEST_START = 0.05
+# Share of a time limit by which it starts, since a method's single step may take the other half.
+_LATEST_START = 0.5
 
 
 class Progress:
@@ -137,9 +149,14 @@ class Progress:
             self._shown_cost = min(self._shown_cost, total)
             self._show()
 
-    def schedule(self, share: float, task: Callable[[], None]) -> None:
-        """Run ``task`` once, between two iterations, after this share of the time limit."""
-        self._scheduled = share, task
+    def schedule(self, task: Callable[[], None], seconds: float) -> None:
+        """Make a spare plan between two iterations, as late as is safe for the time limit.
+
+        The ``task`` needs at least so many ``seconds``, and is left out if the limit is shorter.
+        """
+        if (needed := seconds / seconds_of_limit()) < 1:
+            start = np.clip(1 - _TIME_TO_SPARE * needed, _EARLIEST_START, _LATEST_START)
+            self._scheduled = float(start), task
 
     def keep_spare_dual(self, dual: Dual) -> None:
         """The same for a bound."""
@@ -188,7 +205,8 @@ class Progress:
         stop_if_overdue()
         if self._scheduled and share_of_limit() >= self._scheduled[0]:
             task, self._scheduled = self._scheduled[1], None
-            task()
+            with keeping_time(0.0):  # its plan needs none of the time that the method keeps
+                task()
 
     def _show(self) -> None:
         if self._report is not None:

@@ -28,9 +28,6 @@ from skmpot._solve.to_gap.pair_relaxation.relaxation import BYTES_PER_END
 from skmpot._utils.arrays import weighted_quantile
 
 _SECONDS_PER_END = 5e-6  # to match one point in one term; only the order of magnitude matters
-_SPARE_TIME = 30.0  # times as long is left for it: for all its steps, on a slow machine
-_EARLIEST_START = 0.05  # share of the time limit; a fit that ends within it needs no such plan
-_LATEST_START = 0.5  # the same, since a method's single step may take the other half
 _FIRST_PRICE = 2.7  # in costs of the nearest neighbours, for which several points compete
 _LEAST_OVERLAP = 0.7  # share of the mass that the first price must place, or mass travels far
 _RIGHT_PRICE = 3.0  # factor by which the costliest tuple may exceed a price that is right
@@ -42,18 +39,13 @@ _RTOL = 0.05  # relative gap, which tells `Placement` how much the last bit of m
 
 def schedule_near_plan(request: Request, progress: Progress, room: float) -> None:
     """Make one once time grows short, if it suits the request and fits in ``room`` bytes."""
-    terms, limit = request.terms, request.settings.max_time
-    if not (limit and terms) or request.is_at_eta or request.is_balanced:
+    terms = request.terms
+    if terms is None or request.is_balanced or terms.graph.n_pairs >= _MOST_TERMS * request.m:
         return
     has_tree = terms.metric.function in NORMS and request.n_features <= MOST_TREE_FEATURES
-    if not has_tree or terms.graph.n_pairs >= _MOST_TERMS * request.m:
-        return
-    if (graph := pair_relaxation(request)) is None or graph.n_bytes > room:
-        return
-    needed = _SECONDS_PER_END * graph.n_bytes / BYTES_PER_END / limit
-    if needed < 1:
-        start = np.clip(1 - _SPARE_TIME * needed, _EARLIEST_START, _LATEST_START)
-        progress.schedule(float(start), partial(_keep_near_plans, request, graph, progress))
+    if has_tree and (graph := pair_relaxation(request)) and graph.n_bytes <= room:
+        seconds = _SECONDS_PER_END * graph.n_bytes / BYTES_PER_END
+        progress.schedule(partial(_keep_near_plans, request, graph, progress), seconds)
 
 
 def _keep_near_plans(request: Request, graph: Candidate, progress: Progress) -> None:
