@@ -9,6 +9,7 @@ from row import Row, fit
 from skmpot import PartialBarycenter
 
 PIXELS = 27 * square_grid(28)
+THREES_COST = 4.328  # of the row threes-grid
 
 
 def threes(m: int = 500) -> list[tuple[np.ndarray, np.ndarray]]:
@@ -29,6 +30,13 @@ ROWS = [
         "many",
         ten_times(PartialBarycenter(support=PIXELS), 500),
         at_most={"gap": 0.01, "G": 600, "MB": 1000, "time ratio": 15},
+    ),
+    Row(
+        "threes-early",
+        "500 threes on their grid, max_time=3.5",
+        "many",
+        [partial(fit, PartialBarycenter(support=PIXELS, max_time=3.5), threes)],
+        at_most={"cost": 1.05 * THREES_COST, "MB": 1000},
     ),
     Row(
         "threes-majority",

@@ -10,6 +10,7 @@ from skmpot._utils.arrays import FORBIDDEN, Array
 from skmpot._utils.deadline import (
     has_time_limit,
     is_late,
+    keeping_time,
     seconds_of_limit,
     share_of_limit,
     stop_if_overdue,

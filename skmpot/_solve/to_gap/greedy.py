@@ -2,7 +2,7 @@
 
 In many dimensions a cell is as wide as the distances that mass travels, so the cells' plan is poor
 on the points. Their potentials are good, though: the pairs of least reduced cost, taken in order,
-make a plan within about 10% of the optimum, in little more than one pass over the costs.
+make a plan within about 15% of the optimum, in a few passes over the costs.
 """
 
 from collections.abc import Sequence
