@@ -12,7 +12,7 @@ from skmpot._solve.common.request import Candidate, Request
 from skmpot._solve.common.settings import Settings
 from skmpot._solve.to_gap.free_support.alternation import alternate
 from skmpot._solve.to_gap.free_support.boxes import MOST_FEATURES
-from skmpot._solve.to_gap.free_support.cost import lists_tuples
+from skmpot._solve.to_gap.free_support.cost import FreeSupportCost, lists_tuples
 from skmpot._solve.to_gap.free_support.method import free_support
 from skmpot._solve.to_gap.limits import FEW_MEASURES
 
@@ -30,7 +30,9 @@ def schedule_star_plan(request: Request, progress: Progress, room: float) -> Non
 
 
 def _keep_star_plan(request: Request, centred: Candidate, progress: Progress) -> None:
-    problem = Problem(centred.build(), request.weights, price=request.price)
+    cost = centred.build()
+    assert isinstance(cost, FreeSupportCost)
+    problem = Problem(cost, request.weights, price=request.price)
     spare = Progress(problem, Settings.gap_rtol, 0.0, Settings.max_iter)
     try:
         alternate(problem, spare)
