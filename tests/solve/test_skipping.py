@@ -260,26 +260,24 @@ def test_points_far_from_most_of_the_support_keep_the_gap(aim):
 
 
 def test_a_given_eta_loses_no_pair_that_costs_more_than_skipping():
-    """Against a plain Sinkhorn on the whole kernel."""
-    rng, eta, s = np.random.default_rng(0), 0.05, 6.0
+    """Against plain iterative Bregman projections on the whole kernels."""
+    rng, eta, s, shares = np.random.default_rng(0), 0.1, 6.0, uneven_shares(2)
     support = 4 * rng.normal(size=(12, 2))
     points = [support[:n] + rng.normal(0, 0.8, (n, 2)) for n in (9, 11)]
     weights = [rng.uniform(0.1, 1, len(X)) for X in points]
-    estimator = fitted(points, weights, support, s=s, eta=eta, tol=1e-10)
-
-    first, second = (
-        np.exp(-w * np.c_[cdist(support, X, "sqeuclidean"), np.full(12, SKIP)] / eta)
-        for w, X in zip(uneven_shares(2), points, strict=True)
-    )
-    kernel, (a, b) = first.T @ second, (np.append(r, 2 * s) for r in weights)
+    estimator = fitted(points, weights, support, s=s, eta=eta, entropy="separate", tol=1e-10)
 
     def scaling(sums, r):
         def sent(log_level):
-            return r * expit(log_level + np.log(sums))
+            return np.append(r, 2 * s) * expit(log_level + np.log(sums))
 
         return sent(brentq(lambda x: sent(x).sum() - s, -500, 500, xtol=1e-14)) / sums
 
-    v = np.ones(len(b))
-    for _ in range(3000):
-        v = scaling((u := scaling(kernel @ v, a)) @ kernel, b)
-    assert_allclose(estimator.weights_, (first @ u) * (second @ v), atol=1e-7)
+    costs = [np.c_[cdist(support, X, "sqeuclidean"), np.full(12, SKIP)] for X in points]
+    kernels, scalings = [np.exp(-C / eta) for C in costs], [np.ones(len(C.T)) for C in costs]
+    for _ in range(1000):
+        rows = list(map(np.dot, kernels, scalings))
+        masses = np.exp(shares @ np.log(rows))
+        sides = zip(rows, kernels, weights, strict=True)
+        scalings = [scaling(masses / row @ K, r) for row, K, r in sides]
+    assert_allclose(estimator.weights_, s * masses / masses.sum(), atol=1e-7)
