@@ -15,8 +15,10 @@ FEW_MEASURES = 6
 MOST_QUADRATIC = 20
 # Measures, beyond which narrowing a gap takes many times as long as finding the plan.
 _MANY_MEASURES = 50
-# Measures times all their points, up to which that is a few seconds all the same.
-_SMALL_PROBLEM = 250_000
+# Points in all of them, with their overhead, up to which that is a few seconds all the same.
+_FEW_POINTS = 6000
+# Points that take as long as the overhead of one measure, or of one term.
+OVERHEAD_POINTS = 20
 # Points in all measures, beyond which a step of a search takes a minute or more.
 _MANY_POINTS = 30_000
 # Reads of a term in a search among few measures, or in a pass of matching: about a minute.
@@ -30,7 +32,8 @@ _TOLERATED_FOR_MANY = 25.0
 
 
 def tolerated_multiple(shape: Sequence[int]) -> float:
-    are_many = len(shape) > _MANY_MEASURES and len(shape) * sum(shape) > _SMALL_PROBLEM
+    are_many = len(shape) > _MANY_MEASURES
+    are_many &= sum(shape) + OVERHEAD_POINTS * len(shape) > _FEW_POINTS
     return _TOLERATED_FOR_MANY if are_many else _TOLERATED
 
 

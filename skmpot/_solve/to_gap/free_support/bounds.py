@@ -11,7 +11,7 @@ from skmpot._solve.common.certificate import dual_of
 from skmpot._solve.common.problem import AMPLE_WEIGHT, Problem
 from skmpot._solve.common.progress import Progress
 from skmpot._solve.common.settings import Settings
-from skmpot._solve.to_gap.limits import is_fair
+from skmpot._solve.to_gap.limits import OVERHEAD_POINTS, is_fair
 from skmpot._solve.to_gap.pair_relaxation.cost import GraphCost
 from skmpot._solve.to_gap.pair_relaxation.relaxation import (
     BYTES_PER_END,
@@ -33,7 +33,6 @@ _LEAST_VIOLATION = 0.3  # share of the gap; another round could not gain more th
 
 SMALLEST_GROUP = 3  # measures; such groups prove two thirds of the cost, with one term for each
 _USUAL_GROUP = 6  # measures, however many there are in all: it loses a sixth of the bound
-_TERM_POINTS = 20  # points whose relaxation takes as long as the overhead of a term
 _GROUP_WORK = 13.2  # points of all terms, for each unit of max_iter, that larger groups may have
 _MOST_MATCHED = 200  # points of a measure, up to which the simplex is far quicker on a term
 _MATCHED_GROWTH = 3  # of small groups if the simplex solves their terms, in less time still
@@ -74,7 +73,7 @@ def balanced(cost: FreeSupportCost, centres: Array, potentials: Sequence[Array])
 def group_size(shape: Sequence[int], settings: Settings) -> int:
     """The largest that the budget and the memory allow. Groups of g have m (g - 1) / 2 terms."""
     work = _GROUP_WORK * max(settings.max_iter, Settings.max_iter)
-    affordable = 1 + 2 * work / (sum(shape) + _TERM_POINTS * len(shape))
+    affordable = 1 + 2 * work / (sum(shape) + OVERHEAD_POINTS * len(shape))
     return max(min(int(max(affordable, _USUAL_GROUP)), largest_in_memory(shape, settings)), 2)
 
 
