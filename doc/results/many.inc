@@ -27,34 +27,42 @@
        | ``threes-grid``
      - | 500 images
        | 50 images
-     - | 17.3 s, once
-       | 1.52 s
+     - | 21.6 s, once
+       | 1.83 s
      - | –
-       | 0.088
-     - | 363 MB
+       | 0.0847
+     - | 360 MB
        | 273 MB
-     - | 4.32825
-       | 5.03112
-     - | 0.72%
-       | 0.73%
+     - | 4.32922
+       | 5.03177
+     - | 0.74%
+       | 0.74%
+   * - | **500 threes on their grid, max_time=3.5**
+       | ``threes-early``
+     - skmpot
+     - 4.78 s, once
+     - –
+     - 338 MB
+     - 4.34322
+     - 3.22%
    * - | **majority of 200 handwritten threes, skip_cost=9**
        | ``threes-majority``
      - | 200 images
        | 20 images
-     - | 15.3 s, once
-       | 1.34 s
+     - | 15.6 s, once
+       | 1.71 s
      - | –
-       | 0.0877
+       | 0.11
      - | 308 MB
        | 268 MB
-     - | 1.69866
-       | 1.60482
-     - | 0.83%
+     - | 1.70057
+       | 1.59678
+     - | 0.79%
        | 0.73%
    * - | **500 threes, free support**
        | ``free-threes``
      - skmpot
-     - 17.4 s, once
+     - 18.4 s, once
      - –
      - 524 MB
      - 4.22591
@@ -62,27 +70,27 @@
    * - | **17 blood samples, free support**
        | ``free-cytometry``
      - skmpot
-     - 13.5 s, once
+     - 17.1 s, once
      - –
-     - 448 MB
+     - 453 MB
      - 8.81956
      - 7.81%
    * - | **barycenter of mixtures, m=100, n=200**
        | ``free-mix-100``
      - skmpot
-     - 11.8 s, once
+     - 13.9 s, once
      - –
-     - 385 MB
-     - 3.30072
-     - 23.83%
+     - 387 MB
+     - 3.30132
+     - 23.96%
    * - | **barycenter of mixtures, m=1,000, n=100**
        | ``free-mix-1000``
      - skmpot
-     - 27.5 s, once
+     - 33.8 s, once
      - –
-     - 483 MB
-     - 3.8882
-     - 28.38%
+     - 509 MB
+     - 3.88911
+     - 28.49%
    * - | **ten times the measures, n=20**
        | ``free-tenfold``
      - | skmpot, m=2,000
@@ -117,10 +125,10 @@
        | ``chain-500``
      - | skmpot, m=500
        | skmpot, m=50
-     - | 8.66 s, once
-       | 582 ms
+     - | 10.8 s, once
+       | 678 ms
      - | –
-       | 0.0672
+       | 0.0631
      - | 324 MB
        | 266 MB
      - | 326.125
@@ -138,16 +146,16 @@
    * - | **mixtures, m=5, n=1,000**
        | ``mix-5``
      - skmpot
-     - 13.1 s, once
+     - 10 s, once
      - –
-     - 336 MB
+     - 337 MB
      - 103.724
      - 0.63%
    * - | **mixtures, m=20, n=2,000**
        | ``mix-20``
      - skmpot
-     - 252 s, once
+     - 216 s, once
      - –
-     - 688 MB
-     - 2063.81
+     - 695 MB
+     - 2063.93
      - 11.80%

@@ -27,11 +27,11 @@
        | ``matrices-graph``
      - | skmpot, matrices
        | skmpot, points
-     - | 696 ms
-       | 802 ms
+     - | 983 ms
+       | 1.3 s
      - | –
-       | 1.15
-     - | 325 MB
+       | 1.32
+     - | 321 MB
        | 282 MB
      - | 31.4565
        | 31.4739
@@ -41,10 +41,10 @@
        | ``matrices-barycenter``
      - | skmpot, matrices
        | skmpot, points
-     - | 732 ms
-       | 731 ms
+     - | 905 ms
+       | 931 ms
      - | –
-       | 0.998
+       | 1.03
      - | 332 MB
        | 297 MB
      - | 6.97143

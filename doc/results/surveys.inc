@@ -8,12 +8,12 @@
      - Within 1,500 G
      - Machine
    * - ordinary
-     - 20000 to 20069
-     - 87%
-     - 96%
-     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 23.5 ms.
+     - 24000 to 24079
+     - 81%
+     - 94%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 37.5 ms.
    * - wide
-     - 21000 to 21069
-     - 90%
-     - 96%
-     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 35.3 ms.
+     - 24000 to 24079
+     - 88%
+     - 99%
+     - Intel(R) Xeon(R) Processor @ 2.00GHz, 2 cores, Linux; Python 3.14.8. G = 43.9 ms.
