@@ -43,6 +43,8 @@ def schedule_near_plan(request: Request, progress: Progress, room: float) -> Non
     if terms is None or request.is_balanced or terms.graph.n_pairs >= _MOST_TERMS * request.m:
         return
     has_tree = terms.metric.function in NORMS and request.n_features <= MOST_TREE_FEATURES
+    # A k-d tree searches a sum of terms only if they are squared distances.
+    has_tree &= terms.metric.function == "sqeuclidean" or terms.graph.n_pairs < request.m
     if has_tree and (graph := pair_relaxation(request)) and graph.n_bytes <= room:
         seconds = _SECONDS_PER_END * graph.n_bytes / BYTES_PER_END
         progress.schedule(partial(_keep_near_plans, request, graph, progress), seconds)
